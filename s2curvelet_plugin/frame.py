@@ -79,6 +79,13 @@ class Band:
         return math.sqrt(np.sum(self.sampler.noise_gain * spectrum))
 
 
+def require_finite(flm: Array) -> Array:
+    """Refuse coefficients that are not finite, by their harmonics, which are far fewer to check."""
+    if not np.isfinite(as_reals(flm)).all():
+        raise ValueError("the coefficients hold NaN or infinite values; replace them")
+    return flm
+
+
 # A job is given its band, its block's index, and the threads it may use.
 Job: TypeAlias = Callable[[Band, int, int], _Result]
 
@@ -194,9 +201,7 @@ class Frame:
         def finish(degrees: range) -> None:
             if self.reality:
                 harmonics.symmetrise(flm, degrees.start, degrees.stop, -1.0)
-            # The harmonics are far fewer to check than the coefficients that they came from.
-            if not np.isfinite(as_reals(flm[harmonics.span(degrees)])).all():
-                raise ValueError("the coefficients hold NaN or infinite values; replace them")
+            require_finite(flm[harmonics.span(degrees)])
 
         self._by_stripes(finish)
         return flm

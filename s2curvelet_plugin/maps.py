@@ -73,7 +73,8 @@ def steered(coeffs: Coefficients, j: int, angles: ArrayLike, grid: Grid) -> Arra
     spectrum = WindowedSpectrum(windows, frame.reality, _own_harmonics(coeffs, j))
     with reporting.task(f"orientations of scale {j}"):
         orders.steer(spectrum, rings, gamma.reshape(-1), out, frame.threads)
-    return np.array([grid.from_rings(each) for each in out]).reshape(gamma.shape + grid.shape)
+    maps = [grid.from_rings(each, frame.threads) for each in out]
+    return np.array(maps).reshape(gamma.shape + grid.shape)
 
 
 def _own_harmonics(coeffs: Coefficients, j: int) -> Array:

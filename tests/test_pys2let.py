@@ -9,6 +9,7 @@ import pytest
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin import pys2let as ours
+from s2curvelet_plugin.pys2let import plans, small
 
 from .support import error, python, random_complex, random_signal
 
@@ -23,6 +24,14 @@ CASES = [
     (2, 12, 1, 8, -3),
 ]
 NAMES = [n for n, f in vars(theirs).items() if callable(f) and not n.startswith("_")]
+
+
+@pytest.fixture(autouse=True, params=["tables", "recurrence"])
+def path(request, monkeypatch):
+    """Small L goes through tables, and large L through ducc0: try both on every case."""
+    if request.param == "recurrence":
+        monkeypatch.setattr(small, "MAX_L", 0)
+    plans.setup_for.cache_clear()
 
 
 def agree(name, *arguments):

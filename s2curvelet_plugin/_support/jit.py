@@ -8,10 +8,19 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile on first use, release the GIL, and cache on disk where that is possible."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+def _compile(function: _Function, *liberties: str) -> _Function:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": set(liberties)}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache directory, as in a read-only container
         return numba.njit(**options)(function)
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first use, release the GIL, and cache on disk where that is possible."""
+    return _compile(function, "contract")
+
+
+def compiled_sums(function: _Function) -> _Function:
+    """Like `compiled`, and let the compiler choose the order of a sum, so that it vectorises."""
+    return _compile(function, "contract", "reassoc")

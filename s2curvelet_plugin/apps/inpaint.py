@@ -121,10 +121,10 @@ def _fill(
     L, largest, change = min(plan.L, grid.default_L), 0.0, math.inf
     with reporting.task("inpainting", steps) as advance:
         for step in range(1, steps + 1):
-            # Correcting the last harmonics makes a rough analysis converge along the way.
+            # Correcting the last harmonics lets those above the grid's own limit follow too.
             residual = np.subtract(pixels, model, out=model)
             misfit = math.sqrt(np.average(np.abs(residual[known]) ** 2, weights=weights) * pixel)
-            flm += harmonics.resize(grid.analyse_roughly(residual, L, spin, plan.threads), plan.L)
+            flm += harmonics.resize(grid.analyse(residual, L, spin, plan.threads), plan.L)
             current = Signal(flm, spin, real)
             largest = largest or max(plan.survey(current, size, scales=plan.scales), default=0.0)
             level = largest * _FALL ** min(step / falling, 1)

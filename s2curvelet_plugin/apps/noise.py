@@ -80,7 +80,7 @@ class Noise:
 
     def _smooth(self, grid: Grid, density: Array) -> None:
         L, threads = min(self.plan.L, grid.default_L, _MAP_L), self.plan.threads
-        flm = grid.analyse_roughly(np.ascontiguousarray(density), L, 0, threads)
+        flm = grid.analyse(np.ascontiguousarray(density), L, 0, threads)
         floor = max(density.min(), 1e-6 * density.mean())  # against the ringing of a steep map
         for j in self.plan.scales:
             width = min(max(self.plan.lam ** min(j, 600 / math.log(self.plan.lam)), 2), L / 4)
@@ -113,9 +113,7 @@ class Noise:
             if not plan.reality:
                 pixels = pixels + 1j * rms * rng.standard_normal(self.grid.shape)
             L = min(plan.L, self.grid.max_L)
-            flm = harmonics.resize(
-                self.grid.analyse_roughly(pixels, L, plan.spin, plan.threads), plan.L
-            )
+            flm = harmonics.resize(self.grid.analyse(pixels, L, plan.spin, plan.threads), plan.L)
         harmonics.scale_degrees(flm, np.sqrt(self.spectrum))
         return flm
 

@@ -187,4 +187,6 @@ def _search(
             direction[pixels] = _centroids(signed(responses), len(gamma) // turns // 4)
             advance(piece.size)
     pixel = math.sqrt(4 * np.pi / math.prod(grid.shape) * (1 if signal.reality else 2))
-    return grid.from_rings(strength * size / pixel), grid.from_rings(direction * gamma[1])
+    strength *= size / pixel
+    direction *= gamma[1]
+    return grid.from_rings(strength, plan.threads), grid.from_rings(direction, plan.threads)

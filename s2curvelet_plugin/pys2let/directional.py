@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.checks import Array
 from .helpers import from_map, lm2lm_hp, lm_hp2lm, to_map
-from .plans import Setup
+from .plans import setup_for
 
 
 def analysis_px2wav(
@@ -24,7 +24,7 @@ def analysis_px2wav(
     family: str = "directional",
 ) -> tuple[Array, Array]:
     """Return (f_wav, f_scal) of an MW map. f_wav runs over scale, γ, β and α."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return setup.spread(from_map(f, L, spin))
 
 
@@ -43,7 +43,7 @@ def synthesis_wav2px(
     family: str = "directional",
 ) -> Array:
     """Invert `analysis_px2wav`."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return to_map(setup.collect(f_wav, f_scal), spin)
 
 
@@ -62,7 +62,7 @@ def analysis_adjoint_wav2px(
     family: str = "directional",
 ) -> Array:
     """Apply the adjoint of `analysis_px2wav`."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return to_map(setup.collect(f_wav, f_scal, dual=True), spin, weighted=True)
 
 
@@ -80,7 +80,7 @@ def synthesis_adjoint_px2wav(
     family: str = "directional",
 ) -> tuple[Array, Array]:
     """Apply the adjoint of `synthesis_wav2px`."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return setup.spread(from_map(f, L, spin, weighted=False), dual=True)
 
 
@@ -98,7 +98,7 @@ def analysis_lm2wav(
     family: str = "directional",
 ) -> tuple[Array, Array]:
     """Return (f_wav, f_scal) of healpy's harmonics, taken as a real field whatever the spin."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return setup.spread(lm_hp2lm(flm_hp, L))
 
 
@@ -117,7 +117,7 @@ def synthesis_wav2lm(
     family: str = "directional",
 ) -> Array:
     """Invert `analysis_lm2wav`. Only m ≥ 0 is returned, as for a real field whatever the spin."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return lm2lm_hp(setup.collect(f_wav, f_scal), L)
 
 
@@ -137,7 +137,7 @@ def wav_ind(
     The sizes are those of one orientation and of the whole scale.
     """
     # The shapes do not depend on the spin, and spin 0 accepts every N.
-    setup = Setup(family, B, L, J_min, N, 0, upsample)
+    setup = setup_for(family, B, L, J_min, N, 0, upsample)
     j = checks.integer("j", j, J_min, setup.plan.scales[-1])
     count, rows, columns = setup.shapes[j]
     n = checks.integer(f"at scale {j}, which has {count} orientations, n", n, 0, count - 1)

@@ -13,6 +13,7 @@ from ..sphere.mw import McEwenWiaux
 from ..sphere.signal import check_spin
 from ..tiling import last_scale
 from ..wigner.spin_maps import SpinMaps
+from . import small
 
 
 def sized(name: str, values: ArrayLike, *shape: int) -> Array:
@@ -32,7 +33,12 @@ def band_limit(L: int) -> int:
 def to_map(flm: Array, spin: int, *, weighted: bool = False) -> Array:
     """Return the flat MW map of `flm` or, if `weighted`, the adjoint of the MW analysis."""
     L = harmonics.band_limit(flm)
-    grid, alm = McEwenWiaux(L), harmonics.to_alm(flm, check_spin(spin, L))
+    spin = check_spin(spin, L)
+    if L <= small.MAX_L:
+        samples = np.empty(L * (2 * L - 1), dtype=complex)
+        small.spin_map(L, spin, weighted).sample(flm, samples)
+        return samples
+    grid, alm = McEwenWiaux(L), harmonics.to_alm(flm, spin)
     pixels = np.zeros(grid.shape, dtype=complex)
     with serial_blas():
         for rows, maps in real_fields(pixels, spin):
@@ -46,8 +52,13 @@ def to_map(flm: Array, spin: int, *, weighted: bool = False) -> Array:
 def from_map(f: ArrayLike, L: int, spin: int, *, weighted: bool = True) -> Array:
     """Return the adjoint of `to_map`: if `weighted`, the MW analysis, exactly as ssht does it."""
     L = band_limit(L)
-    grid, spin = McEwenWiaux(L), check_spin(spin, L)
-    pixels = q_plus_iu(sized("f", f, mw_size(L)).reshape(grid.shape), spin)
+    spin, samples = check_spin(spin, L), sized("f", f, L * (2 * L - 1))
+    if L <= small.MAX_L:
+        flm = np.zeros(L * L, dtype=complex)
+        small.spin_map(L, spin, weighted).gather(samples, flm)
+        return flm
+    grid = McEwenWiaux(L)
+    pixels = q_plus_iu(samples.reshape(grid.shape), spin)
     alm, spin_maps = np.zeros((2, L * (L + 1) // 2), dtype=complex), SpinMaps(grid, L, weighted)
     with serial_blas():
         for rows, maps in real_fields(pixels, spin):

@@ -11,7 +11,7 @@ from .._support.checks import Array
 from ..families.directional import parity_limit
 from ..sphere import harmonics
 from .helpers import from_map, lm2lm_hp, lm_hp2lm, mw_size, sized, to_map
-from .plans import Setup
+from .plans import setup_for
 from .tilings import manual_kernels
 from .wigner_space import by_order, wigner_norm
 
@@ -19,7 +19,7 @@ from .wigner_space import by_order, wigner_norm
 def _wavelets(kernels: Array, limits: list[int], N: int, spin: int) -> Iterator[tuple[int, Array]]:
     """Yield L_j and Ψ^j, as `by_order` arranges it."""
     L = kernels.shape[1]
-    plan = Setup("directional", 2.0, L, 0, N, spin, False).plan
+    plan = setup_for("directional", 2.0, L, 0, N, spin, False).plan
     # ζ is the same at every scale, and Σ κ_j² is 1 from ℓ = 1, so this is √((2ℓ+1)/8π²) ζ.
     bare = sum(plan.wavelet(j).flm * harmonics.per_harmonic(plan.kernel(j)) for j in plan.scales)
     for kernel, L_j in zip(kernels[1:], limits[1:], strict=True):

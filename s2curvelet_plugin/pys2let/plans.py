@@ -1,8 +1,8 @@
 """pys2let's parameters as a plan, and its flat buffers as that plan's coefficients."""
 
 import math
-from functools import lru_cache, partial
-from typing import Any
+from functools import cache, lru_cache, partial
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +10,13 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.checks import Array
 from .._support.machine import thread_count
-from .._support.parallel import split_range, thread_map
-from ..frame import Band
+from .._support.parallel import serial_blas, split_range, thread_map
+from ..frame import Band, require_finite
 from ..sphere import harmonics
 from ..sphere.signal import Signal
 from ..transform import Transform
+from . import small
 from .helpers import sized
-
-
-@lru_cache(maxsize=4)
-def _plan(family: str, L: int, **options: Any) -> Transform:
-    return Transform(family, L, layout="full", **options)
 
 
 def _pieces(length: int) -> list[slice]:
@@ -56,7 +52,7 @@ class Setup:
         original_spin: int = 0,
     ) -> None:
         options = {"lam": B, "J_min": J_min, "spin": spin, "N": N, "upsample": bool(upsample)}
-        self._plan = partial(_plan, family, L, **options)
+        self._plan = cache(partial(Transform, family, L, layout="full", **options))
         self.plan = self._plan(reality=False)
         self.shapes = {key: band.sampler.shape for key, band in self.plan._frame.bands.items()}
         self.L, s = self.plan.L, checks.integer("original_spin", original_spin)
@@ -69,18 +65,36 @@ class Setup:
         # For its own wavelets pys2let makes room for N at every scale, and fills it with N_j.
         sizes = [(2 * N - 1, *g[1:]) for g in grids] if family == "directional" else grids
         self._length = sum(map(math.prod, sizes))
+        stops = accumulate(map(math.prod, grids), initial=0)
+        self._regions = [slice(start, stop) for start, stop in pairwise(stops)]
+        self._tables = (
+            cache(partial(small.convolutions, self.plan)) if small.fits(self.plan) else None
+        )
 
     def scaled(self, flm: Array) -> Array:
         """Apply the factor of `original_spin`, and drop the degrees below the spin."""
-        return flm * harmonics.per_harmonic(self._factor)
+        flm = flm.copy()
+        harmonics.scale_degrees(flm, self._factor)
+        return flm
 
     def _plan_for(self, is_real: bool) -> Transform:
         """Return a real plan, which does half the work, where that gives the same values."""
         plan = self._plan(reality=is_real and self.plan.spin == 0)
         return plan if 2 * plan.nbytes == self.plan.nbytes else self.plan
 
+    def _parts(self, f_wav: Array, f_scal: Array) -> list[Array]:
+        return [f_scal, *(f_wav[region] for region in self._regions)]
+
     def spread(self, flm: Array, *, dual: bool = False) -> tuple[Array, Array]:
         """Return (f_wav, f_scal) of the analysis or, if `dual`, of the adjoint of the synthesis."""
+        if self._tables is not None:
+            flm, f_wav = self.scaled(flm), np.empty(self._length, dtype=complex)
+            f_scal = np.empty(math.prod(self.shapes["scaling"]), dtype=complex)
+            f_wav[self._regions[-1].stop :] = 0
+            with serial_blas():
+                for table, part in zip(self._tables(dual), self._parts(f_wav, f_scal), strict=True):
+                    table.sample(flm, part)
+            return f_wav, f_scal
         plan = self._plan_for(np.array_equal(flm, harmonics.mirrored(flm)))
         signal = Signal(self.scaled(flm), plan.spin, plan.reality)
         coeffs = plan.synthesis_adjoint(signal) if dual else plan.analysis(signal)
@@ -96,9 +110,14 @@ class Setup:
         wavelets = np.asanyarray(f_wav)  # by far the largest array, so it is read in place
         if wavelets.shape != (self._length,) or wavelets.dtype != complex or np.ma.isMA(wavelets):
             wavelets = sized("f_wav", wavelets, self._length)
+        if self._tables is not None:
+            flm, given = np.zeros(self.L**2, dtype=complex), self._parts(wavelets, scaling)
+            with serial_blas(), np.errstate(invalid="ignore"):
+                for table, part in zip(self._tables(not dual), given, strict=True):
+                    table.gather(part, flm)
+            return self.scaled(require_finite(flm))
         frame = self._plan_for(not scaling.imag.any() and _is_real(wavelets))._frame
-        stops = np.cumsum([math.prod(self.shapes[j]) for j in self.plan.scales])
-        parts = dict(zip(self.shapes, [scaling, *np.split(wavelets, stops)[:-1]], strict=True))
+        parts = dict(zip(self.shapes, self._parts(wavelets, scaling), strict=True))
 
         def values(band: Band, block: int, _: int) -> Array:
             part = parts[band.key].reshape(band.sampler.shape)
@@ -114,3 +133,7 @@ class Setup:
             else frame.synthesise(values, "synthesis")
         )
         return self.scaled(flm)
+
+
+# A chain of calls comes back to the same few parameters.
+setup_for = lru_cache(maxsize=4)(Setup)

@@ -9,7 +9,7 @@ from .._support import checks
 from .._support.checks import Array
 from ..tiling import last_scale, make_tiling
 from .helpers import band_limit, sized
-from .plans import Setup
+from .plans import setup_for
 
 
 def axisym_wav_l(B: float, L: int, J_min: int) -> tuple[Array, Array]:
@@ -32,7 +32,7 @@ def wavelet_tiling(
 
     As in pys2let, `original_spin` has no effect here, though it has in the transforms.
     """
-    plan = Setup(family, B, L, J_min, N, spin, False).plan
+    plan = setup_for(family, B, L, J_min, N, spin, False).plan
     el = np.arange(plan.L)
     wavelets = np.stack([plan.wavelet(j).flm for j in plan.scales], axis=1)
     return plan.wavelet("scaling").flm[el * el + el], wavelets

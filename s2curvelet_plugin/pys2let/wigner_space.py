@@ -7,7 +7,7 @@ from .. import wigner
 from .._support.checks import Array
 from ..sphere import harmonics
 from .helpers import sized
-from .plans import Setup
+from .plans import Setup, setup_for
 
 
 def by_order(psi: Array, L: int, N: int) -> Array:
@@ -68,7 +68,7 @@ def analysis_lm2lmn(
     family: str = "directional",
 ) -> tuple[Array, Array]:
     """Return the Wigner coefficients of the scales, and the scaling function's harmonics."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _spread(setup, flm, normed=True)
 
 
@@ -87,7 +87,7 @@ def synthesis_lmn2lm(
     family: str = "directional",
 ) -> Array:
     """Invert `analysis_lm2lmn`."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=False)
 
 
@@ -106,7 +106,7 @@ def analysis_adjoint_lmn2lm(
     family: str = "directional",
 ) -> Array:
     """Apply the adjoint of `analysis_lm2lmn`."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=True)
 
 
@@ -124,5 +124,5 @@ def synthesis_adjoint_lm2lmn(
     family: str = "directional",
 ) -> tuple[Array, Array]:
     """Apply the adjoint of `synthesis_lmn2lm`."""
-    setup = Setup(family, B, L, J_min, N, spin, upsample, original_spin)
+    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _spread(setup, flm, normed=False)

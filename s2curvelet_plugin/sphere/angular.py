@@ -80,7 +80,7 @@ class Angular(Grid):
     def rings(self) -> Rings:
         return self._even.rings()
 
-    def from_rings(self, values: Array) -> Array:
+    def from_rings(self, values: Array, threads: int) -> Array:
         return np.where(self.areas() > 0, values[self._even.locate(*self.angles())], 0)
 
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> Array:

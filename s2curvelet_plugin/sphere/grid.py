@@ -8,9 +8,13 @@ from typing import Any, ClassVar
 import ducc0
 import numpy as np
 
-from .._support.checks import Array, as_reals
+from .._support.checks import Array, as_reals, energy
 from .._support.parallel import split_range
 from . import harmonics
+
+# From this band-limit on, ducc0 is quicker on L even rings, interpolated in θ, than on HEALPix's
+# 2L uneven ones. The interpolation's error is that of the Legendre recurrence itself, about 1e-12.
+_INTERPOLATE_FROM = 3072
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,25 +34,28 @@ class Rings:
         return int(self.nphi.sum())
 
     @property
-    def geometry(self) -> dict[str, Array]:
-        """The keywords by which ducc0 knows these rings."""
-        start = np.cumsum(self.nphi) - self.nphi
-        return {"theta": self.theta, "nphi": self.nphi, "phi0": self.phi0, "ringstart": start}
+    def starts(self) -> Array:
+        return np.cumsum(self.nphi) - self.nphi
+
+    def options(self, L: int, spin: int) -> dict[str, Any]:
+        """Return the keywords of ducc0's transforms on these rings."""
+        geometry = {"theta": self.theta, "nphi": self.nphi, "phi0": self.phi0}
+        interpolate = L >= _INTERPOLATE_FROM and len(self.theta) >= 2 * L - 1
+        transform = {"lmax": L - 1, "spin": spin, "theta_interpol": interpolate}
+        return {**geometry, "ringstart": self.starts, **transform}
 
     def synthesis(self, alm: Array, spin: int, out: Array, threads: int) -> None:
         """Evaluate one scalar field, or (Q, U) from E or from (E, B), into the rows of `out`."""
-        lmax = harmonics.alm_band_limit(alm) - 1
+        options = self.options(harmonics.alm_band_limit(alm), spin)
         mode = "GRAD_ONLY" if spin and len(alm) == 1 else "STANDARD"
-        ducc0.sht.synthesis(
-            alm=alm, map=out, lmax=lmax, spin=spin, mode=mode, nthreads=threads, **self.geometry
-        )
+        ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options)
 
     def pieces(self, count: int) -> Iterator[tuple[Array, "Rings"]]:
         """Yield up to `count` groups of rings, each with the positions of its pixels.
 
         A ring stays with its mirror in the equator, since ducc0 evaluates both for one price.
         """
-        starts, total = self.geometry["ringstart"].astype(int), len(self.theta)
+        starts, total = self.starts.astype(int), len(self.theta)
         for north in split_range(0, (total + 1) // 2, count):
             own = np.union1d(north, total - 1 - np.array(north))
             pixels = [starts[ring] + np.arange(int(self.nphi[ring])) for ring in own]
@@ -108,21 +115,28 @@ class Grid(ABC):
     def locate(self, theta: Array, phi: Array) -> Array:
         """Return the flat index of the pixel at each position."""
 
-    def analyse_roughly(self, pixels: Array, L: int, spin: int, threads: int) -> Array:
-        """Do what `analyse` does in one pass, for use inside an iteration."""
-        return self.analyse(pixels, L, spin, threads)
+    def unexplained_share(self, pixels: Array, flm: Array, spin: int, threads: int) -> float:
+        """Return the share of a map's power, by area, that its analysis `flm` leaves out."""
+        root = np.sqrt(self.areas())
+        rest = self.synthesise(flm, spin, not np.iscomplexobj(pixels), threads)
+        rest -= pixels
+        rest *= root
+        unexplained = energy(rest)
+        total = energy(np.multiply(pixels, root, out=rest))
+        return unexplained / total if total else 0.0
 
-    def from_rings(self, values: Array) -> Array:
+    def from_rings(self, values: Array, threads: int) -> Array:
         """Arrange values on `rings()` as a map."""
         return values.reshape(self.shape)
 
     def synthesise(self, flm: Array, spin: int, reality: bool, threads: int) -> Array:
         """Return the values of a signal at the centres of the pixels."""
         rings, alm = self.rings(), harmonics.to_alm(flm, spin, reality)
+        del flm  # it may be a temporary, and as large as the map
         values = np.empty(rings.size, dtype=float if reality else complex)
         for rows, maps in real_fields(values, spin):
             rings.synthesis(alm[rows], abs(spin), maps, threads)
-        return self.from_rings(q_plus_iu(values, spin))
+        return self.from_rings(q_plus_iu(values, spin), threads)
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind, **dataclasses.asdict(self)}

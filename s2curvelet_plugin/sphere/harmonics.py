@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._support.checks import Array
-from .._support.jit import compiled
+from .._support.jit import compiled, compiled_sums
 
 # One order is the other transposed, so both are walked in bands of degrees that fit the cache.
 _BAND = 16
@@ -147,6 +147,17 @@ def scale_degrees(flm: Array, factors: Array) -> None:
     """Multiply the harmonics of each degree by its factor, in place."""
     for el in range(len(factors)):
         flm[el * el : (el + 1) * (el + 1)] *= factors[el]
+
+
+@compiled_sums
+def is_within(a: Array, b: Array, share: float) -> bool:
+    """Say whether `b` differs from `a` by at most a share of its norm, in one pass."""
+    total = difference = 0.0
+    for i in range(len(a)):
+        step = a[i] - b[i]
+        total += a[i].real ** 2 + a[i].imag ** 2
+        difference += step.real**2 + step.imag**2
+    return difference <= share**2 * total
 
 
 @compiled

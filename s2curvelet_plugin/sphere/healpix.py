@@ -8,16 +8,17 @@ import ducc0
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.checks import Array
+from .._support.checks import Array, energy
 from .._support.machine import require_memory
-from . import harmonics
+from .._support.parallel import thread_map
+from . import harmonics, healpix_fit
 from .grid import Grid, Rings, q_plus_iu, real_fields
+from .healpix_gram import gram
 
-# At L = 2 nside LSMR gains more than a digit a step. At 3 nside no number of steps is enough.
-_TOLERANCE = 1e-13
-_GOOD_ENOUGH = 1e-9
-_MAX_ITERATIONS = 30
-_REORDER_CHUNK = 1 << 20
+# Pixels reordered at a time: their indices stay in the cache.
+_REORDER_CHUNK = 1 << 16
+# A share that is found as a difference from 1 keeps six digits down to this.
+_LEAST_BY_DIFFERENCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -67,19 +68,23 @@ class Healpix(Grid):
         info = self._base(False).sht_info()
         return Rings(info["theta"], info["nphi"], info["phi0"])
 
-    def reorder(self, pixels: Array, nest: bool) -> Array:
+    def reorder(self, pixels: Array, nest: bool, threads: int) -> Array:
         """Return a map of this grid in the order asked for."""
         if nest == self.nest:
             return pixels
         base, out = self._base(True), np.empty_like(pixels)
-        source = base.nest2ring if nest else base.ring2nest
-        for start in range(0, out.size, _REORDER_CHUNK):
-            stop = min(start + _REORDER_CHUNK, out.size)
-            out[start:stop] = pixels[source(np.arange(start, stop))]
+
+        def move(start: int) -> None:
+            # A run of NESTED pixels is a patch, so it is near in RING order too.
+            run = slice(start, min(start + _REORDER_CHUNK, out.size))
+            ring = base.nest2ring(np.arange(run.start, run.stop))
+            out[run if nest else ring] = pixels[ring if nest else run]
+
+        thread_map(move, range(0, out.size, _REORDER_CHUNK), threads)
         return out
 
-    def from_rings(self, values: Array) -> Array:
-        return Healpix(self.nside).reorder(values, self.nest)
+    def from_rings(self, values: Array, threads: int) -> Array:
+        return Healpix(self.nside).reorder(values, self.nest, threads)
 
     def angles(self) -> tuple[Array, Array]:
         theta, phi = self._base(self.nest).pix2ang(np.arange(self.shape[0])).T
@@ -100,37 +105,28 @@ class Healpix(Grid):
                 f"which is exact, or at most L={self.max_L}"
             )
         fields = 2 if np.iscomplexobj(pixels) else 1
-        need = fields * (16 * pixels.size + 64 * self.nside * L + 56 * L * L)
-        require_memory(need, f"the analysis of nside={self.nside} at L={L}", "use a smaller L")
-        ring_ordered = q_plus_iu(self.reorder(pixels, False), spin)
-        alm = np.zeros((fields, L * (L + 1) // 2), dtype=complex)
-        with reporting.task("HEALPix map to harmonics"):
-            for rows, maps in real_fields(ring_ordered, spin):
-                if maps.any():
-                    self._fit(maps, alm[rows], L, abs(spin), threads)
-        return harmonics.to_flm(alm, spin)
-
-    def analyse_roughly(self, pixels: Array, L: int, spin: int, threads: int) -> Array:
-        options = {"lmax": L - 1, "spin": abs(spin), "nthreads": threads, **self.rings().geometry}
-        fields = real_fields(q_plus_iu(self.reorder(pixels, False), spin), spin)
-        alm = [ducc0.sht.adjoint_synthesis(map=maps, **options) for _, maps in fields]
-        return harmonics.to_flm(np.concatenate(alm) * self.areas(), spin)
-
-    def _fit(self, maps: Array, alm: Array, L: int, spin: int, threads: int) -> None:
-        _, reason, steps, residual, gradient = ducc0.sht.pseudo_analysis(
-            map=maps,
-            alm=alm,
-            lmax=L - 1,
-            spin=spin,
-            maxiter=_MAX_ITERATIONS,
-            epsilon=_TOLERANCE,
-            nthreads=threads,
-            **self.rings().geometry,
+        # The map in RING order, its Fourier modes, and the harmonics in both orders.
+        need = fields * (8 * pixels.size + 96 * self.nside * L + 32 * L * L)
+        need += (
+            0 if healpix_fit.has_gram(self.nside, L) else fields * (8 * pixels.size + 56 * L * L)
         )
-        if reason not in (1, 2) and min(residual, gradient) > _GOOD_ENOUGH:
-            checks.warn(
-                f"the HEALPix analysis at L={L}, nside={self.nside} did not converge in {steps} "
-                f"iterations, so the highest degrees are uncertain; L={self.default_L} converges. "
-                "No pixel is lost: the remainder holds the difference",
-                checks.ConvergenceWarning,
-            )
+        require_memory(need, f"the analysis of nside={self.nside} at L={L}", "use a smaller L")
+        ring_ordered, rings = q_plus_iu(self.reorder(pixels, False, threads), spin), self.rings()
+        with reporting.task("HEALPix map to harmonics"):
+            alm = [
+                healpix_fit.fit(maps, rings, L, abs(spin), threads)
+                for _, maps in real_fields(ring_ordered, spin)
+            ]
+        return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+
+    def unexplained_share(self, pixels: Array, flm: Array, spin: int, threads: int) -> float:
+        """Use Pythagoras, which needs no transform: a fit is orthogonal to what it leaves."""
+        L, total = harmonics.band_limit(flm), energy(pixels) * float(self.areas())
+        if healpix_fit.has_gram(self.nside, L) and total:
+            matrix = gram(self.nside, L, abs(spin), threads)
+            alm = harmonics.to_alm(flm, spin, not np.iscomplexobj(pixels))
+            excess = sum(matrix.excess(alm[rows], threads) for rows, _ in real_fields(pixels, spin))
+            share = 1 - (energy(flm) + excess) / total
+            if share > _LEAST_BY_DIFFERENCE:
+                return share
+        return super().unexplained_share(pixels, flm, spin, threads)

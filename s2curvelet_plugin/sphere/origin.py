@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import Array, energy
+from .._support.checks import Array
 from .._support.machine import require_memory
+from . import harmonics
 from .grid import Grid
 from .healpix import Healpix
 from .missing import UNSEEN, Missing
@@ -38,19 +39,14 @@ class Origin:
         """Return the share of the map's power, by area, that its harmonics do not explain."""
         if self.grid is None or self.pixels is None or self.flm is None:
             return 0.0
-        root = np.sqrt(self.grid.areas())
-        rest = self.grid.synthesise(self.flm, spin, not np.iscomplexobj(self.pixels), threads)
-        rest -= self.pixels
-        rest *= root
-        unexplained = energy(rest)
-        total = energy(np.multiply(self.pixels, root, out=rest))
-        return unexplained / total if total else 0.0
+        return self.grid.unexplained_share(self.pixels, self.flm, spin, threads)
 
     def render(self, grid: Grid, flm: Array, spin: int, reality: bool, threads: int) -> Array:
         """Return the map of `flm`: with the remainder on its own grid, missing pixels on any."""
         own = self.grid
         if isinstance(own, Healpix) and isinstance(grid, Healpix) and own.nside == grid.nside:
-            return own.reorder(self._render_own(own, flm, spin, reality, threads), grid.nest)
+            pixels = self._render_own(own, flm, spin, reality, threads)
+            return own.reorder(pixels, grid.nest, threads)
         if own == grid:
             return self._render_own(grid, flm, spin, reality, threads)
         need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
@@ -65,11 +61,11 @@ class Origin:
     def _render_own(self, grid: Grid, flm: Array, spin: int, reality: bool, threads: int) -> Array:
         if self.pixels is None or self.flm is None:
             pixels = grid.synthesise(flm, spin, reality, threads)
-        elif flm is self.flm or energy(change := flm - self.flm) <= _ROUNDING**2 * energy(flm):
+        elif flm is self.flm or harmonics.is_within(flm, self.flm, _ROUNDING):
             # Adding rounding would turn a probability of 1e-30, or a zero, into ±1e-17.
             pixels = self.pixels.astype(float if reality else complex)
         else:
-            pixels = grid.synthesise(change, spin, reality, threads)
+            pixels = grid.synthesise(flm - self.flm, spin, reality, threads)
             pixels += self.pixels
         if self.missing is not None:
             self.missing.restore(pixels)
