@@ -22,6 +22,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT = "s2curvelet-coefficients"
 FORMAT_VERSION = 1
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LARGE_WRITE = 1 << 22
 
 
 def check_output(path: PathLike, overwrite: bool = False) -> None:
@@ -126,6 +127,9 @@ class _Sink:
         try:
             while rest and self.error is None:
                 rest = rest[self._file.write(rest) :]
+            if len(data) >= _LARGE_WRITE and hasattr(os, "posix_fadvise"):
+                # This starts the disk's work now, beside ours, and not at the final fsync.
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         except OSError as error:
             self.error = error
 

@@ -51,8 +51,19 @@ class Setup:
         upsample: bool,
         original_spin: int = 0,
     ) -> None:
-        options = {"lam": B, "J_min": J_min, "spin": spin, "N": N, "upsample": bool(upsample)}
-        self._plan = cache(partial(Transform, family, L, layout="full", **options))
+        self._plan = cache(
+            partial(
+                Transform,
+                family,
+                L,
+                lam=B,
+                J_min=J_min,
+                spin=spin,
+                layout="full",
+                N=N,
+                upsample=bool(upsample),
+            )
+        )
         self.plan = self._plan(reality=False)
         self.shapes = {key: band.sampler.shape for key, band in self.plan._frame.bands.items()}
         self.L, s = self.plan.L, checks.integer("original_spin", original_spin)

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._support.checks import Array
 from ..transform import Transform
 from ..wigner.tabulated import Convolution, table_bytes
 

@@ -14,6 +14,9 @@ from ..support import ROOT
 from .harness import THREADS
 
 BENCHMARKS = [
+    "healpix.round_trip",
+    "healpix.fit",
+    "healpix.files",
     "compact.accuracy",
     "compact.speed",
     "scale.tuning",

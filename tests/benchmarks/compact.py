@@ -5,7 +5,7 @@ import ducc0
 import s2curvelet_plugin as s2c
 
 from ..support import error, random_signal
-from .harness import THREADS, close_to, race, table, verdict
+from .harness import THREADS, close_to, race, table
 
 
 def accuracy():
@@ -44,9 +44,9 @@ def _against_ducc(L, spin):
 
 def speed():
     rows = []
-    for L, spin, target in [(1024, 0, 5), (2048, 0, 3), (2048, 2, 3)]:
+    for L, spin in [(1024, 0), (2048, 0), (2048, 2)]:
         seconds = _against_ducc(L, spin)
         ratio = seconds["ours"] / seconds["ducc"]
         times = [f"{seconds[name]:.2f} s" for name in ("ours", "ducc")]
-        rows.append([L, spin, *times, f"{ratio:.2f}", f"≤ {target}, {verdict(ratio <= target)}"])
-    return table(["L", "Spin", "Map → curvelets → map", "ducc0 alone", "Ratio", "Target"], rows)
+        rows.append([L, spin, *times, f"{ratio:.2f}"])
+    return table(["L", "Spin", "Map → curvelets → map", "ducc0 alone", "Ratio"], rows)

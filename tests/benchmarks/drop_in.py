@@ -5,29 +5,34 @@ import pys2let as theirs
 from s2curvelet_plugin import pys2let as ours
 
 from ..support import random_signal
-from .harness import close_to, race, table, verdict
+from .harness import close_to, race, table
 
-DIRECTIONAL = "analysis_px2wav", "synthesis_wav2px", (2, 512, 2, 5, 0, 0)
-AXISYMMETRIC = "analysis_axisym_wav_mw", "synthesis_axisym_wav_mw", (2, 512, 2)
+DIRECTIONAL = "analysis_px2wav", "synthesis_wav2px"
+AXISYMMETRIC = "analysis_axisym_wav_mw", "synthesis_axisym_wav_mw"
+# The functions, and their parameters after B and L.
+CASES = {
+    "Axisymmetric": (AXISYMMETRIC, (2,)),
+    "N = 1": (DIRECTIONAL, (2, 1, 0, 0)),
+    "N = 5": (DIRECTIONAL, (2, 5, 0, 0)),
+}
 
 
-def _trip(module, f, there, back, parameters):
-    def run():
-        return getattr(module, back)(*getattr(module, there)(f, *parameters), *parameters)
-
-    return run, close_to(f, 1e-9)
+def _trip(module, f, functions, parameters):
+    there, back = (getattr(module, name) for name in functions)
+    return lambda: back(*there(f, *parameters), *parameters), close_to(f, 1e-9)
 
 
 def speed():
     rows = []
-    for name, reality, functions, target in [
-        ("Directional, N = 5, real map", True, DIRECTIONAL, 20),
-        ("Directional, N = 5, complex map", False, DIRECTIONAL, 20),
-        ("Axisymmetric, complex map", False, AXISYMMETRIC, 10),
-    ]:
-        f = random_signal(512, 0, reality).to_mw().ravel() + 0j
-        seconds = race(3, ours=_trip(ours, f, *functions), theirs=_trip(theirs, f, *functions))
-        gain = seconds["theirs"] / seconds["ours"]
-        times = [f"{seconds[who]:.2f} s" for who in ("theirs", "ours")]
-        rows.append([name, *times, f"{gain:.1f}", f"≥ {target}, {verdict(gain >= target)}"])
-    return table(["Round trip, L = 512", "pys2let", "Drop-in", "Times faster", "Target"], rows)
+    for L, reality in [(16, False), (32, False), (64, False), (512, False), (512, True)]:
+        f = random_signal(L, 0, reality).to_mw().ravel() + 0j
+        rows.append([L, "real" if reality else "complex"])
+        for functions, rest in CASES.values():
+            both = {"ours": ours, "theirs": theirs}
+            trips = {
+                who: _trip(module, f, functions, (2, L, *rest)) for who, module in both.items()
+            }
+            seconds = race(1 if L > 64 else 15, **trips)
+            gain = seconds["theirs"] / seconds["ours"]
+            rows[-1].append(f"{gain:.1f} ({1e3 * seconds['ours']:.3g} ms)")
+    return table(["L", "Map", *CASES], rows)

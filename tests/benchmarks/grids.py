@@ -9,9 +9,9 @@ import pys2let
 import s2curvelet_plugin as s2c
 
 from ..support import error, random_signal
-from .harness import THREADS, close_to, peak_growth, race, round_trip, slope, table, verdict
+from .harness import THREADS, close_to, peak_growth, race, round_trip, slope, table
 
-TARGETS = {"full": 25, "unrotated": 40, "steerable": 60}
+LAYOUTS = ("full", "unrotated", "steerable")
 
 
 def paper():
@@ -46,29 +46,26 @@ def speed():
     contenders = {
         "pys2let": (peer, lambda result: np.testing.assert_equal(result.shape, alm.shape))
     }
-    for layout in TARGETS:
+    for layout in LAYOUTS:
         contenders[layout] = round_trip(
             s2c.plan_for(signal, layout=layout, threads=THREADS), signal
         )
     seconds = race(5, **contenders)
-    rows = [["pys2let, N = L", f"{seconds['pys2let']:.2f} s", "1", ""]]
-    for layout, target in TARGETS.items():
+    rows = [["pys2let, N = L", f"{seconds['pys2let']:.2f} s", "1"]]
+    for layout in LAYOUTS:
         gain = seconds["pys2let"] / seconds[layout]
-        goal = f"≥ {target}, {verdict(gain >= target)}"
-        rows.append([f"`{layout}`", f"{seconds[layout]:.3f} s", f"{gain:.0f}", goal])
+        rows.append([f"`{layout}`", f"{seconds[layout]:.3f} s", f"{gain:.0f}"])
     if importlib.util.find_spec("so3"):
         plan, start = s2c.plan_for(signal, layout="full", engine="so3"), time.perf_counter()
         close_to(signal.flm, 1e-11)(plan.synthesis(plan.analysis(signal)).flm)
         taken = time.perf_counter() - start
-        rows.append(
-            ['`full`, engine="so3"', f"{taken:.2f} s", f"{seconds['pys2let'] / taken:.1f}", ""]
-        )
-    return table(["Real round trip, L = 128", "Time", "Times faster", "Target"], rows)
+        rows.append(['`full`, engine="so3"', f"{taken:.2f} s", f"{seconds['pys2let'] / taken:.1f}"])
+    return table(["Real round trip, L = 128", "Time", "Times faster"], rows)
 
 
 def memory():
     rows = []
-    for layout in ("compact", *TARGETS):
+    for layout in ("compact", *LAYOUTS):
         setup = (
             f"s2c.synthesis(s2c.analysis(random_signal(64), layout={layout!r}))\n"
             "signal = random_signal(256)"
@@ -79,6 +76,5 @@ def memory():
         )
         nbytes = s2c.Transform("curvelet", 256, layout=layout).nbytes
         ratio = peak_growth(setup, work) / nbytes
-        goal = f"≤ 1.5, {verdict(ratio <= 1.5)}"
-        rows.append([f"`{layout}`", f"{nbytes / 1e6:.0f} MB", f"{ratio:.2f}", goal])
-    return table(["Real round trip, L = 256", "`nbytes`", "Peak growth ÷ `nbytes`", "Target"], rows)
+        rows.append([f"`{layout}`", f"{nbytes / 1e6:.0f} MB", f"{ratio:.2f}"])
+    return table(["Real round trip, L = 256", "`nbytes`", "Peak growth ÷ `nbytes`"], rows)

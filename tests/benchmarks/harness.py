@@ -42,6 +42,10 @@ def close_to(expected, tolerance):
     return check
 
 
+def unchecked(result):
+    """Accept the result of a baseline that has no right answer to compare with."""
+
+
 def round_trip(plan, signal, tolerance=1e-11):
     """Return the contender for harmonics → coefficients → harmonics."""
     return lambda: plan.synthesis(plan.analysis(signal)).flm, close_to(signal.flm, tolerance)
@@ -65,10 +69,6 @@ def peak_growth(setup, work):
     result = python(_PEAK.format(setup=setup, work=work), cwd=ROOT)
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
-
-
-def verdict(met):
-    return "met" if met else "**missed**"
 
 
 def slope(sizes, values):

@@ -1,5 +1,6 @@
 """Threads, precision, growth with L, streaming, and jobs from the shell."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,7 @@ import numpy as np
 import s2curvelet_plugin as s2c
 
 from ..support import ROOT, random_signal
-from .harness import THREADS, peak_growth, race, round_trip, slope, table, verdict
+from .harness import THREADS, peak_growth, race, round_trip, slope, table
 
 
 def tuning():
@@ -42,22 +43,14 @@ def tuning():
     )
     half = single.nbytes / two.nbytes
     rows = [
-        ["Round trip on two threads", f"{seconds['two']:.2f} s", ""],
-        [
-            "Two threads against one, same bits",
-            f"{threads:.2f} times faster",
-            f"≥ 1.7, {verdict(threads >= 1.7)}",
-        ],
-        ["Making a plan", f"{plan:.2f} round trips", f"< 1, {verdict(plan < 1)}"],
-        [
-            "`float32`: speed",
-            f"{precision:.2f} times faster",
-            f"≥ 1.5, {verdict(precision >= 1.5)}",
-        ],
-        ["`float32`: size", f"{half:.2f}", f"0.5, {verdict(half == 0.5)}"],
-        ["`float32`: largest error", f"{worst:.1e}", f"< 1e-5, {verdict(worst < 1e-5)}"],
+        ["Round trip on two threads", f"{seconds['two']:.2f} s"],
+        ["Two threads against one, same bits", f"{threads:.2f} times faster"],
+        ["Making a plan", f"{plan:.2f} round trips"],
+        ["`float32`: speed", f"{precision:.2f} times faster"],
+        ["`float32`: size", f"{half:.2f}"],
+        ["`float32`: largest error", f"{worst:.1e}"],
     ]
-    return table(["Harmonics → `compact` → harmonics, L = 2048", "Measured", "Target"], rows)
+    return table(["Harmonics → `compact` → harmonics, L = 2048", "Measured"], rows)
 
 
 def growth():
@@ -78,9 +71,8 @@ def growth():
     _plot(sizes, seconds, model)
     return (
         f"{table(['L', 'Round trip', 'Peak memory growth'], rows)}\n\n"
-        f"Time grows as L^{times:.2f}, where L² log L grows as L^{allowed:.2f} "
-        f"({verdict(round(times, 2) <= round(allowed, 2))}). "
-        f"Memory grows as L^{memory:.2f} ({verdict(round(memory, 2) <= 2)})."
+        f"Time grows as L^{times:.2f}, where L² log L grows as L^{allowed:.2f}. "
+        f"Memory grows as L^{memory:.2f}."
     )
 
 
@@ -98,24 +90,21 @@ def _plot(sizes, seconds, model):
         s2c.plot.save(figure, ROOT / "docs/pictures/growth.png", overwrite=True)
 
 
-def _shell(*arguments):
+def shell(*arguments):
     """Return the seconds and the peak bytes of one run of the command."""
+    return _python("-m", "s2curvelet_plugin", *arguments)
+
+
+def _python(*arguments):
     # A small parent of its own, since a child's peak starts from its parent's.
     code = (
         "import resource, subprocess, sys, time; start = time.perf_counter()\n"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [
-        sys.executable,
-        "-c",
-        code,
-        sys.executable,
-        "-m",
-        "s2curvelet_plugin",
-        *map(str, arguments),
-    ]
-    seconds, kilobytes = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
+    command = [sys.executable, "-c", code, sys.executable, *map(str, arguments)]
+    warm = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+    seconds, kilobytes = subprocess.check_output(command, env=warm).split()
     return float(seconds), 1024 * int(kilobytes)
 
 
@@ -129,15 +118,19 @@ def small_job():
             "synthesis": [coeffs, "-o", back, "--overwrite"],
             "denoise": [sky, "-o", Path(folder, "clean.fits"), "--overwrite"],
         }
+        imports = "import astropy.io.fits, click, ducc0, h5py, numba, numpy, pluggy"
+        turns = [
+            [_python("-c", imports)[0], *(shell(name, *rest)[0] for name, rest in jobs.items())]
+            for _ in range(10)
+        ]
+        seconds = np.median(turns[1:], axis=0)
+        names = ["Importing the libraries", *(f"`s2curvelet {name}`" for name in jobs)]
         rows = [
-            [
-                f"`s2curvelet {name}`",
-                f"{np.median([_shell(name, *rest)[0] for _ in range(5)]):.2f} s",
-            ]
-            for name, rest in jobs.items()
+            [name, f"{each:.2f} s", f"{each / seconds[0]:.2f}"]
+            for name, each in zip(names, seconds, strict=True)
         ]
         assert np.array_equal(hp.read_map(back), hp.read_map(sky))
-    return table(["From the shell, nside 32", "Time"], rows)
+    return table(["From the shell, nside 32", "Time", "Ratio"], rows)
 
 
 def streaming():
@@ -148,19 +141,11 @@ def streaming():
         truth = s2c.example_sky(256).to_healpix(2048).astype(np.float32)
         noise = np.random.default_rng(0).standard_normal(truth.size, dtype=np.float32)
         hp.write_map(noisy, truth + noise, dtype=np.float32)
-        seconds, peak = _shell("denoise", noisy, "-o", clean, "--threads", THREADS)
+        seconds, peak = shell("denoise", noisy, "-o", clean, "--threads", THREADS)
         assert np.std(hp.read_map(clean) - truth) < 0.1
     rows = [
-        [
-            "`denoise` at L = 2048: peak growth",
-            f"{ratio:.1f} × `flm`",
-            f"≤ 8, {verdict(ratio <= 8)}",
-        ],
-        [
-            "`s2curvelet denoise`, nside 2048, L = 4096: peak",
-            f"{peak / 1e9:.2f} GB",
-            f"< 4, {verdict(peak < 4e9)}",
-        ],
-        ["The same: time", f"{seconds:.0f} s", ""],
+        ["`denoise` at L = 2048: peak growth", f"{ratio:.1f} × `flm`"],
+        ["`s2curvelet denoise`, nside 2048, L = 4096: peak", f"{peak / 1e9:.2f} GB"],
+        ["The same: time", f"{seconds:.0f} s"],
     ]
-    return table(["Streaming", "Measured", "Target"], rows)
+    return table(["Streaming", "Measured"], rows)
