@@ -86,8 +86,9 @@ def round_trip():
 
     def doubled(nest):
         signal = s2c.Signal.from_healpix(pixels, nest=nest)
-        coarse = s2c.scale_maps(plan.analysis(signal), scales=["scaling"])["scaling"]
-        return close_to(pixels + coarse.to_healpix(), 1e-12)
+        added = plan.zeros()
+        added.scaling = plan.analysis(signal).scaling
+        return close_to(pixels + plan.synthesis(added).to_healpix(nside, nest=nest), 1e-12)
 
     seconds = race(
         5,
