@@ -42,3 +42,27 @@ def test_format_1_opens_with_the_same_values(name):
         tolerance = 1e-6 if "float32" in name else 1e-13
         assert error(s2c.synthesis(loaded).to_healpix(), expected[f"{name}/map"]) < tolerance
     assert error(s2c.synthesis(loaded).flm, s2c.synthesis(analysed(name)).flm) < 1e3 * tolerance
+
+
+# Coefficients of the small files beside them, with the options that they were read with.
+SOURCES = {
+    "compact": ("sky.fits", {"spin": 2}),
+    "full": ("image.tif", {"log": True, "offset": 0.5}),
+    "steerable": ("sun.fits", {}),
+    "unrotated": ("table.txt", {}),
+    "hybrid": ("sky.fits", {}),
+}
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_format_1_gives_back_the_file_that_was_analysed(tmp_path, name):
+    folder, (source, options) = ROOT / "tests/data/format-1/sources", SOURCES[name]
+    original, back = (
+        s2c.read(folder / source, **options),
+        s2c.synthesis_from_file(folder / f"{name}.h5"),
+    )
+    assert error(back.flm, original.flm) < 1e-13
+    if source != "table.txt":  # which shows the last digit of each harmonic
+        for prefix, signal in ("a", original), ("b", back):
+            s2c.write(tmp_path / f"{prefix}{source}", signal, undo_log="log" in options)
+        assert (tmp_path / f"a{source}").read_bytes() == (tmp_path / f"b{source}").read_bytes()
