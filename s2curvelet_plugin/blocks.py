@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ._support.checks import Array
-from .frame import Band, Key
+from ._support.arrays import Array, RealArray
+from .engine.frame import Band, Key
 from .hookspecs import Atoms
 
 
@@ -35,7 +35,7 @@ class Block:
         """The rms of a value under white noise of unit rms per harmonic."""
         return self._band.noise()
 
-    def weights(self) -> Array:
+    def weights(self) -> RealArray:
         """Return each value's share of the measure, in an array that broadcasts to `values`."""
         return self._band.sampler.weights(self._index)
 

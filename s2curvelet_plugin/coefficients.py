@@ -1,16 +1,20 @@
 """The result of an analysis."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._support.checks import Array
-from .archive import create_archive
-from .frame import Frame, Key
+from ._support.arrays import Array, RealArray
+from ._support.checks import PathLike
+from .engine.archive import create_archive
+from .engine.frame import Key
+from .engine.remainder import Remainder
 from .hookspecs import Atoms
-from .remainder import Remainder
-from .storage import PathLike
+
+if TYPE_CHECKING:
+    from .transform import Transform
 
 
 class Coefficients:
@@ -21,18 +25,18 @@ class Coefficients:
     scale is asked for, `"scaling"` names the scaling function.
     """
 
-    def __init__(self, transform: Any, flat: Array, remainder: Remainder) -> None:
+    def __init__(self, transform: "Transform", flat: Array, remainder: Remainder) -> None:
         self._transform = transform
-        self._frame: Frame = transform._frame
+        self._frame = transform._frame
         self._flat = flat
         self._remainder = remainder
         self._views = self._frame.views(flat)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Coefficients, (self._transform, self._flat, self._remainder)
 
     @property
-    def transform(self) -> Any:
+    def transform(self) -> "Transform":
         """The `Transform` that these belong to."""
         return self._transform
 
@@ -51,7 +55,7 @@ class Coefficients:
         self["scaling"] = values
 
     @property
-    def flat(self) -> Array:
+    def flat(self) -> RealArray:
         """A writable view of everything as real numbers.
 
         The scaling map comes first, then the scales from coarse to fine, each in C order. A
@@ -95,15 +99,30 @@ class Coefficients:
         band = self._frame.band(j)
         return Atoms(*(band.spread(lambda b, i=i: band.sampler.atoms(b)[i]) for i in range(3)))  # type: ignore[misc]
 
-    def weights(self, j: Key) -> Array:
+    def weights(self, j: Key) -> RealArray:
         """Return each coefficient's share of the measure: Σ weights·abs(values)² is the energy."""
         band = self._frame.band(j)
         return band.spread(band.sampler.weights)
 
-    def noise(self, j: Key) -> Array:
+    def noise(self, j: Key) -> RealArray:
         """Return each coefficient's rms when the signal is white noise of unit rms per harmonic."""
         band = self._frame.band(j)
         return np.broadcast_to(band.noise(), band.sampler.shape)
+
+    def norms(self, j: Key) -> RealArray:
+        """Return the norm of the signal that each coefficient synthesises if it alone is 1.
+
+        It is the rms over positions and, for a complex coefficient, over its phase.
+
+        Examples
+        --------
+        >>> coeffs = s2c.Transform("curvelet", 16).zeros()
+        >>> coeffs.norms(3).shape == coeffs[3].shape
+        True
+        """
+        band = self._frame.band(j)
+        halved = math.sqrt(0.5) if self._frame.reality and band.sampler.is_complex else 1.0
+        return np.abs(self.weights(j)) * band.noise(self._frame.synthesis_spectrum) * halved
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one HDF5 file, which `load` opens. Scales that are mostly zero take little room."""

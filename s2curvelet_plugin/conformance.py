@@ -4,13 +4,14 @@ import itertools
 
 import numpy as np
 
-from ._support.checks import as_reals
+from ._support.arrays import as_reals
+from .engine.planning import layouts_of
 from .hookspecs import Family
-from .planning import layouts_of
 from .registry import get_family
 from .sphere.signal import Signal
 from .transform import Transform
 
+# A sound family is a thousand times better than this at these sizes.
 _TOLERANCE = 1e-11
 # (L, λ, spin, reality): small, odd and even, with both signs of spin.
 _CASES = [(16, 2.0, 0, True), (13, 1.5, 0, False), (12, 3.0, 2, False), (11, 2.0, -1, False)]

@@ -1,71 +1,54 @@
 """The one-line forms of the transform, which make or read their own plan."""
 
-import contextlib
-from collections import deque
-from collections.abc import Iterator
-from contextvars import ContextVar
-from typing import Any, TypeAlias
+from functools import lru_cache
+from typing import Any, Unpack
 
 import numpy as np
 
-from ._support.machine import thread_count
-from .archive import open_archive
+from ._support import checks
+from ._support.checks import PathLike, thread_count
 from .coefficients import Coefficients
-from .frame import Band
-from .hookspecs import Family
-from .planning import PerScale
-from .sphere.signal import Signal, require_signal
-from .storage import PathLike
+from .engine.archive import open_archive
+from .engine.frame import Band
+from .options import AnyFamily, TransformOptions, takes
+from .sphere.signal import Signal
 from .transform import Transform
 
-AnyFamily: TypeAlias = PerScale[str | Family] | Transform
-
-_reusing = ContextVar("reusing", default=False)
-_kept: deque[tuple[str, Transform]] = deque(maxlen=4)
+# Plans of plain options are kept, so that a run over many maps of one size makes its plan once.
+_kept_plan = lru_cache(maxsize=2, typed=True)(Transform)
 
 
-@contextlib.contextmanager
-def reusing_plans() -> Iterator[None]:
-    """Let `plan_for` keep its last plans for the life of the process, as a worker wants."""
-    token = _reusing.set(True)
-    try:
-        yield
-    finally:
-        _reusing.reset(token)
-
-
-def plan_for(signal: Signal, family: AnyFamily = "curvelet", **options: Any) -> Transform:
+@takes(TransformOptions)
+def plan_for(
+    signal: Signal, family: AnyFamily = "curvelet", **options: Unpack[TransformOptions]
+) -> Transform:
     """Return a `Transform` whose L, spin and reality are the signal's.
 
     A `Transform` given as the family is returned as it is, so functions that take a family can
-    reuse a plan.
+    reuse a plan. The last two plans are kept, and returned again for the same options.
     """
-    require_signal(signal)
+    checks.instance(signal, Signal)
     if isinstance(family, Transform):
         if options:
             raise ValueError(f"a Transform fixes its options; leave out {', '.join(options)}")
         return family
-    options = {"L": signal.L, "spin": signal.spin, "reality": signal.reality, **options}
-    # Only plain values are sure to be told apart by their text.
-    if not _reusing.get() or not isinstance(options.get("kernel", ""), str):
-        return Transform(family, **options)
-    key = repr((family, sorted(options.items())))
-    plan = next((plan for kept, plan in list(_kept) if kept == key), None)
-    if plan is None:
-        plan = Transform(family, **options)
-        _kept.append((key, plan))
-    return plan
+    given: dict[str, Any] = {"L": signal.L, "spin": signal.spin, "reality": signal.reality}
+    given |= {**options, "family": family, "threads": checks.thread_count(options.get("threads"))}
+    is_plain = all(isinstance(value, str | int | float) for value in given.values())
+    return _kept_plan(**given) if is_plain else Transform(**given)
 
 
-def analysis(signal: Signal, family: AnyFamily = "curvelet", **options: Any) -> Coefficients:
+@takes(TransformOptions)
+def analysis(
+    signal: Signal, family: AnyFamily = "curvelet", **options: Unpack[TransformOptions]
+) -> Coefficients:
     """Return the coefficients of a signal. The options are those of `Transform`."""
     return plan_for(signal, family, **options).analysis(signal)
 
 
 def synthesis(coeffs: Coefficients, *, remainder: bool = True) -> Signal:
     """Return the signal of some coefficients, with the remainder put back or dropped."""
-    if not isinstance(coeffs, Coefficients):
-        raise TypeError(f"expected Coefficients, not {type(coeffs).__name__}; use analysis or load")
+    checks.instance(coeffs, Coefficients)
     return coeffs.transform.synthesis(coeffs, remainder=remainder)
 
 

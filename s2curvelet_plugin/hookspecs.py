@@ -1,4 +1,4 @@
-"""The plugin contract: one hook, the family it returns, and the layouts a family may bring."""
+"""The plugin contract: the hooks, a family, and the layouts that a family may bring."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import pluggy
 from numpy.typing import ArrayLike
 
-from ._support.checks import Array
+from ._support.arrays import Array, ComplexArray, RealArray
 
 PROJECT = "s2curvelet"
 
@@ -21,8 +21,8 @@ class Atoms(NamedTuple):
     `orientation` turns from south toward east. For curvelets it is the direction of the ridge.
     """
 
-    theta: Array
-    phi: Array
+    theta: RealArray
+    phi: RealArray
     orientation: Array
 
 
@@ -44,7 +44,7 @@ class Scale:
     """The azimuthal band-limit asked for, else the family's default."""
     degrees: range
     """The degrees that carry this scale. `degrees.stop` is its band-limit, L_j."""
-    window: Array
+    window: RealArray
     """The kernel κ_j(ℓ) for ℓ < L, times the family's multiplier if it has one."""
     family: "Family"
     """The family at this scale."""
@@ -83,10 +83,12 @@ class Sampler(Protocol):
         """JSON values that fix the sample positions. Files store them."""
 
     @property
-    def noise_gain(self) -> Array:
+    def noise_gain(self) -> RealArray:
         """The variance of a value, per unit variance of the harmonics at each ℓ < L."""
 
-    def sample(self, block: int, flm: Array, out: Array, *, weighted: bool, threads: int) -> None:
+    def sample(
+        self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
+    ) -> None:
         """Fill `out` with A·flm, or with the plain adjoint of B if `weighted`."""
 
     def gather(
@@ -100,7 +102,7 @@ class Sampler(Protocol):
     def add_response(self, out: Array, degrees: range) -> None:
         """Add the diagonal of B·A into `out`, in `flm` order, at the given degrees only."""
 
-    def weights(self, block: int) -> Array:
+    def weights(self, block: int) -> RealArray:
         """Return each value's share of the measure; it must broadcast to the block."""
 
     def atoms(self, block: int) -> Atoms:
@@ -139,4 +141,10 @@ class Family:
 @hookspec
 def s2curvelet_families() -> Iterable[Family]:
     """Return the families that this plugin provides."""
+    raise NotImplementedError
+
+
+@hookspec
+def s2curvelet_formats() -> Iterable[object]:
+    """Return the file formats that this plugin provides, each a `Format`."""
     raise NotImplementedError

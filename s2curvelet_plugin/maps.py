@@ -6,18 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import checks, reporting
-from ._support.checks import Array
-from ._support.machine import require_memory
+from ._support.arrays import Array, ComplexArray
+from ._support.checks import require_memory
 from .coefficients import Coefficients
-from .frame import Band, Key
+from .engine.frame import Band, Key
 from .layouts.windows import WindowedSpectrum
 from .layouts.zeta import windows_of, zeta_table
 from .sphere import harmonics
-from .sphere.grid import Grid
-from .sphere.healpix import Healpix
-from .sphere.mw import McEwenWiaux
+from .sphere.grids.grid import Grid
+from .sphere.grids.healpix import Healpix
+from .sphere.grids.mw import McEwenWiaux
+from .sphere.grids.rings import require_grid
 from .sphere.signal import Signal
 from .wigner import orders
+
+# Below this the squares of a kernel's far tail lose their precision; nothing shows there.
+_LEAST_RESPONSE = 1e-200
 
 
 def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> dict[Key, Signal]:
@@ -29,15 +33,10 @@ def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> 
     transform = coeffs.transform
     whole = transform.synthesis(coeffs, remainder=False)
     keys: list[Key] = ["scaling", *coeffs.scales] if scales is None else list(scales)
-    require_memory(len(keys) * whole._flm.nbytes, "a signal per scale", "ask for fewer scales")
+    require_memory(len(keys) * whole.flm.nbytes, "a signal per scale", "ask for fewer scales")
     return {
-        key: Signal(
-            whole._flm * harmonics.per_harmonic(transform.kernel(key) ** 2),
-            whole.spin,
-            whole.reality,
-            whole._origin,
-        )
-        for key in keys
+        j: whole.with_flm(whole.flm * harmonics.per_harmonic(transform.kernel(j) ** 2))
+        for j in keys
     }
 
 
@@ -48,18 +47,18 @@ def orientation_maps(
     *,
     nside: int | None = None,
     nest: bool = False,
+    grid: Grid | None = None,
 ) -> Array:
     """Return the pole-centred coefficients W^j at any orientations, in radians.
 
-    The result has the shape of `angles`, followed by that of the MW grid of L or, with `nside`,
-    of a HEALPix map. The values are exact at every pixel, and come from scale j alone.
+    The result has the shape of `angles`, followed by that of a map: on `grid`, on HEALPix with
+    `nside`, else on the MW grid of L. The values are exact at every pixel, and come from scale j
+    alone.
     """
-    grid = McEwenWiaux(coeffs.transform.L) if nside is None else Healpix(nside, nest)
-    return steered(coeffs, j, angles, grid)
-
-
-def steered(coeffs: Coefficients, j: int, angles: ArrayLike, grid: Grid) -> Array:
-    """Do what `orientation_maps` does, on any grid."""
+    if grid is not None and nside is not None:
+        raise ValueError("give nside or grid, not both")
+    usual = McEwenWiaux(coeffs.transform.L) if nside is None else Healpix(nside, nest)
+    grid = require_grid(grid or usual)
     frame, gamma = coeffs._frame, checks.finite("angles", angles)
     scale = frame.band(checks.integer("j", j)).scale
     if np.iscomplexobj(gamma) or not gamma.size:
@@ -77,7 +76,7 @@ def steered(coeffs: Coefficients, j: int, angles: ArrayLike, grid: Grid) -> Arra
     return np.array(maps).reshape(gamma.shape + grid.shape)
 
 
-def _own_harmonics(coeffs: Coefficients, j: int) -> Array:
+def _own_harmonics(coeffs: Coefficients, j: int) -> ComplexArray:
     """Return the harmonics whose analysis at scale j comes nearest to `coeffs[j]`."""
 
     def block(band: Band, index: int, _: int) -> Array:
@@ -85,5 +84,4 @@ def _own_harmonics(coeffs: Coefficients, j: int) -> Array:
 
     flm = coeffs._frame.gather(block, "synthesis", True, [j])
     response = coeffs._frame.response([j])
-    # Below this the squares of a kernel's far tail lose their precision; nothing shows there.
-    return np.divide(flm, response, out=np.zeros_like(flm), where=response > 1e-200)
+    return np.divide(flm, response, out=np.zeros_like(flm), where=response > _LEAST_RESPONSE)

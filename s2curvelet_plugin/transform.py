@@ -7,21 +7,25 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ._support import checks
-from ._support.checks import Array
-from ._support.machine import thread_count
-from .archive import create_archive
+from ._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
+from ._support.checks import PathLike, thread_count
 from .blocks import Block
 from .coefficients import Coefficients
-from .frame import Band, Frame, Job, Key
+from .engine import scanning
+from .engine.archive import create_archive
+from .engine.frame import Band, Frame, Job, Key
+from .engine.planning import PerScale, Settings, build, choose, require_coefficient_memory
+from .engine.remainder import Remainder
+from .engine.scanning import Measure
+from .engine.tiling import Kernel, make_tiling
+from .engine.wavelets import same_wavelets
 from .hookspecs import Family
-from .layouts.zeta import zeta_table
-from .planning import PerScale, Settings, build, choose, require_room
-from .remainder import Remainder
-from .sphere.signal import Signal, check_reality, check_spin, require_signal
-from .storage import PathLike
-from .tiling import Kernel, make_tiling
+from .sphere.inputs import check_reality, check_spin
+from .sphere.signal import Signal, harmonics_of
 
 _Result = TypeVar("_Result")
+# An imaginary part below this share of the peak is the rounding of single precision.
+_IMAGINARY_SHARE = 1e-6
 
 
 class Transform:
@@ -101,7 +105,7 @@ class Transform:
         transform._frame = frame
         return transform
 
-    def _by_scale(self, value: Callable[[Band], Any]) -> Any:
+    def _by_scale(self, value: Callable[[Band], _Result]) -> _Result | dict[int, _Result]:
         values = {j: value(self._frame.bands[j]) for j in self.scales}
         return values[self.J_min] if len(set(values.values())) == 1 else values
 
@@ -165,7 +169,25 @@ class Transform:
         """The size of the coefficients."""
         return self._frame.nbytes
 
-    def kernel(self, j: Key) -> Array:
+    @property
+    def seen(self) -> BoolArray:
+        """For each degree, whether any scale sees it. The others go into the remainder."""
+        return read_only(self._frame.seen)
+
+    def noise(self, j: Key, spectrum: ArrayLike = 1.0) -> float:
+        """Return the rms of a coefficient of scale j under isotropic noise.
+
+        `spectrum` is the variance of one harmonic: a number, or one for each degree below L.
+
+        Examples
+        --------
+        >>> plan = s2c.Transform("curvelet", 16)
+        >>> plan.noise(3, 4.0) / plan.noise(3)
+        2.0
+        """
+        return self._frame.band(j).noise(np.asarray(spectrum, dtype=float))
+
+    def kernel(self, j: Key) -> RealArray:
         """Return κ_j(ℓ) for ℓ < L, or with `"scaling"` that of the scaling function."""
         key = self._frame.band(j).key
         return self._frame.tiling.kernel(None if key == "scaling" else key)
@@ -176,16 +198,7 @@ class Transform:
 
     def wavelet(self, j: Key) -> Signal:
         """Return the wavelet Ψ^j, or the scaling function, centred on the north pole."""
-        scale, flm = self._frame.band(j).scale, np.zeros(self.L**2, dtype=complex)
-        el = np.array(scale.degrees, dtype=int)
-        zeta = (
-            np.full((1, len(el)), np.sqrt(2 * np.pi))
-            if j == "scaling"
-            else zeta_table(scale, scale.N)
-        )
-        psi = zeta * scale.window[el] * np.sqrt((2 * el + 1) / (8 * np.pi**2))
-        for n, row in enumerate(psi, -(len(psi) // 2)):
-            flm[(el * el + el + n)[el >= abs(n)]] = row[el >= abs(n)]
+        flm = self._frame.band(j).wavelet()
         return Signal.from_flm(flm, spin=self.spin)
 
     def from_arrays(self, wavelets: Sequence[ArrayLike], scaling: ArrayLike) -> Coefficients:
@@ -201,7 +214,7 @@ class Transform:
                     "check N, lam, J_min and upsample"
                 )
             if not np.iscomplexobj(view):
-                if np.abs(values.imag).max() > 1e-6 * np.abs(values).max() + 1e-12:
+                if np.abs(values.imag).max() > _IMAGINARY_SHARE * np.abs(values).max() + 1e-12:
                     raise ValueError(f"scale {key} is complex; plan with reality=False")
                 values = values.real
             view[...] = values
@@ -271,6 +284,37 @@ class Transform:
             scales,
         )
 
+    def scan(self, signal: Signal, measure: Measure, *, scales: Iterable[int]) -> RealArray:
+        """Reduce the response at every orientation to a few maps on the signal's grid.
+
+        The wavelets of the scales are summed, each turned so that its ridge lies along the angle,
+        and scaled so that white noise of unit rms per harmonic gives responses of unit rms.
+
+        Parameters
+        ----------
+        signal
+            The signal to search.
+        measure
+            `measure(responses, angles)` gets the responses at some pixels, of shape (angle, pixel),
+            and even angles over one period, in radians from south toward east. It returns a row
+            for each map, and is called from several threads at a time.
+        scales
+            The scales j to sum.
+
+        Raises
+        ------
+        ValueError
+            If the wavelets have no ridge, as round ones and edge detectors do not.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(8)
+        >>> s2c.plan_for(sky).scan(sky, lambda r, angles: [r.min(0), r.max(0)], scales=[3]).shape
+        (2, 768)
+        """
+        self._harmonics(signal)
+        return scanning.scan(self._frame, signal, list(scales), measure)
+
     def analysis_to_file(self, signal: Signal, path: PathLike, *, overwrite: bool = False) -> float:
         """Write the file that `analysis(signal).save(path)` would, one block at a time.
 
@@ -287,8 +331,8 @@ class Transform:
             )
         return remainder.share(frame)
 
-    def _harmonics(self, signal: Signal) -> Array:
-        require_signal(signal)
+    def _harmonics(self, signal: Signal) -> ComplexArray:
+        checks.instance(signal, Signal)
         for name in ("L", "spin"):
             if getattr(signal, name) != getattr(self, name):
                 raise ValueError(
@@ -297,14 +341,13 @@ class Transform:
                 )
         if self.reality and not signal.reality:
             raise ValueError("the signal is complex and the plan is real; plan with reality=False")
-        # The compiled loops are typed for writable arrays, and unpickled ones may not be.
-        return np.require(signal._flm, requirements="W")
+        return harmonics_of(signal)
 
     def _allocate(self, make: Callable[..., Array], remainder: Remainder) -> Coefficients:
-        require_room(self._frame)
+        require_coefficient_memory(self._frame)
         return Coefficients(self, make(self.nbytes // self.dtype.itemsize, self.dtype), remainder)
 
-    def _sample(self, flm: Array, weighted: bool, remainder: Remainder) -> Coefficients:
+    def _sample(self, flm: ComplexArray, weighted: bool, remainder: Remainder) -> Coefficients:
         coeffs = self._allocate(np.empty, remainder)
 
         def fill(band: Band, block: int, threads: int) -> None:
@@ -315,8 +358,7 @@ class Transform:
         return coeffs
 
     def _blocks(self, coeffs: Coefficients) -> Job[Array]:
-        if not isinstance(coeffs, Coefficients):
-            raise TypeError(f"expected Coefficients, not {type(coeffs).__name__}; use analysis")
+        checks.instance(coeffs, Coefficients)
         if coeffs.transform != self:
             raise ValueError(
                 f"the coefficients belong to another plan, {coeffs.transform!r}, and this is "
@@ -333,6 +375,7 @@ class Transform:
             {**ours.describe(), "kernel": None} == {**theirs.describe(), "kernel": None}
             # Squares, since a root magnifies the rounding of another machine.
             and np.allclose(ours.tiling.kernels**2, theirs.tiling.kernels**2, rtol=0, atol=1e-14)
+            and all(map(same_wavelets, ours.bands.values(), theirs.bands.values()))
         )
 
     def __hash__(self) -> int:
@@ -351,3 +394,8 @@ class Transform:
         names += [name for name, default in usual.items() if plan[name] != default]
         options = ", ".join(f"{name}={plan[name]!r}" for name in names)
         return f"Transform({self.family!r}, {self.L}, {options})"
+
+
+def frame_of(transform: Transform) -> Frame:
+    """Return the frame of a plan, for the drop-in, which lays its arrays out as pys2let does."""
+    return transform._frame

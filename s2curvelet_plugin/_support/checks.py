@@ -2,20 +2,30 @@
 
 import math
 import numbers
+import os
 import sys
 import warnings
-from collections.abc import Collection
-from typing import Any, TypeAlias
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array: TypeAlias = NDArray[Any]
+from . import machine
+from .arrays import Array
+from .reporting import format_bytes
 
+PathLike: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = PathLike | Sequence[PathLike]
+
+# The stated limits. They lie far above what memory allows, and keep every index within 64 bits.
 MAX_L = 32768
 MAX_NSIDE = 16384
 MAX_PIXELS = 2**32
 MAX_SCALES = 4096
+# Below this size, asking the system costs more than it protects.
+_TRIVIAL_BYTES = 1 << 25
 
 
 class MissingPixelsWarning(UserWarning):
@@ -30,9 +40,17 @@ class PluginWarning(UserWarning):
     """A plugin could not be loaded."""
 
 
+class NoDirection(ValueError):
+    """A family's wavelets have no ridge."""
+
+
+class HoldsCoefficients(ValueError):
+    """A file that was to be read as a map may be a coefficient file."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, and point at the first caller outside this package."""
-    frame, level = sys._getframe(), 1
+    frame, level = sys._getframe(), 1  # noqa: SLF001 (documented)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("s2curvelet_plugin"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
@@ -95,19 +113,45 @@ def finite(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def as_reals(array: Array) -> Array:
-    """View an array with one more axis: of length 1 if real, or 2 for real and imaginary."""
-    return array[..., None].view(array.real.dtype)
+def thread_count(threads: int | None) -> int:
+    """Resolve `threads=None` to the CPUs that the process may use."""
+    return machine.cpu_count() if threads is None else integer("threads", threads, 1)
 
 
-def energy(array: Array) -> float:
-    """Return Σ|x|², with no temporary array and without waking the BLAS threads."""
-    reals = as_reals(array).reshape(-1)
-    return float(np.einsum("i,i->", reals, reals, dtype=float))
+def fits_in_memory(nbytes: float) -> bool:
+    """Say whether `nbytes` more can be allocated."""
+    return nbytes < _TRIVIAL_BYTES or nbytes <= machine.available_memory()
 
 
-def read_only(array: Array) -> Array:
-    """Return a view that cannot be written through."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+def require_memory(nbytes: float, what: str, way_out: str) -> None:
+    """Raise MemoryError, with both sizes, if `nbytes` more cannot be allocated."""
+    if not fits_in_memory(nbytes):
+        free = format_bytes(machine.available_memory())
+        raise MemoryError(f"{what} needs {format_bytes(nbytes)} and {free} are free; {way_out}")
+
+
+def check_output(path: PathLike, overwrite: bool = False) -> None:
+    """Raise now if `path` could not be written, so that no long work is done in vain."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a directory; name a file")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"the directory of {path} does not exist; make it first")
+    if target.exists() and not target.is_file():
+        raise OSError(f"{path} is not a regular file; name one")
+    if target.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists; use --overwrite (overwrite=True) to replace it")
+
+
+def instance(value: object, kind: type) -> None:
+    """Refuse anything but a Signal, a Grid or Coefficients, and say how to make one."""
+    ways = {
+        "Signal": "read, or with Signal.from_healpix, from_mw, from_alm or from_flm",
+        "Grid": "Grid.of",
+    }
+    if not isinstance(value, kind):
+        name = kind.__name__
+        raise TypeError(
+            f"expected {'a ' * (name in ways)}{name}, not {type(value).__name__}; "
+            f"make one with {ways.get(name, 'analysis or load')}"
+        )

@@ -7,11 +7,6 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from .checks import integer
-
-# Below this size, asking the system costs more than it protects.
-_TRIVIAL_BYTES = 1 << 25
-
 
 def _control_groups(controller: str) -> list[Path]:
     """Return the Linux control groups that bind this process (containers and SLURM set them)."""
@@ -35,10 +30,8 @@ def _cpu_quota() -> float:
     return quota
 
 
-def thread_count(threads: int | None) -> int:
-    """Resolve `threads=None` to the CPUs that the process may use."""
-    if threads is not None:
-        return integer("threads", threads, 1)
+def cpu_count() -> int:
+    """Return the number of CPUs that the process may use."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(min(cpus or 1, _cpu_quota()))
 
@@ -60,24 +53,3 @@ def available_memory() -> int:
         if cap != resource.RLIM_INFINITY:
             free = min(free, cap - used.vms)
     return max(free, 0)
-
-
-def fits_in_memory(nbytes: float) -> bool:
-    """Say whether `nbytes` more can be allocated."""
-    return nbytes < _TRIVIAL_BYTES or nbytes <= available_memory()
-
-
-def require_memory(nbytes: float, what: str, way_out: str) -> None:
-    """Raise MemoryError, with both sizes, if `nbytes` more cannot be allocated."""
-    if not fits_in_memory(nbytes):
-        free = format_bytes(available_memory())
-        raise MemoryError(f"{what} needs {format_bytes(nbytes)} and {free} are free; {way_out}")
-
-
-def format_bytes(nbytes: float) -> str:
-    """Return a size in decimal units, to three figures."""
-    for unit in ("B", "kB", "MB", "GB", "TB"):
-        if nbytes < 999.5:
-            return f"{nbytes:.3g} {unit}"
-        nbytes /= 1000
-    return f"{nbytes:.3g} PB"

@@ -1,16 +1,19 @@
-"""Progress bars: silent unless a caller asks for them and standard error is a terminal."""
+"""Sizes as people read them, and progress bars, which are silent unless a caller asks."""
 
 import contextlib
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 # Work that ends sooner than this never shows a bar.
 _DELAY_SECONDS = 0.4
 
-_display: ContextVar[Any] = ContextVar("display", default=None)
+_display: "ContextVar[Progress | None]" = ContextVar("display", default=None)
 
 
 @contextlib.contextmanager
@@ -55,3 +58,12 @@ def task(label: str, total: float | None = None) -> Iterator[Callable[[float], N
         display.remove_task(identifier)
         if outermost:
             display.stop()
+
+
+def format_bytes(nbytes: float) -> str:
+    """Return a size in decimal units, to three figures."""
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if nbytes < 999.5:
+            return f"{nbytes:.3g} {unit}"
+        nbytes /= 1000
+    return f"{nbytes:.3g} PB"

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .checks import Array
+from .arrays import Array
 
 Operator = Callable[[Array], Array]
 

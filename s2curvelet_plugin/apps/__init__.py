@@ -1,1 +1,1 @@
-"""What curvelets are for. These know `Transform`, and no particular family."""
+"""What curvelets are for. These use the public API alone, as a user's own code would."""

@@ -7,21 +7,25 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.checks import Array, energy
+from .._support.arrays import Array, RealArray, energy
+from .._support.checks import PathLike
+from .._support.files import atomic_write
+from ..blocks import Block
 from ..functions import plan_for
+from ..options import PlanOptions, TransformOptions, takes
 from ..registry import available_families
-from ..sphere.signal import Signal, require_signal
-from ..storage import PathLike, atomic_write
+from ..sphere.signal import Signal
 from ..transform import Transform
+from . import degrees
 from .compress import compress, relative_error
 from .denoise import denoise
-from .noise import white
 
+# The histogram has a bin for each per cent of the largest size.
 _BINS = 100
 
 
@@ -45,7 +49,7 @@ class Comparison:
             temporary.write_text(self.to_json() + "\n", encoding="utf-8")
 
 
-def _gini(sizes: Array, weights: Array) -> float:
+def _gini(sizes: RealArray, weights: RealArray) -> float:
     """Return 0 if all sizes are equal, and nearly 1 if one holds everything."""
     order = np.argsort(sizes)
     share, mass = weights[order] / weights.sum(), (sizes * weights)[order]
@@ -57,7 +61,7 @@ def _gini(sizes: Array, weights: Array) -> float:
 def _sparsity(plan: Transform, signal: Signal, j: int) -> dict[str, Any]:
     """Measure the wavelet's own coefficients by area: for a real signal, the real part."""
 
-    def measure(block: Any) -> Array:
+    def measure(block: Block) -> Array:
         sizes = np.abs(block.values.real if signal.reality else block.values)
         return np.reshape(np.broadcast_arrays(sizes, np.abs(block.weights())), (2, -1))
 
@@ -84,25 +88,25 @@ def _round_trip(plan: Transform, signal: Signal) -> dict[str, Any]:
     }
 
 
-def _denoising_gain(signal: Signal, snr_db: float, options: dict[str, Any]) -> float:
-    noise = white(signal.L, signal.reality, np.random.default_rng(1))
-    noise[: signal.spin**2] = 0
-    sigma = math.sqrt(energy(signal._flm[1:]) / energy(noise) / 10 ** (snr_db / 10))
-    noisy = Signal(signal._flm + sigma * noise, signal.spin, signal.reality)
+def _denoising_gain(signal: Signal, snr_db: float, options: PlanOptions) -> float:
+    noise = degrees.white(signal.L, signal.spin, signal.reality, np.random.default_rng(1))
+    sigma = math.sqrt(energy(signal.flm[1:]) / energy(noise) / 10 ** (snr_db / 10))
+    noisy = signal.with_flm(signal.flm + sigma * noise)
     with warnings.catch_warnings():  # the row's remainder_share says what a family cannot see
         warnings.filterwarnings("ignore", "family .* does not see every degree")
-        left = relative_error(signal, denoise(noisy, sigma=sigma, **options)._flm)
+        left = relative_error(signal, denoise(noisy, sigma=sigma, **options).flm)
     return -20 * math.log10(left) - snr_db
 
 
+@takes(TransformOptions)
 def compare(
     signal: Signal,
     *,
-    families: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    families: Iterable[str] | Mapping[str, PlanOptions] | None = None,
     scale: int | None = None,
     numbers: int | None = None,
     snr_db: float | None = 5.0,
-    **options: Any,
+    **options: Unpack[TransformOptions],
 ) -> Comparison:
     """Measure size, time, round-trip error, sparsity and denoising gain for several families.
 
@@ -123,13 +127,15 @@ def compare(
     options
         Options of `Transform` for all the families.
     """
-    require_signal(signal)
-    signal = Signal(signal._flm, signal.spin, signal.reality)
-    if not signal._flm[1:].any():
+    checks.instance(signal, Signal)
+    signal = Signal.from_flm(signal.flm, spin=signal.spin, reality=signal.reality)
+    if not signal.flm[1:].any():
         raise ValueError("the signal is constant; there is nothing to compare")
     families = [families] if isinstance(families, str) else families or available_families()
-    chosen = families if isinstance(families, Mapping) else {f: {"family": f} for f in families}
-    every = {label: {**options, **own} for label, own in chosen.items()}
+    chosen: Mapping[str, PlanOptions] = (
+        families if isinstance(families, Mapping) else {f: {"family": f} for f in families}
+    )
+    every: dict[str, PlanOptions] = {label: {**options, **own} for label, own in chosen.items()}
     plans = {label: plan_for(signal, **own) for label, own in every.items()}
     scales = next(iter(plans.values())).scales
     scale = scales[-3:][0] if scale is None else scale
@@ -138,14 +144,19 @@ def compare(
     snr_db, rows = snr_db and checks.above("snr_db", snr_db, -math.inf), []
     with reporting.task("comparing", len(plans)) as advance:
         for label, plan in plans.items():
-            row = {"label": label, "family": plan.family, "layout": plan.layout, "N": plan.N}
+            row: dict[str, object] = {
+                "label": label,
+                "family": plan.family,
+                "layout": plan.layout,
+                "N": plan.N,
+            }
             row |= (
                 _sparsity(plan, signal, scale) | _round_trip(plan, signal) | {"k_term_error": None}
             )
             if numbers:
-                is_complex = any(plan._frame.bands[j].sampler.is_complex for j in plan.scales)
+                is_complex = any(map(np.iscomplexobj, plan.zeros().to_arrays()[0]))
                 few = compress(signal, K=max(numbers // (1 + is_complex), 1), family=plan)
-                row["k_term_error"] = relative_error(signal, plan.synthesis(few)._flm)
+                row["k_term_error"] = relative_error(signal, plan.synthesis(few).flm)
             gain = None if snr_db is None else _denoising_gain(signal, snr_db, every[label])
             rows.append(row | {"denoising_gain_db": gain})
             advance(1)

@@ -2,35 +2,42 @@
 
 import logging
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Literal, Unpack
 
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.checks import Array, energy
+from .._support.arrays import Array, ComplexArray, IntArray, RealArray, energy
 from ..coefficients import Coefficients
-from ..functions import AnyFamily, plan_for
-from ..remainder import Remainder
-from ..sphere import harmonics
+from ..functions import plan_for
+from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
 from ..transform import Transform
+from . import degrees
 
 _log = logging.getLogger(__name__)
 
+# The set grows by this share at a time: faster growth takes atoms that repeat each other, and
+# slower growth costs transforms for no gain that could be measured.
 _GROWTH = 0.15
+# Trading this share of the atoms stops gaining after this many rounds.
 _SWAP_ROUNDS, _SWAP_SHARE = 8, 0.12
+# A rough fit is enough to choose the next atoms; the last one sets the error.
 _FIT_STEPS, _LAST_FIT_STEPS = 4, 25
+# Within this factor of a target error, a whole step would overshoot it.
+_NEAR_GOAL = 1.06
 
 
 def _spread(signal: Signal) -> float:
     """Return the norm of a signal about its mean or, if it is constant, its norm."""
-    return math.sqrt(energy(signal._flm[1:]) or energy(signal._flm))
+    return math.sqrt(energy(signal.flm[1:]) or energy(signal.flm))
 
 
-def relative_error(truth: Signal, flm: Array) -> float:
+def relative_error(truth: Signal, flm: ComplexArray) -> float:
     """Return the rms of a difference, as a share of the rms of the truth about its mean."""
     spread = _spread(truth)
-    return math.sqrt(energy(truth._flm - flm)) / spread if spread else 0.0
+    return math.sqrt(energy(truth.flm - flm)) / spread if spread else 0.0
 
 
 class _Pursuit:
@@ -41,16 +48,15 @@ class _Pursuit:
     """
 
     def __init__(self, plan: Transform, signal: Signal) -> None:
-        frame = plan._frame
         self._plan, self._work = plan, plan.zeros()
-        self._residual = plan._harmonics(signal) * harmonics.per_harmonic(frame.seen)
-        self._starts = np.cumsum([0, *(band.size for band in frame.bands.values())])
-        response = harmonics.degree_sums(frame.inverse_response**2) / (2 * np.arange(plan.L) + 1)
+        self._keys: list[int | Literal["scaling"]] = ["scaling", *plan.scales]
+        self._blocks = plan.survey(signal, lambda b: (b.j, b.region, b.values.shape))
+        self._residual = signal.flm.copy()
+        self._starts = np.cumsum([0, *(self._work[j].size for j in self._keys)])
         self._inverse_norms = []
-        for band in frame.bands.values():
-            halved = math.sqrt(0.5) if plan.reality and band.sampler.is_complex else 1.0
-            norms = np.abs(self._work.weights(band.key)).reshape(-1) * band.noise(response) * halved
-            inverse = np.divide(1, norms, out=np.zeros(band.size), where=norms > 1e-150)
+        for j in self._keys:
+            norms = self._work.norms(j).reshape(-1)
+            inverse = np.divide(1, norms, out=np.zeros(norms.size), where=norms > 1e-150)
             self._inverse_norms.append(inverse)
         self.terms, self._values = np.zeros(0, dtype=int), np.zeros(0, dtype=complex)
 
@@ -58,10 +64,10 @@ class _Pursuit:
     def residual(self) -> float:
         return math.sqrt(energy(self._residual))
 
-    def _by_band(self, coeffs: Coefficients) -> Any:
+    def _by_band(self, coeffs: Coefficients) -> Iterator[tuple[Array, RealArray, slice, IntArray]]:
         """Yield each band's flat values, its inverse norms, and its terms with their places."""
         cuts = np.searchsorted(self.terms, self._starts)
-        for i, key in enumerate(self._plan._frame.bands):
+        for i, key in enumerate(self._keys):
             own = slice(cuts[i], cuts[i + 1])
             yield (
                 coeffs[key].reshape(-1),
@@ -78,11 +84,13 @@ class _Pursuit:
         return self._work
 
     def _synthesis(self, values: Array) -> Array:
-        return self._plan.synthesis(self.coefficients(values))._flm
+        return self._plan.synthesis(self.coefficients(values)).flm
 
     def _correlations(self) -> Coefficients:
         plan = self._plan
-        return plan.synthesis_adjoint(Signal(self._residual, plan.spin, plan.reality))
+        return plan.synthesis_adjoint(
+            Signal.from_flm(self._residual, spin=plan.spin, reality=plan.reality)
+        )
 
     def _gradient(self) -> Array:
         bands = self._by_band(self._correlations())
@@ -95,16 +103,16 @@ class _Pursuit:
         """
         from scipy.ndimage import maximum_filter
 
-        coeffs, scores = self._correlations(), []
-        bands = self._plan._frame.bands.values()
-        for band, (flat, inverse, _, places) in zip(bands, self._by_band(coeffs), strict=True):
-            score = np.abs(flat) * inverse
-            score[places] = 0
-            for index in range(len(band.regions)):
-                block = band.block_of(score, index)
-                block[block < maximum_filter(block, 3, mode="wrap")] = 0
-            scores.append(score)
-        score = np.concatenate(scores)
+        scores = {}
+        for j, (flat, inverse, _, places) in zip(
+            self._keys, self._by_band(self._correlations()), strict=True
+        ):
+            scores[j] = np.abs(flat) * inverse
+            scores[j][places] = 0
+        for j, region, shape in self._blocks:
+            block = scores[j][region].reshape(shape)
+            block[block < maximum_filter(block, 3, mode="wrap")] = 0
+        score = np.concatenate(list(scores.values()))
         peaks = np.flatnonzero(score)
         new = peaks[np.argsort(score[peaks])[::-1][:count]]
         order = np.argsort(np.r_[self.terms, new])
@@ -134,13 +142,13 @@ class _Pursuit:
             self._residual -= length * image
 
 
+@takes(PlanOptions)
 def compress(
     signal: Signal,
     *,
     K: int | None = None,
     error: float | None = None,
-    family: AnyFamily = "curvelet",
-    **options: Any,
+    **options: Unpack[PlanOptions],
 ) -> Coefficients:
     """Return coefficients of which few are not zero. `save` stores only those.
 
@@ -161,17 +169,17 @@ def compress(
     """
     if (K is None) == (error is None):
         raise ValueError("give either K, the number of terms, or error, the share of the rms")
-    plan = plan_for(signal, family, **options)
+    plan = plan_for(signal, **options)
     # More terms than there are harmonics could only fit rounding.
     limit = plan.L**2 if K is None else min(checks.integer("K", K, 1), plan.L**2)
     goal = _spread(signal) * (1e-13 if error is None else checks.above("error", error, 0))
-    pursuit = _Pursuit(plan, signal)
+    visible = signal.with_flm(degrees.combine((plan.seen.astype(float), signal.flm)))
+    pursuit = _Pursuit(plan, visible)
     with reporting.task("compressing", K and limit) as advance:
         while len(pursuit.terms) < limit and pursuit.residual > goal:
             count = len(pursuit.terms)
             step = max(round(_GROWTH * count), 1 if K is None else limit // 100, 1)
-            # Smaller steps near a target error, so that it is not overshot by much.
-            step = -(-step // 4) if pursuit.residual < 1.06 * goal else step
+            step = -(-step // 4) if pursuit.residual < _NEAR_GOAL * goal else step
             if not (added := pursuit.grow(min(step, limit - count))):
                 break
             pursuit.fit(_FIT_STEPS)
@@ -182,8 +190,9 @@ def compress(
             pursuit.prune(limit)
             pursuit.fit(_FIT_STEPS)
         pursuit.fit(_LAST_FIT_STEPS)
-    result = Coefficients(plan, pursuit.coefficients().flat, Remainder(signal._origin).dropped())
-    reached = relative_error(signal, plan.synthesis(result)._flm)
+    result = plan.analysis(visible)  # for its grid and metadata
+    result.flat = pursuit.coefficients().flat
+    reached = relative_error(signal, plan.synthesis(result).flm)
     if error is not None and reached > error:
         message = f"error={error:g} is out of reach: {len(pursuit.terms)} terms leave {reached:.3g}"
         checks.warn(message, checks.ConvergenceWarning)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..sphere.healpix import Healpix
-from ..sphere.signal import Signal, from_pixels
+from ..sphere.grids.grid import Grid
+from ..sphere.signal import Signal
 
 
 def example_sky(nside: int = 128, *, seed: int = 0) -> Signal:
     """Return a HEALPix sky of curved filaments and sharp-edged discs, with values of order 1."""
-    grid, rng = Healpix(nside), np.random.default_rng(seed)
+    grid, rng = Grid.of("healpix", nside=nside), np.random.default_rng(seed)
     theta, phi = grid.angles()
     points = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-    pixel, sky = 1 / grid.nside, np.zeros(grid.shape)
+    pixel, sky = 1 / nside, np.zeros(grid.shape)
     for index in range(34):
         q, r = np.linalg.qr(rng.normal(size=(3, 3)))
         axes = q * np.sign(np.diag(r))  # the signs make every orientation equally likely
@@ -25,4 +25,4 @@ def example_sky(nside: int = 128, *, seed: int = 0) -> Signal:
             across = (distance - radius) / (rng.uniform(1.0, 2.2) * pixel)
             exponent = across**2 / 2 + (along / rng.uniform(0.5, 1.2)) ** 4
             sky += rng.uniform(0.5, 1.2) * np.exp(-np.minimum(exponent, 200))
-    return from_pixels(grid, sky)
+    return Signal.from_healpix(sky)

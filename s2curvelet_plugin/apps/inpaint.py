@@ -2,33 +2,37 @@
 
 import logging
 import math
-from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks, reporting
-from .._support.checks import Array
+from .._support.arrays import Array, BoolArray, energy
 from ..blocks import Block
-from ..functions import AnyFamily, plan_for
-from ..sphere import harmonics
-from ..sphere.missing import Missing
-from ..sphere.signal import Signal, from_pixels
+from ..functions import plan_for
+from ..options import PlanOptions, takes
+from ..sphere.signal import Signal
 from ..transform import Transform
 from . import shrinking
-from .noise import values_on
+from .noise import grid_of, values_on
 
 _log = logging.getLogger(__name__)
 
+# The holes move on by this share of their last step, which cuts the steps needed about fivefold.
 _MOMENTUM = 0.8
 # The threshold falls from the largest coefficient by this factor, in this many steps, then stays.
 _FALL, _FALLING_STEPS = 1e-4, 50
+# Enough to remove the steps at the edges of holes, if not to continue lines through them.
 _ROUGH_STEPS = 12
 
 
-def _holes(signal: Signal, mask: Any, holes: Any) -> Array:
-    found = np.zeros(signal._grid.shape, dtype=bool) if signal.missing is None else signal.missing
+def _holes(
+    signal: Signal, mask: Signal | ArrayLike | None, holes: Signal | ArrayLike | None
+) -> BoolArray:
+    found = (
+        np.zeros(grid_of(signal).shape, dtype=bool) if signal.missing is None else signal.missing
+    )
     if mask is not None:
         found = found | ~(values_on(signal, mask, "mask") >= 0.5)
     if holes is not None:
@@ -36,15 +40,15 @@ def _holes(signal: Signal, mask: Any, holes: Any) -> Array:
     return found
 
 
+@takes(PlanOptions)
 def inpaint(
     signal: Signal,
     *,
     mask: Signal | ArrayLike | None = None,
     holes: Signal | ArrayLike | None = None,
-    family: AnyFamily = "curvelet",
     iterations: int = 150,
     tolerance: float = 1e-3,
-    **options: Any,
+    **options: Unpack[PlanOptions],
 ) -> Signal:
     """Return the signal with its missing pixels filled. Known pixels stay as they are.
 
@@ -64,7 +68,7 @@ def inpaint(
     family, options
         As for `Transform`, or a `Transform` to reuse.
     """
-    plan = plan_for(signal, family, **options)
+    plan = plan_for(signal, **options)
     iterations = checks.integer("iterations", iterations, 1)
     tolerance, empty = checks.above("tolerance", tolerance, 0), _holes(signal, mask, holes)
     if not empty.any():
@@ -82,8 +86,7 @@ def inpaint(
             f"rms, and the tolerance is {tolerance:g}; allow more iterations",
             checks.ConvergenceWarning,
         )
-    options = {"L": signal.L, "spin": signal.spin, "threads": plan.threads}
-    return from_pixels(signal._grid, pixels, header=signal._origin.header, **options)
+    return signal.with_pixels(pixels, threads=plan.threads)
 
 
 def roughly_filled(signal: Signal, plan: Transform) -> Signal:
@@ -91,18 +94,16 @@ def roughly_filled(signal: Signal, plan: Transform) -> Signal:
     if signal.missing is None:
         return signal.band_limited()
     pixels = _fill(signal, plan, signal.missing, _ROUGH_STEPS, _ROUGH_STEPS, 0)[0]
-    flm = signal._grid.analyse(pixels, signal.L, signal.spin, plan.threads)
-    return Signal(flm, signal.spin, signal.reality)
+    return signal.with_pixels(pixels, threads=plan.threads).band_limited()
 
 
 def _fill(
-    signal: Signal, plan: Transform, holes: Array, falling: int, steps: int, tolerance: float
+    signal: Signal, plan: Transform, holes: BoolArray, falling: int, steps: int, tolerance: float
 ) -> tuple[Array, int, float]:
     """Threshold and restore the known pixels in turn. Return the map, steps and last change."""
-    grid, spin, real = signal._grid, signal.spin, signal.reality
-    bare = Signal(signal._flm, spin, real, replace(signal._origin, missing=None))
-    pixels, areas = bare.to_pixels(threads=plan.threads), np.broadcast_to(grid.areas(), grid.shape)
-    known = ~holes & (areas > 0) & ~Missing.find(pixels)
+    grid, spin, threads = grid_of(signal), signal.spin, plan.threads
+    pixels, areas = signal.to_pixels(threads=threads), grid.areas()
+    known = ~holes & (areas > 0)
     if not known.any():
         raise ValueError(
             "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 fills it"
@@ -124,18 +125,18 @@ def _fill(
             # Correcting the last harmonics lets those above the grid's own limit follow too.
             residual = np.subtract(pixels, model, out=model)
             misfit = math.sqrt(np.average(np.abs(residual[known]) ** 2, weights=weights) * pixel)
-            flm += harmonics.resize(grid.analyse(residual, L, spin, plan.threads), plan.L)
-            current = Signal(flm, spin, real)
+            fitted = signal.with_pixels(residual, L=L, threads=threads)
+            current = fitted.with_flm(flm + np.pad(fitted.flm, (0, flm.size - L * L)))
             largest = largest or max(plan.survey(current, size, scales=plan.scales), default=0.0)
             level = largest * _FALL ** min(step / falling, 1)
             # Below the misfit, the holes would grow to explain detail that degrees under L cannot.
             level = max(level, misfit if step > 1 else 0)
             shrink = shrinking.shrinker(shrinking.garrote, lambda b, t=level: (t * b.noise) ** 2)  # type: ignore[misc]
-            flm = plan.process(current, shrink)._flm
-            model = grid.synthesise(flm, spin, real, plan.threads)
+            current = plan.process(current, shrink)
+            flm, model = current.flm, current.to_pixels(threads=threads)
             move, filled = model[holes] - filled, model[holes]
             pixels[holes] = filled + _MOMENTUM * move
-            change = math.sqrt(checks.energy(move) / move.size) / (rms or abs(mean) or 1)
+            change = math.sqrt(energy(move) / move.size) / (rms or abs(mean) or 1)
             advance(1)
             if step >= falling and change < tolerance:
                 break

@@ -4,28 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array, as_reals
-from .._support.jit import compiled
+from .._support.arrays import Array, RealArray
 from ..blocks import Block
 
 Rule = Callable[[Array], Array]
 
 
-@compiled
-def _powers(reals: Array, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = reals[i, 0] ** 2 + reals[i, -1] ** 2 * (reals.shape[1] - 1)
-
-
-def power(values: Array, variance: Array | float) -> Array:
+def power(values: Array, variance: RealArray | float) -> RealArray:
     """Return |values|²/variance."""
-    out = np.empty(values.shape)
-    _powers(as_reals(values.reshape(-1)), out.reshape(-1))
+    out = np.square(values.real, dtype=float)
+    if np.iscomplexobj(values):
+        out += np.square(values.imag, dtype=float)
     out /= variance
     return out
 
 
-def local_power(values: Array, variance: Array | float) -> Array:
+def local_power(values: Array, variance: RealArray | float) -> RealArray:
     """Return a power that does not oscillate with the wavelet.
 
     A complex value's modulus is such an envelope already. Real ones, which lie on a grid
@@ -40,26 +34,26 @@ def local_power(values: Array, variance: Array | float) -> Array:
     return convolve1d(convolve1d(out, taps, axis=1, mode="reflect"), taps, axis=2, mode="wrap")
 
 
-def hard(ratio: Array) -> Array:
+def hard(ratio: RealArray) -> Array:
     return ratio > 1
 
 
-def soft(ratio: Array) -> Array:
+def soft(ratio: RealArray) -> Array:
     return 1 - 1 / np.sqrt(np.maximum(ratio, 1))
 
 
-def garrote(ratio: Array) -> Array:
+def garrote(ratio: RealArray) -> Array:
     """Like `hard` for large values, and continuous like `soft`."""
     np.maximum(ratio, 1, out=ratio)
     return np.subtract(1, np.reciprocal(ratio, out=ratio), out=ratio)
 
 
-def wiener(ratio: Array) -> Array:
+def wiener(ratio: RealArray) -> Array:
     ratio += 1
     return garrote(ratio)
 
 
-def smooth_step(ratio: Array) -> Array:
+def smooth_step(ratio: RealArray) -> Array:
     """A hard threshold with its step rounded off: r³/(1 + r³)."""
     np.minimum(ratio, 1e20, out=ratio)
     ratio *= ratio * ratio

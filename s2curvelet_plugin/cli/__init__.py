@@ -3,7 +3,7 @@
 import click
 
 from .. import __version__
-from . import applying, batching, converting, demo, maps, plotting, transforming
+from . import applications, batch, convert, demo, files, maps, plot
 from .shell import Program
 
 __all__ = ["main"]
@@ -15,19 +15,19 @@ __all__ = ["main"]
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     commands=[
         demo.demo,
-        applying.analysis,
-        transforming.synthesis,
+        applications.analysis,
+        files.synthesis,
         maps.maps,
-        transforming.info,
-        transforming.families,
-        converting.convert,
-        applying.denoise,
-        applying.inpaint,
-        applying.compress,
-        applying.ridges,
-        applying.compare,
-        plotting.plot,
-        batching.batch,
+        files.info,
+        files.families,
+        convert.convert,
+        applications.denoise,
+        applications.inpaint,
+        applications.compress,
+        applications.ridges,
+        applications.compare,
+        plot.plot,
+        batch.batch,
     ],
 )
 @click.version_option(__version__)

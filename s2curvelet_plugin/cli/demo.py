@@ -7,8 +7,9 @@ import click
 
 import s2curvelet_plugin as s2c
 
-from . import options
-from .shell import say_facts, size_of
+from .._support.reporting import format_bytes
+from . import flags
+from .shell import print_facts
 
 
 def _free_name() -> Path:
@@ -22,7 +23,7 @@ def _free_name() -> Path:
 
 @click.command()
 @click.option("-o", "--output", type=Path, help="The picture.  [default: s2curvelet-demo.png]")
-@options.overwrite
+@flags.overwrite
 @click.option("--nside", default=128, show_default=True, help="The resolution of the sky.")
 def demo(output: Path | None, overwrite: bool, nside: int) -> None:
     """Draw a sky, transform it, and picture its scales."""
@@ -35,10 +36,10 @@ def demo(output: Path | None, overwrite: bool, nside: int) -> None:
     back = plan.synthesis(coeffs, remainder=False)
     seconds = time.perf_counter() - start
     s2c.plot.save(s2c.plot.scales(coeffs), output, overwrite=overwrite)
-    say_facts(
+    print_facts(
         {
             "sky": f"filaments and edges, nside {nside}, L = {plan.L}",
-            "size": f"{size_of(coeffs.nbytes)} in scales {plan.scales[0]} to {plan.scales[-1]}, "
+            "size": f"{format_bytes(coeffs.nbytes)} in scales {plan.J_min} to {plan.scales[-1]}, "
             f"{coeffs.flat.size / plan.L**2:.1f} numbers per harmonic",
             "time": f"{seconds:.3f} s for analysis and synthesis, on {plan.threads} threads",
             "error": f"{abs(back.flm - sky.flm).max():.1e} at most, in the harmonics",

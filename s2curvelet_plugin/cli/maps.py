@@ -8,45 +8,44 @@ import click
 
 import s2curvelet_plugin as s2c
 
-from . import options
-from .shell import say
+from ..options import Flag
+from . import flags
+from .flags import Given
+from .shell import print_line
 
 
 @click.command()
-@options.source
-@options.output("A HEALPix FITS table, with a column per map.")
-@click.option("--scales", type=options.numbers, metavar="J,J", help="[default: all]")
-@click.option(
-    "--angles", type=options.decimals, metavar="DEG,DEG", help="Orientations, south toward east."
+@flags.source
+@flags.output("A HEALPix FITS table, with a column per map.")
+@flags.group(
+    "own",
+    scales=Flag("--scales J,J", "[default: all]"),
+    angles=Flag("--angles DEG,DEG", "Orientations, south toward east."),
+    nside=Flag("--nside INTEGER", "[default: the source's, or enough for L]"),
 )
-@click.option("--nside", type=int, help="[default: the source's, or enough for L]")
-def maps(
-    source: Path,
-    output: Path,
-    overwrite: bool,
-    scales: list[int] | None,
-    angles: list[float] | None,
-    nside: int | None,
-) -> None:
+def maps(source: Path, output: Path, overwrite: bool, own: Given) -> None:
     """Write the scales of a coefficient file as maps.
 
     Without --angles there is one map per scale, and they add up to the band-limited signal.
     With it there is one per scale and orientation, named like J6_45.
     """
-    coeffs = s2c.load(source)
+    coeffs, scales, angles, nside = s2c.load(source), *map(own.get, ("scales", "angles", "nside"))
     if angles is None:
         parts = s2c.scale_maps(coeffs, scales=scales)
         named = {"SCALING" if j == "scaling" else f"J{j}": part for j, part in parts.items()}
         s2c.write(output, named, format="healpix", nside=nside, overwrite=overwrite)
-        say(f"wrote {output}: {', '.join(named)}")
+        print_line(f"wrote {output}: {', '.join(named)}")
         return
     like = s2c.synthesis(coeffs, remainder=False)
     nside = like.nside if nside is None else nside
-    nest, radians = like.nest and nside == like.nside, list(map(math.radians, angles))
+    nest = like.nest and nside == like.nside
     columns: dict[str, Any] = {}
     for j in scales or coeffs.scales:
-        values = s2c.orientation_maps(coeffs, j, radians, nside=nside, nest=nest)
-        labels = (f"J{j}_{angle:.10g}".replace(".", "P").replace("-", "M") for angle in angles)
+        values = s2c.orientation_maps(coeffs, j, angles, nside=nside, nest=nest)
+        labels = (
+            f"J{j}_{math.degrees(angle):.10g}".replace(".", "P").replace("-", "M")
+            for angle in angles
+        )
         columns |= dict(zip(labels, values, strict=True))
     s2c.write_maps(output, columns, like=like, format="healpix", overwrite=overwrite)
-    say(f"wrote {output}: {', '.join(columns)}")
+    print_line(f"wrote {output}: {', '.join(columns)}")

@@ -18,34 +18,29 @@ from .._support.reporting import progress
 _EXPECTED = (ValueError, OSError, MemoryError, ImportError, IndexError)
 
 
-def plain(text: object) -> str:
+def printable(text: object) -> str:
     """Return text with its control characters spelled out, since headers can hold anything."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
-def say(text: object, *, err: bool = False) -> None:
+def print_line(text: object, *, err: bool = False) -> None:
     """Print one line."""
-    click.echo(plain(text), file=sys.stderr if err else sys.stdout)
+    click.echo(printable(text), file=sys.stderr if err else sys.stdout)
 
 
-def size_of(nbytes: int) -> str:
-    """Return a size as people read it."""
-    from .._support.machine import format_bytes
-
-    return format_bytes(nbytes)
-
-
-def say_facts(facts: Mapping[str, object]) -> None:
+def print_facts(facts: Mapping[str, object]) -> None:
     """Print names and values in two columns."""
     lines = [(name, str(value).split("\n")) for name, value in facts.items()]
-    say_table([["" if i else name, line] for name, some in lines for i, line in enumerate(some)])
+    print_table([["" if i else name, line] for name, some in lines for i, line in enumerate(some)])
 
 
-def say_table(rows: Sequence[Sequence[str]]) -> None:
+def print_table(rows: Sequence[Sequence[str]]) -> None:
     """Print rows in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+        print_line(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
 
 
 @contextlib.contextmanager
@@ -61,17 +56,17 @@ def _terminate_cleanly() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-class _Narrator(logging.Handler):
+class _LogPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        print_line(record.getMessage())
 
 
 @contextlib.contextmanager
-def narrating(level: int = logging.INFO) -> Iterator[None]:
+def printing_log(level: int = logging.INFO) -> Iterator[None]:
     """Print what the library logs from `level` up, such as an estimated sigma."""
     logger = logging.getLogger("s2curvelet_plugin")
     before = logger.level, logger.handlers, logger.propagate
-    logger.handlers, logger.propagate = [_Narrator()], False
+    logger.handlers, logger.propagate = [_LogPrinter()], False
     logger.setLevel(level)
     try:
         yield
@@ -104,9 +99,9 @@ class Program(click.Group):
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
             if str(message) not in said:
                 said.add(str(message))
-                say(f"Warning: {message}", err=True)
+                print_line(f"Warning: {message}", err=True)
 
-        with warnings.catch_warnings(), _terminate_cleanly(), narrating(), progress():
+        with warnings.catch_warnings(), _terminate_cleanly(), printing_log(), progress():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show
             try:
@@ -116,4 +111,4 @@ class Program(click.Group):
             except _EXPECTED as error:
                 named = isinstance(error, OSError) and error.filename and error.strerror
                 message = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
-                raise click.ClickException(plain(message) or "out of memory") from error
+                raise click.ClickException(printable(message) or "out of memory") from error

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array
 from ..hookspecs import Family, Scale, hookimpl
 from ..layouts.compact import Compact
 from ..layouts.offset import peak_colatitude

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._support.checks import Array, read_only
+from .._support.arrays import Array, read_only
 from ..hookspecs import Family, Scale, hookimpl
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import RealArray
 from ..hookspecs import Family, hookimpl
 from .axisymmetric import zeta
 
 
-def funk_radon(L: int, spin: int) -> Array:
+def funk_radon(L: int, spin: int) -> RealArray:
     """Return 2π (−1)^s d^ℓ_{s0}(π/2), the effect on degree ℓ of integrating over great circles.
 
     Notes

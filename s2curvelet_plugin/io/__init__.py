@@ -1,1 +1,1 @@
-"""Files of maps and harmonics, one module per format."""
+"""Reading, writing and describing files. Only `formats/` knows any format."""

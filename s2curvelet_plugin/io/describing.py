@@ -1,28 +1,33 @@
 """`describe`: what a file holds, and what reading it would assume."""
 
-from typing import Any
+from typing import Unpack, cast
 
 import numpy as np
 
-from .. import storage
-from .._support.machine import format_bytes
-from ..archive import open_archive
+from .._support import checks
+from .._support.checks import PathLike, Paths
+from .._support.reporting import format_bytes
+from ..engine.archive import open_archive
+from ..options import FileOptions, ReadOptions, takes
 from ..sphere import harmonics
+from ..sphere.metadata import Metadata
 from ..sphere.missing import Missing
-from .content import Content
-from .reading import Paths, one_or_two, read_contents
+from .contract import Content
+from .reading import one_or_two, read_content
 
 _FRAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 
 
-def _header_facts(header: Any) -> dict[str, str]:
-    frame = header.get("frame")
-    facts = {"unit": header.get("unit"), "coordinates": _FRAMES.get(frame, frame)}
+def _metadata_facts(metadata: Metadata) -> dict[str, str]:
+    facts = {
+        "unit": metadata.unit,
+        "coordinates": _FRAMES.get(metadata.frame or "", metadata.frame),
+    }
     return {name: str(value) for name, value in facts.items() if value}
 
 
 def _of_signal(content: Content) -> dict[str, str]:
-    facts, values = {"format": content.header["format"]}, content.values
+    facts, values = {"format": str(content.metadata.format)}, content.values
     if content.grid is None:
         facts["harmonics"] = f"L = {harmonics.band_limit(values)}"
     else:
@@ -33,11 +38,11 @@ def _of_signal(content: Content) -> dict[str, str]:
             is_complex, present = np.iscomplexobj(values), values[~absent]
             sizes = np.abs(present) if is_complex else present
             facts["modulus" if is_complex else "values"] = f"{sizes.min():.6g} to {sizes.max():.6g}"
-    facts |= _header_facts(content.header) | content.found
+    facts |= _metadata_facts(content.metadata) | content.found
     return facts | {"assumed": "\n".join(content.assumed) or "nothing"}
 
 
-def _of_coefficients(path: storage.PathLike) -> dict[str, str]:
+def _of_coefficients(path: PathLike) -> dict[str, str]:
     """Describe a coefficient file from its manifest, so that its families need not be installed."""
     with open_archive(path) as archive:
         plan, remainder = archive.manifest["transform"], archive.remainder()
@@ -57,15 +62,16 @@ def _of_coefficients(path: storage.PathLike) -> dict[str, str]:
         "missing": f"{0 if origin.missing is None else origin.missing.marks.size} pixels",
         "remainder": "kept" if kept else "none",
     }
-    return facts | _header_facts(origin.header)
+    return facts | _metadata_facts(origin.metadata)
 
 
-def describe(path: Paths, *, spin: int = 0, **options: Any) -> dict[str, str]:
+@takes(FileOptions)
+def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     """Return what a map or coefficient file holds, and under "assumed" what it leaves open.
 
     The options are those of `read` that say how to understand a file. No transform is run.
     """
-    first = one_or_two(path)[0]
-    if storage.is_container(first):
-        return _of_coefficients(first)
-    return _of_signal(read_contents(path, spin, **options))
+    try:
+        return _of_signal(read_content(path, cast(ReadOptions, options)))
+    except checks.HoldsCoefficients:
+        return _of_coefficients(one_or_two(path)[0])

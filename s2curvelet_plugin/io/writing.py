@@ -7,113 +7,100 @@ import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array
+from .._support.checks import PathLike, Paths, check_output
+from .._support.files import atomic_write
+from ..options import GridOptions, WriteOptions, flags_of, takes
 from ..sphere import harmonics
-from ..sphere.grid import Grid
-from ..sphere.healpix import Healpix
+from ..sphere.grids.grid import Grid
+from ..sphere.grids.healpix import Healpix
+from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.metadata import Metadata
 from ..sphere.missing import Missing
-from ..sphere.mw import McEwenWiaux
 from ..sphere.origin import Origin
-from ..sphere.signal import Signal, require_signal
-from ..storage import PathLike, atomic_write, check_output
-from .content import PER_PIXEL_UNITS, Format, Sheet, Target
-from .reading import Paths, one_or_two
+from ..sphere.signal import Signal, grid_of
+from .catalogue import formats_of_suffix, get_format
+from .contract import PER_PIXEL_UNITS, Format, Output, refuse_others
+from .reading import one_or_two
+from .stokes import separate
+
+# gzip's own default: level 9 takes several times as long, and gains nothing on floats.
+_GZIP_LEVEL = 6
 
 
-def _is_gzip(path: Path) -> bool:
-    return path.suffix.lower() == ".gz"
-
-
-def choose_format(
-    path: Path, name: str | None, header: Mapping[str, Any], grid: Grid | None, target: Target
+def _choose_format(
+    path: Path, metadata: Metadata, grid: Grid | None, options: GridOptions
 ) -> Format:
-    """Return the format named, else the one of the suffix that is closest to the source."""
-    from .formats import FORMATS, NATIVE_FITS
+    """Return the format of the suffix that takes the options, and is closest to the source."""
 
-    if name is not None:
-        return FORMATS[checks.choice("format", name, FORMATS)]
-    suffix = (path.with_suffix("") if _is_gzip(path) else path).suffix.lower()
-    fitting = {key: each for key, each in FORMATS.items() if suffix in each.suffixes}
-    if not fitting:
-        known = ", ".join(dict.fromkeys(s for each in FORMATS.values() for s in each.suffixes))
-        raise ValueError(
-            f"the suffix of {path} names no format; use one of {known}, or give format"
-        )
-    # An image written to FITS becomes HEALPix, unless the target describes an image.
-    wanted = [header.get("format"), grid and grid.kind != "rows" and NATIVE_FITS.get(grid.kind)]
-    if target.nest is not None or (target.nside is not None and wanted[0] != "multi-order"):
-        wanted = []
-    elif target.nside is None and target != Target():
-        wanted = ["synoptic"]
-    return next((fitting[key] for key in wanted if key in fitting), next(iter(fitting.values())))
+    def closeness(form: Format) -> tuple[bool, ...]:
+        is_source = form.name == metadata.format and (form.survives_regridding or not options)
+        is_preferred = grid is not None and form.preferred_for == grid.kind
+        return set(options) <= set(form.write_options), is_source, is_preferred
 
-
-def check_format(path: PathLike, name: str | None) -> None:
-    """Raise now if neither the name nor the suffix is that of a format."""
-    choose_format(Path(path), name, {}, None, Target())
+    return get_format(max(formats_of_suffix(path), key=closeness).name)
 
 
 def _pixels(signal: Signal, grid: Grid, threads: int | None) -> Array:
-    own = signal._origin.grid
+    own = signal.grid
     same = own is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
     if not same and grid.max_L < signal.L:  # the grid would alias the rest
         signal = _cut(signal, grid.max_L)
-    pixels = signal._render(grid, threads)
-    if own is not None and not same and signal._origin.header.get("unit") in PER_PIXEL_UNITS:
+    pixels = signal.to_pixels(grid, threads=threads)
+    if own is not None and not same and signal.unit in PER_PIXEL_UNITS:
         ratio = grid.areas() * math.prod(own.shape) / (4 * np.pi)
         np.multiply(pixels, ratio, out=pixels, where=~Missing.find(pixels))
     return pixels
 
 
 def _cut(signal: Signal, L: int) -> Signal:
-    flm = harmonics.resize(signal._flm, checks.integer("L", L, abs(signal.spin) + 1, checks.MAX_L))
-    origin = signal._origin.without_remainder()
-    return Signal(flm, signal.spin, signal.reality, origin)
+    L = checks.integer("L", L, abs(signal.spin) + 1, checks.MAX_L)
+    return signal.with_flm(harmonics.resize(signal.flm, L))
 
 
-def _without_log(sheet: Sheet) -> Sheet:
-    taken = sheet.header.get("log")
-    if not taken or sheet.grid is None:
+def _without_log(output: Output) -> Output:
+    taken = output.metadata.log
+    if not taken or output.grid is None:
         raise ValueError("undo_log needs a map that was read with log; leave it out")
-    for values in sheet.layers.values():
+    for values in output.layers.values():
         present = ~Missing.find(values)
-        values[present] = np.exp(values[present]) - taken["offset"]
-    return replace(sheet, header={**sheet.header, "log": None, "unit": taken["unit"]})
+        values[present] = np.exp(values[present]) - taken.offset
+    return replace(output, metadata=replace(output.metadata, log=None, unit=taken.unit))
 
 
-def _split_pair(sheet: Sheet, form: Format) -> list[Sheet]:
-    from .stokes import separate
-
-    if not sheet.spin or sheet.grid is None:
+def _split_pair(output: Output, form: Format) -> list[Output]:
+    if not output.spin or output.grid is None:
         raise ValueError("two paths are for the Q and U maps of a spin signal; give one path")
-    plain = [{**sheet.header, "columns": [name]} for name in ("Q_STOKES", "U_STOKES")]
-    convention = {"polcconv": sheet.header.get("polcconv") or "COSMO"}
-    parts = separate(sheet.only_layer(form.name), sheet)
+    plain = [replace(output.metadata, columns=(name,)) for name in ("Q_STOKES", "U_STOKES")]
+    convention = output.metadata.polcconv or "COSMO"
+    parts = separate(output.only_layer(form.name), output)
     return [
-        Sheet({"": part}, sheet.grid, 0, {**header, **convention})
-        for part, header in zip(parts, sheet.header.get("pair") or plain, strict=True)
+        Output({"": part}, output.grid, 0, replace(metadata, polcconv=convention))
+        for part, metadata in zip(parts, output.metadata.pair or plain, strict=True)
     ]
 
 
-def _save(paths: list[Path], form: Format, sheet: Sheet, overwrite: bool) -> None:
+def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> None:
     """Write every file under a temporary name before any takes its place."""
-    sheets = [sheet] if len(paths) == 1 else _split_pair(sheet, form)
+    if form.write is None:
+        raise ValueError(f"format {form.name} can only be read; choose another")
+    outputs = [output] if len(paths) == 1 else _split_pair(output, form)
     with contextlib.ExitStack() as stack:
-        for path, each in zip(paths, sheets, strict=True):
+        for path, each in zip(paths, outputs, strict=True):
             temporary = stack.enter_context(atomic_write(path, overwrite))
             form.write(temporary, each)
-            if _is_gzip(path):
+            if path.suffix.lower() == ".gz":
                 with (
                     atomic_write(temporary, True) as packed,
                     temporary.open("rb") as source,
                     packed.open("wb") as raw,
-                    gzip.GzipFile("", "wb", 6, raw, mtime=0) as sink,
+                    gzip.GzipFile("", "wb", _GZIP_LEVEL, raw, mtime=0) as sink,
                 ):
                     shutil.copyfileobj(source, sink)
 
@@ -124,26 +111,19 @@ def _named(signal: Signal | Sequence[Signal] | Mapping[str, Signal]) -> dict[str
     else:
         named = dict(signal) if isinstance(signal, Mapping) and signal else {"": signal}
     for each in named.values():
-        require_signal(each)
+        checks.instance(each, Signal)
     if len({each.spin for each in named.values()}) > 1:
         raise ValueError("the signals differ in spin; write each spin to a file of its own")
     return named
 
 
+@takes(WriteOptions)
 def write(
     path: Paths,
     signal: Signal | Sequence[Signal] | Mapping[str, Signal],
     *,
-    format: str | None = None,
     overwrite: bool = False,
-    L: int | None = None,
-    nside: int | None = None,
-    nest: bool | None = None,
-    width: int | None = None,
-    projection: str | None = None,
-    left_longitude: float | None = None,
-    undo_log: bool = False,
-    threads: int | None = None,
+    **options: Unpack[WriteOptions],
 ) -> None:
     """Write a signal, by default on the grid and with the header that it came with.
 
@@ -172,17 +152,21 @@ def write(
     paths, named = one_or_two(path), _named(signal)
     for each in paths:
         check_output(each, overwrite)
-    if L is not None:
+    if (L := options.get("L")) is not None:
         named = {name: _cut(each, L) for name, each in named.items()}
     first = next(iter(named.values()))
-    origin, target = first._origin, Target(nside, nest, width, projection, left_longitude)
-    form = choose_format(paths[0], format, origin.header, origin.grid, target)
-    grid = form.grid(first, target)
+    target = cast(GridOptions, {k: v for k, v in options.items() if k in flags_of(GridOptions)})
+    name = options.get("format")
+    form = (
+        get_format(name) if name else _choose_format(paths[0], first.metadata, first.grid, target)
+    )
+    refuse_others(target, form.name, form.write_options)
+    grid, threads = form.grid(first, target) if form.grid else None, options.get("threads")
     if L is not None and isinstance(grid, McEwenWiaux):
         grid = McEwenWiaux(L, grid.sampling)
-    layers = {n: s._flm if grid is None else _pixels(s, grid, threads) for n, s in named.items()}
-    sheet = Sheet(layers, grid, first.spin, origin.header)
-    _save(paths, form, _without_log(sheet) if undo_log else sheet, overwrite)
+    layers = {n: s.flm if grid is None else _pixels(s, grid, threads) for n, s in named.items()}
+    output = Output(layers, grid, first.spin, first.metadata)
+    _save(paths, form, _without_log(output) if options.get("undo_log") else output, overwrite)
 
 
 def write_maps(
@@ -198,8 +182,6 @@ def write_maps(
     They lie on the grid of `like`, and take its coordinate system. Without it, maps with one axis
     are HEALPix in RING order and maps with two are MW. A complex map becomes two real ones.
     """
-    from .formats import NATIVE_FITS
-
     layers: dict[str, Array] = {}
     for name, values in maps.items():
         array = checks.numeric(name, values)
@@ -209,18 +191,20 @@ def write_maps(
     if len(shapes) != 1:
         raise ValueError(f"the maps have shapes {sorted(shapes)}; give one or more of one shape")
     (shape,) = shapes
-    if like is not None and like._grid.shape == shape:
-        grid = like._grid
+    if like is not None and grid_of(like).shape == shape:
+        grid = grid_of(like)
     else:
         grid = Healpix.of_size(shape[0], False) if len(shape) == 1 else McEwenWiaux.of_shape(shape)
-    header = {
-        "format": NATIVE_FITS.get(grid.kind),
-        "frame": like and like._origin.header.get("frame"),
-    }
-    form = choose_format(Path(path), format, header, grid, Target())
     blank = Signal(np.zeros(1, dtype=complex), 0, True, Origin(grid))
-    if form.grid(blank, Target()) != grid:
+    forms = [get_format(format)] if format else formats_of_suffix(Path(path))
+    form = next((form for form in forms if form.grid and form.grid(blank, {}) == grid), None)
+    if form is None:
         raise ValueError(
-            f"format {form.name} cannot hold maps on the grid {grid}; write a .fits or .npy file"
+            f"format {forms[0].name} cannot hold maps on the grid {grid}; write .fits or .npy"
         )
-    _save([Path(path)], form, Sheet(layers, grid, 0, header), overwrite)
+    _save(
+        [Path(path)],
+        form,
+        Output(layers, grid, 0, Metadata(frame=like.frame if like else None)),
+        overwrite,
+    )

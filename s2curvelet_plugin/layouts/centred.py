@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray
 from ..hookspecs import Scale
 from ..wigner import generic, orders
 from .gridded import Gridded
@@ -30,7 +30,9 @@ class _Centred(Gridded):
         """Return the number of γ, and whether they cover half the circle only."""
         raise NotImplementedError
 
-    def sample(self, block: int, flm: Array, out: Array, *, weighted: bool, threads: int) -> None:
+    def sample(
+        self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
+    ) -> None:
         spectrum = WindowedSpectrum(self._windows, self._scale.reality, flm)
         # so3 has the two transforms and not their adjoints.
         if self._scale.engine == "so3" and not weighted:

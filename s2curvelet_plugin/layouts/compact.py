@@ -16,7 +16,7 @@ import ducc0
 import numpy as np
 
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray, RealArray
 from ..hookspecs import Atoms, Scale
 from ..wigner import folding
 from ..wigner.edge import edge_columns
@@ -82,7 +82,7 @@ class Compact:
         self._roots = folding.inverse_roots(scale.degrees.stop)
         self.noise_gain = self._gain**2
 
-    def weights(self, block: int) -> Array:
+    def weights(self, block: int) -> RealArray:
         return np.array(self._measure[block] / math.prod(self.blocks[block]))
 
     def atoms(self, block: int) -> Atoms:
@@ -90,7 +90,13 @@ class Compact:
         return offset_atoms(self._scale, alpha, self._betas[block], gamma[:, None])
 
     def _transfer(
-        self, block: int, flm: Array, cells: Array, into_cells: bool, weighted: bool, degrees: range
+        self,
+        block: int,
+        flm: ComplexArray,
+        cells: Array,
+        into_cells: bool,
+        weighted: bool,
+        degrees: range,
     ) -> None:
         reals = cells.view(cells.real.dtype)
         folding.transfer(
@@ -106,7 +112,9 @@ class Compact:
             self._roots,
         )
 
-    def sample(self, block: int, flm: Array, out: Array, *, weighted: bool, threads: int) -> None:
+    def sample(
+        self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
+    ) -> None:
         self._transfer(block, flm, out, True, weighted, self._scale.degrees)
         ducc0.fft.c2c(out, forward=False, out=out, nthreads=threads)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array, RealArray
 from ..hookspecs import Atoms, Scale
 from ..sphere import harmonics
-from ..sphere.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux
 from ..wigner.orders import RotationGrid
 
 
@@ -42,8 +42,8 @@ class Gridded:
         window = self._scale.window[degrees.start : degrees.stop]
         out[harmonics.span(degrees)] += harmonics.per_harmonic(window**2, degrees.start)
 
-    def weights(self, block: int) -> Array:
+    def weights(self, block: int) -> RealArray:
         return self._grid.weights()
 
     def atoms(self, block: int) -> Atoms:
-        return Atoms(*self._grid.sphere.angles(), self._grid.gamma[:, None, None])
+        return Atoms(*self._grid.sphere.positions(), self._grid.gamma[:, None, None])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, RealArray
 from ..hookspecs import Atoms, Scale
 
 
@@ -18,7 +18,7 @@ def degree_gain(scale: Scale) -> Array:
     return scale.window * np.sqrt(2 * np.arange(scale.L) + 1) / (2 * np.pi)
 
 
-def offset_atoms(scale: Scale, alpha: Array, beta: Array, gamma: Array) -> Atoms:
+def offset_atoms(scale: Scale, alpha: Array, beta: RealArray, gamma: RealArray) -> Atoms:
     """Return the zyz angles of R_z(α) R_y(β) R_z(γ) R_y(−ϑ_j).
 
     Notes

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray, RealArray
 from ..hookspecs import Atoms, Scale
 from ..wigner import orders
 from .gridded import Gridded
@@ -19,13 +19,15 @@ class Scaling(Gridded):
         self.shape = self._grid.sphere.shape
         self.noise_gain = 2 * np.pi * self.noise_gain
 
-    def _spectrum(self, weighted: bool, flm: Array | None = None) -> WindowedSpectrum:
+    def _spectrum(self, weighted: bool, flm: ComplexArray | None = None) -> WindowedSpectrum:
         window = self._scale.window[None, : self._scale.degrees.stop]
         # The grid's quadrature includes the 2π of γ, which the sphere does not have.
         windows = Windows(window / (2 * np.pi) if weighted else window)
         return WindowedSpectrum(windows, self._scale.reality, flm)
 
-    def sample(self, block: int, flm: Array, out: Array, *, weighted: bool, threads: int) -> None:
+    def sample(
+        self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
+    ) -> None:
         orders.sample(self._spectrum(weighted, flm), self._grid, out[None], weighted, threads)
 
     def gather(
@@ -35,8 +37,8 @@ class Scaling(Gridded):
         orders.gather(spectrum, self._grid, values[None], weighted, threads)
         return spectrum.adder()
 
-    def weights(self, block: int) -> Array:
+    def weights(self, block: int) -> RealArray:
         return self._grid.weights() / (2 * np.pi)
 
     def atoms(self, block: int) -> Atoms:
-        return Atoms(*self._grid.sphere.angles(), np.array(0.0))
+        return Atoms(*self._grid.sphere.positions(), np.array(0.0))

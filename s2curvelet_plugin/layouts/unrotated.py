@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array, as_reals
+from .._support.arrays import Array, ComplexArray, as_reals
 from ..hookspecs import Atoms, Scale
 from ..sphere import harmonics
 from ..wigner.outer import OuterOrders
@@ -24,7 +24,9 @@ class Unrotated(Gridded):
             )
         super().__init__(scale, 2 * scale.degrees.stop - 1)
 
-    def sample(self, block: int, flm: Array, out: Array, *, weighted: bool, threads: int) -> None:
+    def sample(
+        self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
+    ) -> None:
         scale = self._scale
         engine = OuterOrders(self._grid, scale.degrees, threads)
         parts = harmonics.to_alm(flm[: scale.degrees.stop**2], 0, scale.reality)

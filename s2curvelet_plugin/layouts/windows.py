@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray
 from ..sphere import harmonics
 
 
@@ -33,7 +33,7 @@ class Windows:
 class WindowedSpectrum:
     """A `wigner.orders.Spectrum`: a signal's real and imaginary parts, times windows."""
 
-    def __init__(self, windows: Windows, reality: bool, flm: Array | None = None) -> None:
+    def __init__(self, windows: Windows, reality: bool, flm: ComplexArray | None = None) -> None:
         self.L = windows.start + windows.real.shape[1]
         self._start = windows.start
         self.orders = windows.orders
@@ -65,7 +65,7 @@ class WindowedSpectrum:
         first, *others = (factor * self._alm[source] for source, factor in self._factors(part, n))
         return sum(others, first)
 
-    def add(self, part: int, n: int, alm: Array) -> None:
+    def add(self, part: int, n: int, alm: ComplexArray) -> None:
         for source, factors in self._factors(part, n):
             for factor, row in zip(factors, alm, strict=True):
                 self._alm[source] += factor * row
@@ -78,7 +78,7 @@ class WindowedSpectrum:
 def flm_adder(term: Array) -> Callable[[Array, range], None]:
     """Return the function that adds some degrees of `term` into an `flm`."""
 
-    def add(flm: Array, degrees: range) -> None:
+    def add(flm: ComplexArray, degrees: range) -> None:
         flm[harmonics.span(degrees)] += term[harmonics.span(degrees)]
 
     return add

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray, energy
 from ..hookspecs import Scale
 from .windows import Windows
 
@@ -14,7 +14,7 @@ _ROUNDING = 1e-12
 _LEAST_KEPT = 1e-3
 
 
-class CutTooDeep(ValueError):
+class NTooSmall(ValueError):
     """An N so small that it leaves next to nothing of ζ; `needed` is the smallest that works."""
 
     needed: int
@@ -26,9 +26,9 @@ def _row(scale: Scale, el: int) -> Array:
     row = checks.numeric(what, scale.family.zeta(el, scale))
     if row.ndim != 1 or len(row) % 2 == 0 or len(row) > 2 * el + 1:
         raise ValueError(f"{what} has shape {row.shape}; give n = -p..p for some p <= {el}")
-    if not abs(checks.energy(row) - 1) <= _ROUNDING:
+    if not abs(energy(row) - 1) <= _ROUNDING:
         raise ValueError(
-            f"{what} is not admissible: its squares sum to {checks.energy(row):.14g}; "
+            f"{what} is not admissible: its squares sum to {energy(row):.14g}; "
             "scale it so that they sum to 1"
         )
     size = np.abs(row)
@@ -38,7 +38,7 @@ def _row(scale: Scale, el: int) -> Array:
     return row[margin : len(row) - margin].copy()
 
 
-def zeta_table(scale: Scale, N: int | None) -> Array:
+def zeta_table(scale: Scale, N: int | None) -> ComplexArray:
     """Return ζ with a row per order, n = 0 in the middle, and a column per degree of the scale.
 
     With an N, the orders |n| ≥ N are cut and the rest normalised again.
@@ -55,7 +55,7 @@ def zeta_table(scale: Scale, N: int | None) -> Array:
     within = np.cumsum(power[reach:] + power[reach::-1], axis=0) - power[reach]
     needed = 1 + int(np.argmax(within.min(axis=1) >= _LEAST_KEPT))
     if needed > N:
-        error = CutTooDeep(
+        error = NTooSmall(
             f"N={N} leaves next to nothing of family {scale.family.name!r} at scale {scale.j}; "
             f"the smallest that works is N={needed}"
         )
@@ -64,7 +64,7 @@ def zeta_table(scale: Scale, N: int | None) -> Array:
     return table[reach - N + 1 : reach + N] / np.sqrt(within[N - 1])
 
 
-def windows_of(zeta: Array, scale: Scale) -> Windows:
+def windows_of(zeta: ComplexArray, scale: Scale) -> Windows:
     """Return the windows h[n, ℓ] = window_ℓ conj(ζ_{ℓ,−n})/√(2π) of a table of ζ."""
     reach = len(zeta) // 2
     minus = zeta[reach::-1].conj()

@@ -2,34 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from healpy.projector import MollweideProj
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
 from .._support import checks
-from .._support.checks import Array
-from ..sphere import harmonics
-from ..sphere.angular import Angular
-from ..sphere.grid import Grid
-from ..sphere.mw import McEwenWiaux
-from ..sphere.origin import Origin
-from ..sphere.rows import Rows
+from .._support.arrays import Array, RealArray
+from ..sphere.grids.grid import Grid
 from ..sphere.signal import Signal
 
 # The values of a map at given colatitudes and longitudes.
 Lookup = Callable[[Array, Array], Array]
 
+# Inches for a map with its labels and colour bar, three of which fit across a screen.
 PANEL = (5.6, 2.9)
 _PIXELS_ACROSS = 900
 # A picture shows no finer detail than this.
 _DRAWN_L = 1024
 
 
-def new_figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
+def new_figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     """Return a figure that needs no screen, and its axes; `size` is one panel's, in inches."""
     if not 0 < count <= 120:
         raise ValueError(f"that makes {count} panels; choose from 1 to 120 with scales")
@@ -42,19 +38,18 @@ def new_figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Fig
 
 def lookup_of(signal: Signal) -> Lookup:
     """Return the lookup of a signal's band-limited part, with NaN at its missing pixels."""
-    L = min(signal.L, _DRAWN_L)
-    grid = McEwenWiaux(max(L, _PIXELS_ACROSS), "mwss")
-    values = grid.synthesise(harmonics.resize(signal._flm, L), signal.spin, signal.reality, 1)
-    return lookup_on(grid, values, signal._origin)
+    grid = Grid.of("mw", L=max(min(signal.L, _DRAWN_L), _PIXELS_ACROSS), sampling="mwss")
+    drawn = Signal.from_flm(signal.flm[: _DRAWN_L**2], spin=signal.spin, reality=signal.reality)
+    return lookup_on(grid, drawn.to_pixels(grid), signal)
 
 
-def lookup_on(grid: Grid, values: Array, origin: Origin) -> Lookup:
-    """Return the lookup of a map, with NaN where the origin has missing pixels."""
+def lookup_on(grid: Grid, values: Array, like: Signal) -> Lookup:
+    """Return the lookup of a map, with NaN where `like` has missing pixels."""
 
-    def lookup(theta: Array, phi: Array) -> Array:
+    def lookup(theta: RealArray, phi: RealArray) -> Array:
         found = values.reshape(-1)[grid.locate(theta, phi)]
-        if origin.missing is not None and origin.grid is not None:
-            absent = origin.missing.mask.reshape(-1)[origin.grid.locate(theta, phi)]
+        if like.missing is not None and like.grid is not None:
+            absent = like.missing.reshape(-1)[like.grid.locate(theta, phi)]
             found[absent] = complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan
         return found
 
@@ -81,16 +76,16 @@ class Colours:
             return cls("RdBu_r", -reach, reach)
         return cls("magma", low, high if high > low else low + 1)
 
-    def show(self, axes: Any, image: Array, extent: tuple[float, ...], label: str | None) -> Any:
-        """Draw an image, and a colour bar if it has a label."""
+    def show(
+        self, axes: Axes, image: Array, extent: tuple[float, float, float, float], label: str
+    ) -> None:
+        """Draw an image and its colour bar."""
         drawn = axes.imshow(
             image, origin="lower", extent=extent, cmap=self.name, vmin=self.low, vmax=self.high
         )
-        if label is not None:
-            bar = axes.figure.colorbar(drawn, ax=axes, shrink=0.75, pad=0.02)
-            bar.set_label(label, parse_math=False, usetex=False)
-            bar.ax.tick_params(labelsize=8)
-        return drawn
+        bar = axes.figure.colorbar(drawn, ax=axes, shrink=0.75, pad=0.02)
+        bar.set_label(label, parse_math=False, usetex=False)
+        bar.ax.tick_params(labelsize=8)
 
 
 class Mollweide:
@@ -105,13 +100,15 @@ class Mollweide:
         self._angles = self._projector.xy2ang(x.data[self._inside], y.data[self._inside])
 
     @classmethod
-    def of(cls, origin: Origin, east: str | None) -> "Mollweide":
+    def of(cls, signal: Signal, east: str | None) -> "Mollweide":
         """Put east to the left for the sky, and to the right for ground seen from outside."""
-        grid, header = origin.grid, origin.header
+        left = signal.grid and signal.grid.parameters.get("left")
         if east is None:
-            outside = header.get("format") in ("text", "mw") or isinstance(grid, Rows | Angular)
-            east = "right" if outside and not header.get("frame") else "left"
-        starts_at_zero = isinstance(grid, Rows) and np.cos(np.radians(grid.left)) > 0
+            outside = signal.metadata.format in ("text", "mw") or left is not None
+            east = "right" if outside and not signal.frame else "left"
+        starts_at_zero = (
+            signal.grid and signal.grid.kind == "rows" and np.cos(np.radians(left or 0)) > 0
+        )
         return cls(checks.choice("east", east, ("left", "right")), 180 if starts_at_zero else 0)
 
     def image(self, lookup: Lookup) -> Array:
@@ -123,11 +120,11 @@ class Mollweide:
             image.imag[~self._inside] = np.nan
         return image
 
-    def position(self, theta: Array, phi: Array) -> Array:
+    def position(self, theta: RealArray, phi: RealArray) -> Array:
         """Return the x and y of points."""
         return np.array(self._projector.ang2xy(*np.broadcast_arrays(theta, phi)))
 
-    def draw(self, axes: Any, image: Array, colours: Colours, title: str, label: str) -> None:
+    def draw(self, axes: Axes, image: Array, colours: Colours, title: str, label: str) -> None:
         """Draw a picture from `image`. Text is shown as it is, never as markup."""
         axes.add_patch(Ellipse((0, 0), 4, 2, facecolor="0.6", zorder=-1))  # shows where missing
         colours.show(axes, image, (-2, 2, -1, 1), label)
@@ -144,10 +141,10 @@ class Mollweide:
         axes.set_title(title, parse_math=False, usetex=False, fontsize=11)
 
 
-def unit_of(origin: Origin) -> str:
+def unit_of(signal: Signal) -> str:
     """Return the label of a signal's colour bar."""
-    unit = "".join(c for c in str(origin.header.get("unit") or "") if c.isprintable())
-    return unit or ("log value" if origin.header.get("log") else "value")
+    unit = "".join(c for c in str(signal.unit or "") if c.isprintable())
+    return unit or ("log value" if signal.metadata.log else "value")
 
 
 def parts_of(image: Array, spin: int) -> dict[str, Array]:

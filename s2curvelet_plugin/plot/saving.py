@@ -5,7 +5,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .._support import checks
-from ..storage import PathLike, atomic_write
+from .._support.checks import PathLike
+from .._support.files import atomic_write
 
 
 def save(figure: Figure, path: PathLike, *, overwrite: bool = False, dpi: float = 110) -> None:

@@ -38,7 +38,7 @@ def atoms(
         colours = (
             Colours("magma", 0, peak) if "modulus" in title else Colours("RdBu_r", -peak, peak)
         )
-        colours.show(each, image, (-reach, reach) * 2, "amplitude")
+        colours.show(each, image, (-reach, reach, -reach, reach), "amplitude")
         each.add_patch(Circle((0, 0), 1, fill=False, edgecolor="0.3", linewidth=0.6))
         each.set(title=title, xlabel="x", ylabel="y", frame_on=radius < 90)
         each.tick_params(labelsize=8)

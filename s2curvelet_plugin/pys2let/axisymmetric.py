@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array
+from .._support.arrays import Array
 from ..sphere import harmonics
 from . import directional
 from .helpers import sized

@@ -5,120 +5,45 @@ import math
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array
 from .helpers import from_map, lm2lm_hp, lm_hp2lm, to_map
-from .plans import setup_for
+from .plans import Setup, setup_for, with_parameters
 
 
-def analysis_px2wav(
-    f: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> tuple[Array, Array]:
+@with_parameters
+def analysis_px2wav(setup: Setup, f: ArrayLike) -> tuple[Array, Array]:
     """Return (f_wav, f_scal) of an MW map. f_wav runs over scale, γ, β and α."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
-    return setup.spread(from_map(f, L, spin))
+    return setup.spread(from_map(f, setup.L, setup.plan.spin))
 
 
-def synthesis_wav2px(
-    f_wav: ArrayLike,
-    f_scal: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> Array:
+@with_parameters
+def synthesis_wav2px(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array:
     """Invert `analysis_px2wav`."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
-    return to_map(setup.collect(f_wav, f_scal), spin)
+    return to_map(setup.collect(f_wav, f_scal), setup.plan.spin)
 
 
-def analysis_adjoint_wav2px(
-    f_wav: ArrayLike,
-    f_scal: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> Array:
+@with_parameters
+def analysis_adjoint_wav2px(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array:
     """Apply the adjoint of `analysis_px2wav`."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
-    return to_map(setup.collect(f_wav, f_scal, dual=True), spin, weighted=True)
+    return to_map(setup.collect(f_wav, f_scal, dual=True), setup.plan.spin, weighted=True)
 
 
-def synthesis_adjoint_px2wav(
-    f: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> tuple[Array, Array]:
+@with_parameters
+def synthesis_adjoint_px2wav(setup: Setup, f: ArrayLike) -> tuple[Array, Array]:
     """Apply the adjoint of `synthesis_wav2px`."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
-    return setup.spread(from_map(f, L, spin, weighted=False), dual=True)
+    return setup.spread(from_map(f, setup.L, setup.plan.spin, weighted=False), dual=True)
 
 
-def analysis_lm2wav(
-    flm_hp: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> tuple[Array, Array]:
+@with_parameters
+def analysis_lm2wav(setup: Setup, flm_hp: ArrayLike) -> tuple[Array, Array]:
     """Return (f_wav, f_scal) of healpy's harmonics, taken as a real field whatever the spin."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
-    return setup.spread(lm_hp2lm(flm_hp, L))
+    return setup.spread(lm_hp2lm(flm_hp, setup.L))
 
 
-def synthesis_wav2lm(
-    f_wav: ArrayLike,
-    f_scal: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> Array:
+@with_parameters
+def synthesis_wav2lm(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array:
     """Invert `analysis_lm2wav`. Only m ≥ 0 is returned, as for a real field whatever the spin."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
-    return lm2lm_hp(setup.collect(f_wav, f_scal), L)
+    return lm2lm_hp(setup.collect(f_wav, f_scal), setup.L)
 
 
 def wav_ind(

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
-from .._support.machine import require_memory, thread_count
+from .._support.arrays import Array, ComplexArray
+from .._support.checks import require_memory, thread_count
 from .._support.parallel import serial_blas
+from ..engine.tiling import last_scale
 from ..sphere import harmonics
-from ..sphere.grid import q_plus_iu, real_fields
-from ..sphere.mw import McEwenWiaux
-from ..sphere.signal import check_spin
-from ..tiling import last_scale
+from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.rings import q_plus_iu, real_fields
+from ..sphere.inputs import check_spin
 from ..wigner.spin_maps import SpinMaps
 from . import small
 
@@ -30,7 +30,7 @@ def band_limit(L: int) -> int:
     return checks.integer("L", L, 1, checks.MAX_L)
 
 
-def to_map(flm: Array, spin: int, *, weighted: bool = False) -> Array:
+def to_map(flm: ComplexArray, spin: int, *, weighted: bool = False) -> Array:
     """Return the flat MW map of `flm` or, if `weighted`, the adjoint of the MW analysis."""
     L = harmonics.band_limit(flm)
     spin = check_spin(spin, L)
@@ -64,7 +64,8 @@ def from_map(f: ArrayLike, L: int, spin: int, *, weighted: bool = True) -> Array
         for rows, maps in real_fields(pixels, spin):
             if maps.any():
                 alm[rows] = spin_maps.adjoint(maps, abs(spin), True, thread_count(None))
-    return harmonics.to_flm(alm * (2 * np.pi / (2 * L - 1) if weighted else 1), spin)
+    alm *= 2 * np.pi / (2 * L - 1) if weighted else 1
+    return harmonics.to_flm(alm, spin)
 
 
 def pys2let_j_max(B: float, L: int, J_min: int) -> int:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import wigner
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array, RealArray
 from ..families.directional import parity_limit
 from ..sphere import harmonics
 from .helpers import from_map, lm2lm_hp, lm_hp2lm, mw_size, sized, to_map
@@ -16,7 +16,9 @@ from .tilings import manual_kernels
 from .wigner_space import by_order, wigner_norm
 
 
-def _wavelets(kernels: Array, limits: list[int], N: int, spin: int) -> Iterator[tuple[int, Array]]:
+def _wavelets(
+    kernels: RealArray, limits: list[int], N: int, spin: int
+) -> Iterator[tuple[int, Array]]:
     """Yield L_j and Ψ^j, as `by_order` arranges it."""
     L = kernels.shape[1]
     plan = setup_for("directional", 2.0, L, 0, N, spin, False).plan
@@ -26,7 +28,7 @@ def _wavelets(kernels: Array, limits: list[int], N: int, spin: int) -> Iterator[
         yield L_j, by_order(bare * harmonics.per_harmonic(kernel), L_j, parity_limit(N, L_j))
 
 
-def _scaling_window(kernels: Array, limits: list[int], spin: int) -> Array:
+def _scaling_window(kernels: RealArray, limits: list[int], spin: int) -> Array:
     present = np.arange(limits[0]) >= abs(checks.integer("spin", spin))
     return harmonics.per_harmonic(kernels[0, : limits[0]] * present)
 

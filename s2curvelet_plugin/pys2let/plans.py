@@ -1,22 +1,28 @@
 """pys2let's parameters as a plan, and its flat buffers as that plan's coefficients."""
 
+import functools
+import inspect
 import math
+from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from itertools import accumulate, pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
-from .._support.machine import thread_count
+from .._support.arrays import Array, ComplexArray
+from .._support.checks import thread_count
 from .._support.parallel import serial_blas, split_range, thread_map
-from ..frame import Band, require_finite
+from ..engine.frame import Band, require_finite
 from ..sphere import harmonics
 from ..sphere.signal import Signal
-from ..transform import Transform
+from ..transform import Transform, frame_of
 from . import small
 from .helpers import sized
+
+_Result = TypeVar("_Result")
 
 
 def _pieces(length: int) -> list[slice]:
@@ -65,7 +71,7 @@ class Setup:
             )
         )
         self.plan = self._plan(reality=False)
-        self.shapes = {key: band.sampler.shape for key, band in self.plan._frame.bands.items()}
+        self.shapes = {key: band.sampler.shape for key, band in frame_of(self.plan).bands.items()}
         self.L, s = self.plan.L, checks.integer("original_spin", original_spin)
         el = np.arange(self.L)
         # √((ℓ+|s|)!/(ℓ−|s|)!), which is zero below |s|.
@@ -82,7 +88,7 @@ class Setup:
             cache(partial(small.convolutions, self.plan)) if small.fits(self.plan) else None
         )
 
-    def scaled(self, flm: Array) -> Array:
+    def scaled(self, flm: ComplexArray) -> Array:
         """Apply the factor of `original_spin`, and drop the degrees below the spin."""
         flm = flm.copy()
         harmonics.scale_degrees(flm, self._factor)
@@ -96,7 +102,7 @@ class Setup:
     def _parts(self, f_wav: Array, f_scal: Array) -> list[Array]:
         return [f_scal, *(f_wav[region] for region in self._regions)]
 
-    def spread(self, flm: Array, *, dual: bool = False) -> tuple[Array, Array]:
+    def spread(self, flm: ComplexArray, *, dual: bool = False) -> tuple[Array, Array]:
         """Return (f_wav, f_scal) of the analysis or, if `dual`, of the adjoint of the synthesis."""
         if self._tables is not None:
             flm, f_wav = self.scaled(flm), np.empty(self._length, dtype=complex)
@@ -127,7 +133,7 @@ class Setup:
                 for table, part in zip(self._tables(not dual), given, strict=True):
                     table.gather(part, flm)
             return self.scaled(require_finite(flm))
-        frame = self._plan_for(not scaling.imag.any() and _is_real(wavelets))._frame
+        frame = frame_of(self._plan_for(not scaling.imag.any() and _is_real(wavelets)))
         parts = dict(zip(self.shapes, self._parts(wavelets, scaling), strict=True))
 
         def values(band: Band, block: int, _: int) -> Array:
@@ -148,3 +154,34 @@ class Setup:
 
 # A chain of calls comes back to the same few parameters.
 setup_for = lru_cache(maxsize=4)(Setup)
+
+
+def _parameters(
+    B: float,
+    L: int,
+    J_min: int,
+    N: int,
+    spin: int,
+    upsample: bool,
+    spin_lowered: bool = False,
+    original_spin: int = 0,
+    *,
+    family: str = "directional",
+) -> Setup:
+    return setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
+
+
+def with_parameters(body: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Turn `body(setup, *arrays)` into a function of the arrays, then of `_parameters`."""
+    signature = inspect.signature(body)
+    _, *arrays = signature.parameters.values()
+
+    @functools.wraps(body)
+    def function(*arguments: Any, **keywords: Any) -> _Result:
+        named = {each.name: keywords.pop(each.name) for each in arrays if each.name in keywords}
+        setup = _parameters(*arguments[len(arrays) :], **keywords)
+        return body(setup, *arguments[: len(arrays)], **named)
+
+    shared = inspect.signature(_parameters).parameters.values()
+    vars(function)["__signature__"] = signature.replace(parameters=[*arrays, *shared])
+    return function

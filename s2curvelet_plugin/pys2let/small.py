@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..transform import Transform
+from ..transform import Transform, frame_of
 from ..wigner.tabulated import Convolution, table_bytes
 
 # Up to this band-limit tables beat ducc0's recurrence, so long as they stay near the cache's size.
@@ -23,7 +23,7 @@ def spin_map(L: int, spin: int, weighted: bool) -> Convolution:
 
 def fits(plan: Transform) -> bool:
     """Say whether a plan in layout `full` is small enough for tables."""
-    shapes = {band.sampler.shape for band in plan._frame.bands.values()}
+    shapes = {band.sampler.shape for band in frame_of(plan).bands.values()}
     orders = [(shape[0] + 1) // 2 if len(shape) == 3 else 1 for shape in shapes]
     size = sum(n * table_bytes(shape[-2]) for n, shape in zip(orders, shapes, strict=True))
     return plan.L <= MAX_L and size <= _MAX_BYTES
@@ -33,8 +33,8 @@ def convolutions(plan: Transform, weighted: bool) -> list[Convolution]:
     """Return the analysis of each band or, if `weighted`, the adjoint of its synthesis."""
     made, el = [], np.arange(plan.L)
     # On a grid the response depends on the degree alone.
-    gain = plan._frame.inverse_response[el * el + el] if weighted else 1
-    for key, band in plan._frame.bands.items():
+    gain = frame_of(plan).inverse_response[el * el + el] if weighted else 1
+    for key, band in frame_of(plan).bands.items():
         n_gamma, rows, columns = (1, *band.sampler.shape)[-3:]
         flm, reach = plan.wavelet(key).flm, n_gamma // 2
         orders = {

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
-from ..tiling import last_scale, make_tiling
+from .._support.arrays import Array
+from ..engine.tiling import last_scale, make_tiling
 from .helpers import band_limit, sized
 from .plans import setup_for
 

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import wigner
-from .._support.checks import Array
+from .._support.arrays import Array
 from ..sphere import harmonics
+from ..transform import frame_of
 from .helpers import sized
-from .plans import Setup, setup_for
+from .plans import Setup, with_parameters
 
 
 def by_order(psi: Array, L: int, N: int) -> Array:
@@ -28,7 +29,7 @@ def _limits(setup: Setup) -> dict[int, tuple[int, int]]:
 
 
 def _scaling_window(setup: Setup) -> Array:
-    window = setup.plan._frame.bands["scaling"].scale.window
+    window = frame_of(setup.plan).bands["scaling"].scale.window
     return harmonics.per_harmonic(window[: setup.shapes["scaling"][0]])
 
 
@@ -54,75 +55,25 @@ def _collect(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike, normed: b
     return setup.scaled(flm)
 
 
-def analysis_lm2lmn(
-    flm: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> tuple[Array, Array]:
+@with_parameters
+def analysis_lm2lmn(setup: Setup, flm: ArrayLike) -> tuple[Array, Array]:
     """Return the Wigner coefficients of the scales, and the scaling function's harmonics."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _spread(setup, flm, normed=True)
 
 
-def synthesis_lmn2lm(
-    f_wav_lmn: ArrayLike,
-    f_scal_lm: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> Array:
+@with_parameters
+def synthesis_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike) -> Array:
     """Invert `analysis_lm2lmn`."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=False)
 
 
-def analysis_adjoint_lmn2lm(
-    f_wav_lmn: ArrayLike,
-    f_scal_lm: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> Array:
+@with_parameters
+def analysis_adjoint_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike) -> Array:
     """Apply the adjoint of `analysis_lm2lmn`."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=True)
 
 
-def synthesis_adjoint_lm2lmn(
-    flm: ArrayLike,
-    B: float,
-    L: int,
-    J_min: int,
-    N: int,
-    spin: int,
-    upsample: bool,
-    spin_lowered: bool = False,
-    original_spin: int = 0,
-    *,
-    family: str = "directional",
-) -> tuple[Array, Array]:
+@with_parameters
+def synthesis_adjoint_lm2lmn(setup: Setup, flm: ArrayLike) -> tuple[Array, Array]:
     """Apply the adjoint of `synthesis_lmn2lm`."""
-    setup = setup_for(family, B, L, J_min, N, spin, upsample, original_spin)
     return _spread(setup, flm, normed=False)

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray, IntArray, RealArray
 from .._support.jit import compiled, compiled_sums
 
 # One order is the other transposed, so both are walked in bands of degrees that fit the cache.
 _BAND = 16
 
 
-def band_limit(flm: Array) -> int:
+def band_limit(flm: ComplexArray) -> int:
     """Return L for harmonics in ssht order along the last axis."""
     return math.isqrt(flm.shape[-1])
 
 
-def alm_band_limit(alm: Array) -> int:
+def alm_band_limit(alm: ComplexArray) -> int:
     """Return L for harmonics in healpy's order along the last axis."""
     return math.isqrt(2 * alm.shape[-1])
 
@@ -31,17 +31,12 @@ def per_harmonic(values: Array, start: int = 0) -> Array:
     return np.repeat(values, 2 * np.arange(start, start + values.shape[-1]) + 1, axis=-1)
 
 
-def degree_sums(values: Array) -> Array:
-    """Sum values in `flm` order over the orders of each degree."""
-    return np.add.reduceat(values, np.arange(band_limit(values)) ** 2)
-
-
-def alm_degrees(L: int) -> Array:
+def alm_degrees(L: int) -> IntArray:
     """Return the degree of each entry of an `alm`."""
     return np.concatenate([np.arange(m, L) for m in range(L)])
 
 
-def resize(flm: Array, L: int) -> Array:
+def resize(flm: ComplexArray, L: int) -> ComplexArray:
     """Return a copy cut, or padded with zeros, to band-limit L."""
     out = np.zeros(L * L, dtype=complex)
     out[: flm.size] = flm[: L * L]
@@ -55,7 +50,7 @@ def _signs(spin: int) -> tuple[float, float]:
     return (-1.0, -1.0) if spin > 0 else (-((-1.0) ** spin), (-1.0) ** spin)
 
 
-def to_alm(flm: Array, spin: int = 0, reality: bool = False) -> Array:
+def to_alm(flm: ComplexArray, spin: int = 0, reality: bool = False) -> ComplexArray:
     """Split `flm` into the `alm` of real fields, one per row.
 
     At spin 0 they are the real part and, unless `reality`, the imaginary part. At other spins
@@ -67,7 +62,7 @@ def to_alm(flm: Array, spin: int = 0, reality: bool = False) -> Array:
     return alm
 
 
-def to_flm(alm: Array, spin: int = 0) -> Array:
+def to_flm(alm: ComplexArray, spin: int = 0) -> ComplexArray:
     """Invert `to_alm`."""
     L = alm_band_limit(alm)
     flm = np.empty(L * L, dtype=complex)
@@ -75,7 +70,7 @@ def to_flm(alm: Array, spin: int = 0) -> Array:
     return flm
 
 
-def mirrored(flm: Array) -> Array:
+def mirrored(flm: ComplexArray) -> ComplexArray:
     """Return (−1)^m conj(f_{ℓ,−m}): at spin 0, the harmonics of the complex conjugate."""
     out = np.empty(flm.size, dtype=complex)
     _mirror(flm, band_limit(flm), out)
@@ -83,7 +78,7 @@ def mirrored(flm: Array) -> Array:
 
 
 @compiled
-def _split(flm: Array, L: int, a: float, b: float, alm: Array) -> None:
+def _split(flm: ComplexArray, L: int, a: float, b: float, alm: ComplexArray) -> None:
     for first in range(0, L, _BAND):
         stop = min(first + _BAND, L)
         for m in range(stop):
@@ -97,7 +92,7 @@ def _split(flm: Array, L: int, a: float, b: float, alm: Array) -> None:
 
 
 @compiled
-def _join(alm: Array, L: int, a: float, b: float, flm: Array) -> None:
+def _join(alm: ComplexArray, L: int, a: float, b: float, flm: ComplexArray) -> None:
     for first in range(0, L, _BAND):
         stop = min(first + _BAND, L)
         for m in range(stop):
@@ -112,7 +107,7 @@ def _join(alm: Array, L: int, a: float, b: float, flm: Array) -> None:
 
 
 @compiled
-def _mirror(flm: Array, L: int, out: Array) -> None:
+def _mirror(flm: ComplexArray, L: int, out: Array) -> None:
     for el in range(L):
         centre = el * el + el
         for m in range(-el, el + 1):
@@ -135,7 +130,7 @@ def symmetrise(values: Array, start: int, stop: int, odd_sign: float) -> None:
 
 
 @compiled
-def scale_by(reals: Array, factors: Array) -> None:
+def scale_by(reals: Array, factors: RealArray) -> None:
     """Multiply complex numbers, given as rows (real, imaginary), by real ones, in place."""
     for i in range(len(factors)):
         reals[i, 0] *= factors[i]
@@ -143,7 +138,7 @@ def scale_by(reals: Array, factors: Array) -> None:
 
 
 @compiled
-def scale_degrees(flm: Array, factors: Array) -> None:
+def scale_degrees(flm: ComplexArray, factors: RealArray) -> None:
     """Multiply the harmonics of each degree by its factor, in place."""
     for el in range(len(factors)):
         flm[el * el : (el + 1) * (el + 1)] *= factors[el]
@@ -161,10 +156,14 @@ def is_within(a: Array, b: Array, share: float) -> bool:
 
 
 @compiled
-def degree_dot(a: Array, b: Array) -> Array:
-    """Return Re Σ_m conj(a_ℓm) b_ℓm for each degree."""
-    out = np.zeros(round(math.sqrt(len(a))))
-    for el in range(len(out)):
-        for i in range(el * el, (el + 1) * (el + 1)):
-            out[el] += a[i].real * b[i].real + a[i].imag * b[i].imag
-    return out
+def is_symmetric(flm: ComplexArray, share: float) -> bool:
+    """Say whether harmonics are a real signal's, to a share of the largest."""
+    largest = worst = 0.0
+    for el in range(round(math.sqrt(len(flm)))):
+        centre = el * el + el
+        for m in range(el + 1):
+            plus = flm[centre + m]
+            step = plus - (1 - 2 * (m & 1)) * flm[centre - m].conjugate()
+            largest = max(largest, abs(plus.real), abs(plus.imag))
+            worst = max(worst, abs(step.real), abs(step.imag))
+    return worst <= share * largest

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array, as_reals
+from .._support.arrays import Array, BoolArray, as_reals
 
 UNSEEN = -1.6375e30
+# No sky has values this large, in any unit, and every marker has.
+HUGE = 1e30
 
 
-def is_unseen(values: Array) -> Array:
+def is_unseen(values: Array) -> BoolArray:
     """Recognise HEALPix's marker in real values, also after a trip through float32."""
     return (values > UNSEEN * (1 + 1e-5)) & (values < UNSEEN * (1 - 1e-5))
 
@@ -38,11 +40,11 @@ class Missing:
     Keeping the values restores NaN as NaN and UNSEEN as UNSEEN, and saves a U whose Q is missing.
     """
 
-    mask: Array
+    mask: BoolArray
     marks: Array
 
     @staticmethod
-    def find(pixels: Array) -> Array:
+    def find(pixels: Array) -> BoolArray:
         """Return the mask of the pixels that are NaN or UNSEEN."""
         mask = np.isnan(pixels) | is_unseen(pixels.real)
         if np.iscomplexobj(pixels):
@@ -53,7 +55,7 @@ class Missing:
     def extract(cls, pixels: Array) -> "Missing | None":
         """Find the missing pixels and set them to zero, in place. Refuse infinite ones."""
         reals = as_reals(pixels)
-        if -1e30 < reals.min() <= reals.max() < 1e30:
+        if -HUGE < reals.min() <= reals.max() < HUGE:
             return None
         infinite = np.count_nonzero(np.isinf(pixels))
         if infinite:

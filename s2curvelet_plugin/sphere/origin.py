@@ -1,16 +1,15 @@
 """What a signal remembers of where it came from, so that nothing is lost on the way back."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import require_memory
+from .._support.arrays import Array, ComplexArray
+from .._support.checks import require_memory
 from . import harmonics
-from .grid import Grid
-from .healpix import Healpix
+from .grids.healpix import Healpix
+from .grids.rings import HarmonicGrid
+from .metadata import Metadata
 from .missing import UNSEEN, Missing
 
 # A change of the harmonics below this share of their norm is the rounding of a round trip.
@@ -19,18 +18,18 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """A signal's grid, file header, missing pixels and remainder.
+    """A signal's grid, metadata, missing pixels and remainder.
 
     The remainder is held as the original `pixels` (missing ones as zero) beside the `flm` that
     they gave. A map is then those pixels plus the synthesis of the change in the harmonics, so
     keeping the remainder costs no transform.
     """
 
-    grid: Grid | None = None
-    header: Mapping[str, Any] = field(default_factory=dict)
+    grid: HarmonicGrid | None = None
+    metadata: Metadata = field(default_factory=Metadata)
     missing: Missing | None = None
     pixels: Array | None = None
-    flm: Array | None = None
+    flm: ComplexArray | None = None
 
     def without_remainder(self) -> "Origin":
         return replace(self, pixels=None, flm=None)
@@ -41,7 +40,9 @@ class Origin:
             return 0.0
         return self.grid.unexplained_share(self.pixels, self.flm, spin, threads)
 
-    def render(self, grid: Grid, flm: Array, spin: int, reality: bool, threads: int) -> Array:
+    def render(
+        self, grid: HarmonicGrid, flm: ComplexArray, spin: int, reality: bool, threads: int
+    ) -> Array:
         """Return the map of `flm`: with the remainder on its own grid, missing pixels on any."""
         own = self.grid
         if isinstance(own, Healpix) and isinstance(grid, Healpix) and own.nside == grid.nside:
@@ -53,12 +54,14 @@ class Origin:
         require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
         pixels = grid.synthesise(flm, spin, reality, threads)
         if own is not None and self.missing is not None:
-            mask = self.missing.mask.reshape(-1)[own.locate(*grid.angles())]
+            mask = self.missing.mask.reshape(-1)[own.locate(*grid.positions())]
             marker = UNSEEN if isinstance(grid, Healpix) else np.nan
             pixels[mask] = marker if reality else complex(marker, marker)
         return pixels
 
-    def _render_own(self, grid: Grid, flm: Array, spin: int, reality: bool, threads: int) -> Array:
+    def _render_own(
+        self, grid: HarmonicGrid, flm: ComplexArray, spin: int, reality: bool, threads: int
+    ) -> Array:
         if self.pixels is None or self.flm is None:
             pixels = grid.synthesise(flm, spin, reality, threads)
         elif flm is self.flm or harmonics.is_within(flm, self.flm, _ROUNDING):

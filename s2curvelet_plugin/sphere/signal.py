@@ -2,38 +2,37 @@
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
-from .._support.machine import require_memory, thread_count
+from .._support.arrays import Array, BoolArray, ComplexArray, read_only
+from .._support.checks import require_memory, thread_count
 from . import harmonics
-from .grid import Grid
-from .healpix import Healpix
-from .missing import UNSEEN, Missing, from_stokes
-from .mw import McEwenWiaux
+from .grids.grid import Grid
+from .grids.healpix import Healpix
+from .grids.mw import McEwenWiaux
+from .grids.rings import HarmonicGrid, require_grid
+from .inputs import (
+    check_alm_size,
+    check_reality,
+    check_spin,
+    copy_of_map,
+    from_rectangle,
+    without_low_degrees,
+)
+from .metadata import Metadata
+from .missing import UNSEEN, Missing
 from .origin import Origin
 
-# How far, relative to their norm, harmonics may stray from a real signal's and still count as one.
+# How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
 _SYMMETRY_ROUNDING = 1e-13
-
-
-def check_spin(spin: int, L: int) -> int:
-    """Return `spin` as an int for which band-limit L holds at least one degree."""
-    spin = checks.integer("spin", spin)
-    if abs(spin) >= L:
-        raise ValueError(f"spin={spin} has no harmonics below L={L}; use L > {abs(spin)}")
-    return spin
-
-
-def check_reality(reality: bool, spin: int) -> bool:
-    """Return `reality`, which only spin 0 can have."""
-    if reality and spin:
-        raise ValueError(f"a signal of spin={spin} is complex; leave out reality=True")
-    return bool(reality)
+_SINGLE_SYMMETRY_ROUNDING = 1e-6
+# A missing pixel that holds more than this is a marker that was scaled with the rest of the map.
+_SCALED_MARKER = 1e18
 
 
 class Signal:
@@ -44,7 +43,9 @@ class Signal:
     explain, so that it can return every pixel.
     """
 
-    def __init__(self, flm: Array, spin: int, reality: bool, origin: Origin | None = None) -> None:
+    def __init__(
+        self, flm: ComplexArray, spin: int, reality: bool, origin: Origin | None = None
+    ) -> None:
         self._flm = flm
         self._spin = spin
         self._reality = reality
@@ -60,7 +61,7 @@ class Signal:
         """
         values = checks.finite("flm", flm).astype(complex, copy=False)
         if values.ndim == 2 and values.shape[1] == 2 * len(values) - 1:
-            values = _from_rectangle(values)
+            values = from_rectangle(values)
         L = max(round(math.sqrt(values.size)), 1)
         if values.shape != (L * L,):
             raise ValueError(
@@ -70,8 +71,8 @@ class Signal:
         spin = check_spin(spin, L)
         if reality is None or check_reality(reality, spin):
             single = getattr(flm, "dtype", None) in (np.complex64, np.float32)
-            rounding = 1e-6 if reality and single else _SYMMETRY_ROUNDING
-            symmetric = spin == 0 and _is_symmetric(values, rounding)
+            rounding = _SINGLE_SYMMETRY_ROUNDING if reality and single else _SYMMETRY_ROUNDING
+            symmetric = spin == 0 and harmonics.is_symmetric(values, rounding)
             if reality and not symmetric:
                 raise ValueError(
                     "reality=True, but flm lacks the symmetry f(l,-m) = (-1)^m conj f(l,m) of a "
@@ -80,7 +81,7 @@ class Signal:
             reality = symmetric
         if reality:
             harmonics.symmetrise(values, 0, L, -1.0)
-        return cls(_without_low_degrees(values, spin), spin, bool(reality))
+        return cls(without_low_degrees(values, spin), spin, bool(reality))
 
     @classmethod
     def from_alm(cls, alm: ArrayLike, *, spin: int = 0, L: int | None = None) -> "Signal":
@@ -94,15 +95,15 @@ class Signal:
                 f"alm has shape {values.shape} and spin={spin}; give one array for spin 0, "
                 "or the pair (E, B) with a spin such as spin=2"
             )
-        spin = check_spin(spin, _alm_band_limit(values.shape[1], L))
-        return cls(_without_low_degrees(harmonics.to_flm(values, spin), spin), spin, spin == 0)
+        spin = check_spin(spin, check_alm_size(values.shape[1], L))
+        return cls(without_low_degrees(harmonics.to_flm(values, spin), spin), spin, spin == 0)
 
     @classmethod
     def from_mw(cls, samples: ArrayLike, *, spin: int = 0, threads: int | None = None) -> "Signal":
         """Make a signal from MW samples, of shape (L, 2L−1) or flat; (L+1, 2L) means MWSS."""
         pixels = checks.numeric("samples", samples)
         grid = McEwenWiaux.of_shape(pixels.shape)
-        return from_pixels(grid, pixels.reshape(grid.shape), spin=spin, threads=threads)
+        return from_pixels(grid, pixels.reshape(grid.shape), None, spin, Metadata(), threads)
 
     @classmethod
     def from_healpix(
@@ -119,23 +120,19 @@ class Signal:
         For a spin, give complex pixels or the pair (Q, U), which means Q + iU at positive spin and
         Q − iU at negative. UNSEEN, NaN and masked pixels count as zero.
         """
-        values = checks.numeric("pixels", pixels)
-        if checks.is_masked(pixels):
-            values[np.isnan(values)] = UNSEEN
-        if spin and values.shape[:-1] == (2,) and not np.iscomplexobj(values):
-            values = from_stokes(values[0], values[1], spin)
+        values = copy_of_map(pixels, spin, 1, True)
         if values.ndim != 1 or (spin and not np.iscomplexobj(values)):
             raise ValueError(
                 f"pixels are {values.dtype} of shape {values.shape} and spin={spin}; give one map "
                 "for spin 0, and complex pixels or the pair (Q, U) with a spin such as spin=2"
             )
         grid = Healpix.of_size(values.size, nest)
-        return from_pixels(grid, values, L=L, spin=spin, threads=threads)
+        return from_pixels(grid, values, L, spin, Metadata(), threads)
 
     @property
-    def flm(self) -> Array:
+    def flm(self) -> ComplexArray:
         """The harmonics in ssht's order, read-only."""
-        return checks.read_only(self._flm)
+        return read_only(self._flm)
 
     @property
     def L(self) -> int:
@@ -153,14 +150,39 @@ class Signal:
         return self._reality
 
     @property
+    def grid(self) -> Grid | None:
+        """The grid of the pixels that the signal came from; None if it came from harmonics."""
+        return self._origin.grid
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the values, as the file gave it, or None."""
+        return self.metadata.unit
+
+    @property
+    def frame(self) -> str | None:
+        """The coordinate frame: "G" (galactic), "C" (equatorial), "E" (ecliptic) or None."""
+        return self.metadata.frame
+
+    @property
+    def header(self) -> Mapping[str, Any]:
+        """The keywords of the file that the signal came from, read-only."""
+        return MappingProxyType(self.metadata.header)
+
+    @property
+    def metadata(self) -> Metadata:
+        """All that the file said, of which `unit`, `frame` and `header` are the usual parts."""
+        return self._origin.metadata
+
+    @property
     def nside(self) -> int:
         """The nside of `to_healpix()`: as the signal came, else enough for L."""
-        return self._healpix().nside
+        return healpix_of(self).nside
 
     @property
     def nest(self) -> bool:
         """Whether `to_healpix()` is in NESTED order."""
-        return self._healpix().nest
+        return healpix_of(self).nest
 
     @property
     def remainder_share(self) -> float:
@@ -168,16 +190,81 @@ class Signal:
         return self._origin.remainder_share(self.spin, thread_count(None))
 
     @property
-    def missing(self) -> Array | None:
+    def missing(self) -> BoolArray | None:
         """A read-only mask of the missing pixels on the signal's own grid, or None."""
         missing = self._origin.missing
-        return None if missing is None else checks.read_only(missing.mask)
+        return None if missing is None else read_only(missing.mask)
 
     def band_limited(self) -> "Signal":
         """Return this signal without its remainder. Grid, header and missing pixels stay."""
         return Signal(self._flm, self.spin, self.reality, self._origin.without_remainder())
 
-    def to_alm(self) -> Array:
+    def with_flm(self, flm: ArrayLike, *, remainder: bool = False) -> "Signal":
+        """Return a signal from the same place, with other harmonics.
+
+        The spin, grid, metadata and missing pixels stay. A real signal stays real if `flm` is a
+        real signal's.
+
+        Parameters
+        ----------
+        flm
+            Harmonics as for `from_flm`, of any band-limit.
+        remainder
+            Whether to keep this signal's remainder, which needs the same band-limit.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(8)
+        >>> degree = np.sqrt(np.arange(sky.L**2)).astype(int)
+        >>> sky.with_flm(sky.flm * (degree < 4)).to_pixels().shape
+        (768,)
+        """
+        made = Signal.from_flm(flm, spin=self.spin, reality=None if self.reality else False)
+        if remainder and made.L != self.L:
+            raise ValueError(f"the remainder belongs to L={self.L}, and flm has L={made.L}")
+        origin = self._origin if remainder else self._origin.without_remainder()
+        return Signal(made._flm, self.spin, made.reality, origin)
+
+    def with_pixels(
+        self,
+        pixels: ArrayLike,
+        *,
+        L: int | None = None,
+        spin: int | None = None,
+        threads: int | None = None,
+    ) -> "Signal":
+        """Return a signal from the same place, with another map.
+
+        The grid and metadata stay. The missing pixels are those that are NaN, UNSEEN or masked in
+        the new map, or that still hold a multiple of their marker.
+
+        Parameters
+        ----------
+        pixels
+            A map shaped like `to_pixels()`; for a spin, complex or the pair (Q, U).
+        L, spin
+            By default this signal's.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(8)
+        >>> sky.with_pixels(sky.to_pixels() ** 2)
+        <Signal L=16 spin=0 reality=True from HEALPix, nside 8, RING>
+        """
+        grid, spin = grid_of(self), self.spin if spin is None else spin
+        values = copy_of_map(pixels, spin, len(grid.shape), isinstance(grid, Healpix))
+        if values.shape != grid.shape:
+            raise ValueError(f"pixels have shape {values.shape}; the grid {grid} has {grid.shape}")
+        if (missing := self._origin.missing) is not None:
+            scaled = missing.mask.copy()  # arithmetic on a map changes its UNSEEN too
+            scaled[scaled] = np.abs(values[scaled]) > _SCALED_MARKER
+            values[scaled] = UNSEEN if spin == 0 else complex(UNSEEN, UNSEEN)
+        L = self.L if L is None else L
+        return from_pixels(grid, values, L, spin, self.metadata, threads, warn=missing is None)
+
+    def to_alm(self) -> ComplexArray:
         """Return healpy's `alm`, or the rows (E, B) for a spin."""
         if self.spin == 0 and not self.reality:
             raise ValueError("alm describe a real field and this one is complex; use .flm")
@@ -186,7 +273,7 @@ class Signal:
 
     def to_mw(self, *, threads: int | None = None) -> Array:
         """Return the MW samples, of shape (L, 2L−1)."""
-        return self._render(McEwenWiaux(self.L), threads)
+        return self.to_pixels(McEwenWiaux(self.L), threads=threads)
 
     def to_healpix(
         self, nside: int | None = None, *, nest: bool | None = None, threads: int | None = None
@@ -195,25 +282,14 @@ class Signal:
 
         `None` means as the signal came; else RING, at the first power of 2 with 2 nside ≥ L.
         """
-        return self._render(self._healpix(nside, nest), threads)
+        return self.to_pixels(healpix_of(self, nside, nest), threads=threads)
 
-    def to_pixels(self, *, threads: int | None = None) -> Array:
-        """Return the map on the grid that the signal came from, else on the MW grid."""
-        return self._render(self._grid, threads)
+    def to_pixels(self, grid: Grid | None = None, *, threads: int | None = None) -> Array:
+        """Return the map on a grid: by default the signal's own, else the MW grid.
 
-    @property
-    def _grid(self) -> Grid:
-        return self._origin.grid or McEwenWiaux(self.L)
-
-    def _healpix(self, nside: int | None = None, nest: bool | None = None) -> Healpix:
-        own = self._origin.grid
-        if not isinstance(own, Healpix):
-            own = Healpix(1 << ((self.L + 1) // 2 - 1).bit_length())
-        ring = own if nside is None else Healpix(nside)
-        can_nest = ring.nside & (ring.nside - 1) == 0
-        return Healpix(ring.nside, own.nest and can_nest if nest is None else nest)
-
-    def _render(self, grid: Grid, threads: int | None = None) -> Array:
+        On its own grid the map includes the remainder. Missing pixels are marked on any grid.
+        """
+        grid = grid_of(self) if grid is None else require_grid(grid)
         return self._origin.render(grid, self._flm, self.spin, self.reality, thread_count(threads))
 
     def __repr__(self) -> str:
@@ -221,23 +297,40 @@ class Signal:
         return f"<Signal L={self.L} spin={self.spin} reality={self.reality} from {source}>"
 
 
-def require_signal(value: object) -> None:
-    """Refuse anything but a Signal."""
-    if not isinstance(value, Signal):
-        raise TypeError(
-            f"expected a Signal, not {type(value).__name__}; make one with read, or with "
-            "Signal.from_healpix, from_mw, from_alm or from_flm"
-        )
+def origin_of(signal: Signal) -> Origin:
+    """Return what a signal remembers."""
+    return signal._origin
+
+
+def harmonics_of(signal: Signal) -> ComplexArray:
+    """Return the harmonics as a writable array, for which the compiled loops are typed."""
+    return np.require(signal._flm, requirements="W")  # unpickled ones may not be
+
+
+def grid_of(signal: Signal) -> HarmonicGrid:
+    """Return the grid of `to_pixels()`."""
+    return signal._origin.grid or McEwenWiaux(signal.L)
+
+
+def healpix_of(signal: Signal, nside: int | None = None, nest: bool | None = None) -> Healpix:
+    """Return the grid of `to_healpix(nside, nest=nest)`."""
+    own = signal.grid
+    if not isinstance(own, Healpix):
+        own = Healpix(1 << ((signal.L + 1) // 2 - 1).bit_length())
+    ring = own if nside is None else Healpix(nside)
+    can_nest = ring.nside & (ring.nside - 1) == 0
+    return Healpix(ring.nside, own.nest and can_nest if nest is None else nest)
 
 
 def from_pixels(
-    grid: Grid,
+    grid: HarmonicGrid,
     pixels: Array,
+    L: int | None,
+    spin: int,
+    metadata: Metadata,
+    threads: int | None,
     *,
-    L: int | None = None,
-    spin: int = 0,
-    header: Mapping[str, Any] | None = None,
-    threads: int | None = None,
+    warn: bool = True,
 ) -> Signal:
     """Analyse a float64 or complex128 map on any grid. The signal takes the array over."""
     L = checks.integer("L", grid.default_L if L is None else L, 1, checks.MAX_L)
@@ -245,7 +338,7 @@ def from_pixels(
     require_memory(32 * L * L, f"a signal at L={L}", "use a smaller L")
     pixels = pixels.astype(complex, copy=False) if spin else pixels
     missing = Missing.extract(pixels)
-    if missing is not None:
+    if missing is not None and warn:
         checks.warn(
             f"{missing.marks.size} of {pixels.size} pixels are missing; they count as zero, "
             "and are missing again on output",
@@ -253,51 +346,5 @@ def from_pixels(
         )
     flm = grid.analyse(pixels, L, spin, thread_count(threads))
     flm[: spin * spin] = 0
-    origin = Origin(grid, header or {}, missing, pixels, flm)
+    origin = Origin(grid, metadata, missing, pixels, flm)
     return Signal(flm, spin, not np.iscomplexobj(pixels), origin)
-
-
-def _is_symmetric(flm: Array, rounding: float) -> bool:
-    difference = harmonics.mirrored(flm)
-    difference -= flm
-    return bool(np.abs(difference).max() <= rounding * np.abs(flm).max())
-
-
-def _without_low_degrees(flm: Array, spin: int) -> Array:
-    count = np.count_nonzero(flm[: spin * spin])
-    if count:
-        checks.warn(
-            f"spin {spin} has no degree below {abs(spin)}; {count} values there are ignored"
-        )
-        flm[: spin * spin] = 0
-    return flm
-
-
-def _from_rectangle(values: Array) -> Array:
-    L = len(values)
-    inside = np.abs(np.arange(1 - L, L)) <= np.arange(L)[:, None]
-    if values[~inside].any():
-        raise ValueError(
-            f"flm of shape {values.shape} has values at |m| > l, so it is not s2wav's array; "
-            "for MW samples use Signal.from_mw"
-        )
-    return values[inside]
-
-
-def _alm_band_limit(size: int, wanted: int | None) -> int:
-    def entries(L: int) -> int:
-        return L * (L + 1) // 2
-
-    L = max(math.isqrt(2 * size), 1)
-    if entries(L) != size:
-        L = max((math.isqrt(8 * size + 1) - 1) // 2, 1)
-        raise ValueError(
-            f"alm has {size} entries, but healpy's order has L(L+1)/2, with mmax = lmax = L - 1: "
-            f"{entries(L)} for lmax={L - 1} (L={L}), or {entries(L + 1)} for lmax={L} (L={L + 1})"
-        )
-    if wanted is not None and checks.integer("L", wanted, 1) != L:
-        raise ValueError(
-            f"alm has {size} entries, which is lmax={L - 1}; L={wanted} needs "
-            f"lmax = L - 1 = {wanted - 1} ({entries(wanted)} entries)"
-        )
-    return L

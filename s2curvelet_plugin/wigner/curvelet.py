@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array, as_reals
-from .._support.machine import require_memory, thread_count
+from .._support.arrays import Array, as_reals
+from .._support.checks import require_memory, thread_count
 from ..sphere import harmonics
-from ..sphere.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux
 from .edge import outer_columns
 from .generic import checked_flmn, checked_samples, empty_samples
 from .orders import RotationGrid

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array
 from .._support.jit import compiled
 
 

@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray
 from .._support.jit import compiled
 
 STRIP = 128
@@ -94,7 +94,7 @@ def _add_product(out: Array, factor: float, u: Array, v: Array, values: Array, c
 
 @compiled
 def transfer(
-    flm: Array,
+    flm: ComplexArray,
     cells: Array,
     first_row: int,
     into_cells: bool,

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array, as_reals
-from .._support.machine import require_memory, thread_count
+from .._support.arrays import Array, ComplexArray, as_reals
+from .._support.checks import require_memory, thread_count
 from ..sphere import harmonics
-from ..sphere.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux
 from . import orders, so3_engine
 from .orders import RotationGrid, Spectrum
 
@@ -49,14 +49,14 @@ def empty_samples(grid: RotationGrid, reality: bool) -> Array:
     return np.empty(grid.shape, dtype=float if reality else complex)
 
 
-def _all_orders(flmn: Array) -> range:
+def _all_orders(flmn: ComplexArray) -> range:
     return range(-(len(flmn) // 2), len(flmn) // 2 + 1)
 
 
 class _WignerSpectrum:
     """A `Spectrum` that reads from, or adds into, an array of Wigner coefficients."""
 
-    def __init__(self, flmn: Array) -> None:
+    def __init__(self, flmn: ComplexArray) -> None:
         self.flmn = flmn
         self.L = harmonics.band_limit(flmn)
         self.orders = range(min(len(flmn) // 2 + 1, self.L))
@@ -73,7 +73,7 @@ class _WignerSpectrum:
         x = (own - of_conjugate) / 2j if part else (own + of_conjugate) / 2
         return harmonics.to_alm(x * self.norm, 0, n == 0)
 
-    def add(self, part: int, n: int, alm: Array) -> None:
+    def add(self, part: int, n: int, alm: ComplexArray) -> None:
         x = harmonics.to_flm(alm) * self.norm / (2 if n else 1)
         self.flmn[self._middle - n] += 1j**part * x
         if n:

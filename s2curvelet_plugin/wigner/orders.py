@@ -17,10 +17,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .._support.checks import Array, as_reals
+from .._support.arrays import Array, ComplexArray, RealArray, as_reals
 from .._support.parallel import serial_blas, split_range, thread_map
-from ..sphere.grid import Rings
-from ..sphere.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.rings import Rings
 from . import quadrature
 from .spin_maps import SpinMaps
 
@@ -50,7 +50,7 @@ class RotationGrid:
         """The measure of one step in α times one in γ."""
         return 4 * np.pi**2 / (self.n_gamma * self.sphere.shape[1])
 
-    def weights(self) -> Array:
+    def weights(self) -> RealArray:
         """Return each sample's share of the measure, 8π² in all, as a column over β."""
         return self.cell * quadrature.ring_weights(self.sphere)[:, None]
 
@@ -72,11 +72,11 @@ class Spectrum(Protocol):
     def get(self, part: int, n: int) -> Array:
         """Return the `alm` rows E, and B if there is one."""
 
-    def add(self, part: int, n: int, alm: Array) -> None:
+    def add(self, part: int, n: int, alm: ComplexArray) -> None:
         """Take in such rows: the adjoint of `get`."""
 
 
-def steering_matrix(orders: Sequence[int], gamma: Array) -> Array:
+def steering_matrix(orders: Sequence[int], gamma: RealArray) -> RealArray:
     """Return the matrix from the maps R_0, Q_n, U_n, in that order, to the maps at each γ."""
     columns = []
     for n in orders:
@@ -165,7 +165,7 @@ def gather(
         gather_group(spectrum.orders[group.start : group.stop])
 
 
-def steer(spectrum: Spectrum, rings: Rings, gamma: Array, out: Array, threads: int) -> None:
+def steer(spectrum: Spectrum, rings: Rings, gamma: RealArray, out: Array, threads: int) -> None:
     """Evaluate a spectrum on any rings at any γ, into `out` of shape (γ, pixel).
 
     Each order is evaluated as the spin map that it is. A slice at fixed γ is no band-limited

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import ducc0
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray
 from .._support.parallel import serial_blas, split_range, thread_map
 from . import folding, quadrature
 from .orders import RotationGrid
@@ -89,7 +89,7 @@ class OuterOrders:
 
         thread_map(evaluate, self._runs, self._threads)
 
-    def gather(self, values: Array, gain: Array, weighted: bool) -> Array:
+    def gather(self, values: Array, gain: Array, weighted: bool) -> ComplexArray:
         """Return the adjoint of `sample`, as an `a` up to the last degree."""
         degrees, (n_gamma, n_beta, n_alpha) = self._degrees, self._grid.shape
         a = np.zeros(degrees.stop**2, dtype=complex)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array
+from .._support.arrays import Array
 from ..sphere import harmonics
 from .generic import checked_flmn
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 import ducc0
 import numpy as np
 
-from .._support.checks import Array, read_only
-from ..sphere.mw import McEwenWiaux
+from .._support.arrays import Array, read_only
+from ..sphere.grids.mw import McEwenWiaux
 
 # Up to this band-limit one matrix product is faster than the four FFTs that it stands for.
 DENSE_UP_TO = 512

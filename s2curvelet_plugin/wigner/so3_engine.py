@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import Array
-from ..sphere.mw import McEwenWiaux
+from .._support.arrays import Array, ComplexArray
+from ..sphere.grids.mw import McEwenWiaux
 
 
 def require_so3() -> ModuleType:
@@ -27,7 +27,7 @@ def _parameters(so3: ModuleType, sphere: McEwenWiaux, N: int) -> Any:
     return so3.create_parameter_dict(sphere.L, N, reality=0, sampling_scheme_str=scheme)
 
 
-def inverse(flmn: Array, sphere: McEwenWiaux) -> Array:
+def inverse(flmn: ComplexArray, sphere: McEwenWiaux) -> Array:
     """Return samples of shape (γ, β, α) from coefficients of shape (2N−1, L²)."""
     so3 = require_so3()
     parameters = _parameters(so3, sphere, (len(flmn) + 1) // 2)

@@ -6,9 +6,9 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from .._support.checks import Array, read_only
+from .._support.arrays import Array, ComplexArray, read_only
 from .._support.parallel import thread_map
-from ..sphere.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux
 from . import quadrature
 
 
@@ -56,7 +56,7 @@ class SpinMaps:
         for field in modes if self._weighted else ():
             quadrature.weigh(field[:, : self._L], self._grid, spin)
 
-    def synthesis(self, alm: Array, spin: int, maps: Array, threads: int) -> None:
+    def synthesis(self, alm: ComplexArray, spin: int, maps: Array, threads: int) -> None:
         """Fill `maps` with one scalar map, or with (Q, U) from E or from (E, B)."""
         L, (count, rows, columns) = self._L, maps.shape
         alm = alm.astype(np.result_type(maps.dtype, np.complex64), copy=False)

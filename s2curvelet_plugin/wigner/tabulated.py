@@ -13,9 +13,9 @@ from weakref import WeakValueDictionary
 import ducc0
 import numpy as np
 
-from .._support.checks import Array
+from .._support.arrays import Array, ComplexArray
 from .._support.jit import compiled_sums
-from ..sphere.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux
 from . import quadrature
 
 # Convolutions share their tables, which go when the last that uses them goes.
@@ -67,7 +67,7 @@ class Convolution:
         self._conjugates = self._phases.conj().T.copy()
         self._is_flat = self._phases.shape == (1, 1)
 
-    def sample(self, flm: Array, out: Array) -> None:
+    def sample(self, flm: ComplexArray, out: Array) -> None:
         """Fill a flat, complex array with the samples."""
         if not self._orders:
             out[:] = 0
@@ -81,7 +81,7 @@ class Convolution:
             size = math.prod(shape[1:])
             np.matmul(self._phases, modes.reshape(-1, size), out=out.reshape(-1, size))
 
-    def gather(self, values: Array, flm: Array) -> None:
+    def gather(self, values: Array, flm: ComplexArray) -> None:
         """Add the adjoint of `sample` into `flm`."""
         if not self._orders:
             return
@@ -94,7 +94,7 @@ class Convolution:
 
 @compiled_sums
 def _transfer(
-    flm: Array,
+    flm: ComplexArray,
     modes: Array,
     into_modes: bool,
     n: int,

@@ -170,3 +170,20 @@ def test_command_returns_colour(run, sky):
     tifffile.imwrite("in.tif", noisy, photometric="rgb")
     run("denoise", "in.tif", "-o", "out.tif")
     assert np.std(tifffile.imread("out.tif") - truth, axis=(0, 1)).max() < 0.15
+
+
+@pytest.mark.parametrize(
+    "restated",
+    [
+        {"J_min": 1},
+        {"lam": 3},
+        {"kernel": "scale-discretised"},
+        {"lam": None},
+        {"family": s2c.get_family("curvelet")},
+    ],
+)
+def test_restating_a_default_changes_nothing(restated):
+    sky = s2c.example_sky(16)
+    assert np.array_equal(
+        s2c.denoise(sky, sigma=0.2, **restated).flm, s2c.denoise(sky, sigma=0.2).flm
+    )

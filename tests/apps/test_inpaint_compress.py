@@ -98,13 +98,14 @@ def test_few_atoms_are_found_exactly():
     coeffs = s2c.Transform("curvelet", 32).zeros()
     coeffs[4][[100, 2000]], coeffs[3][300] = [1, 2j], -1
     signal = s2c.synthesis(coeffs)
-    assert snr(signal, s2c.synthesis(s2c.compress(signal, K=6))) > 25
+    assert error(s2c.compress(signal, K=3).flat, coeffs.flat) < 1e-12
 
 
 def test_target_error_is_met_with_few_terms_to_spare():
     sky = s2c.example_sky(16)
     few = s2c.compress(sky, error=0.3)
-    assert 0.28 < 10 ** (-snr(sky, s2c.synthesis(few)) / 20) <= 0.3
+    fewer = s2c.compress(sky, K=round(0.8 * terms(few)))
+    assert snr(sky, s2c.synthesis(fewer)) < -20 * np.log10(0.3) <= snr(sky, s2c.synthesis(few))
     with pytest.raises(ValueError, match="either K"):
         s2c.compress(sky)
 

@@ -84,7 +84,7 @@ def test_strength_is_in_units_of_the_pixel_noise():
 def test_pieces_change_nothing(monkeypatch):
     sky = s2c.example_sky(16)
     whole = s2c.ridges(sky).strength
-    monkeypatch.setattr("s2curvelet_plugin.apps.ridges._WORK_BYTES", 200_000)
+    monkeypatch.setattr("s2curvelet_plugin.engine.scanning._WORK_BYTES", 200_000)
     assert abs(s2c.ridges(sky).strength - whole).max() < 1e-5 * whole.max()
 
 

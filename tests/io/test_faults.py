@@ -57,7 +57,7 @@ def test_header_text_is_shown_as_text(run):
 
 CAPPED = """
 import resource, sys, time, psutil
-import s2curvelet_plugin as s2c, s2curvelet_plugin.io.detect, imagecodecs
+import s2curvelet_plugin as s2c, s2curvelet_plugin.io.formats.fits.healpix, imagecodecs
 read = s2c.read
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29,) * 2)
 before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -1,0 +1,30 @@
+"""The types of arrays, and views of them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]  # real or complex, as the signal is
+RealArray: TypeAlias = NDArray[np.floating[Any]]
+ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+
+def as_reals(array: Array) -> Array:
+    """View an array with one more axis: of length 1 if real, or 2 for real and imaginary."""
+    return array[..., None].view(array.real.dtype)
+
+
+def energy(array: Array) -> float:
+    """Return Σ|x|², with no temporary array and without waking the BLAS threads."""
+    reals = as_reals(array).reshape(-1)
+    return float(np.einsum("i,i->", reals, reals, dtype=float))
+
+
+def read_only(array: Array) -> Array:
+    """Return a view that cannot be written through."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,55 @@
+"""Writes that appear whole or not at all."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from .checks import PathLike, check_output
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of `path` once the block ends well.
+
+    Every file that this package writes goes this way, so a crash or a full disk leaves the old
+    file whole. The temporary file lies beside `path`, as `.NAME.XXXXXXXX.tmp`, where NAME is the
+    first 100 characters of its name. Only a killed process leaves it behind.
+
+    Parameters
+    ----------
+    path
+        The file to make.
+    overwrite
+        Whether an existing file may be replaced.
+
+    Raises
+    ------
+    OSError
+        If `path` exists and may not be replaced, or cannot be written.
+
+    Examples
+    --------
+    >>> with s2c.atomic_write("note.txt") as temporary:
+    ...     temporary.write_text("done")
+    4
+    """
+    check_output(path, overwrite)
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        try:
+            temporary.touch(exist_ok=False)
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise type(error)(f"could not write {path}: {error.strerror or error}") from error
+        check_output(path, overwrite)  # it may have appeared meanwhile
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,27 @@
+"""The command that goes from one format to another."""
+
+from pathlib import Path
+
+import click
+
+import s2curvelet_plugin as s2c
+
+from . import flags
+from .flags import Given
+from .shell import print_line
+
+
+@click.command()
+@flags.source
+@flags.output("The new file; its suffix chooses the format.")
+@flags.reading
+@flags.writing
+def convert(source: Path, output: Path, overwrite: bool, reading: Given, writing: Given) -> None:
+    """Convert between formats, grids and band-limits.
+
+    On the grid that it came on, and without -L, every pixel stays as it is.
+    """
+    path, keywords = flags.paths_of(source, reading)
+    signals = s2c.read_channels(path, target=writing.get("format") or output, **keywords)
+    s2c.write(output, signals, overwrite=overwrite, L=reading.get("L"), **writing)
+    print_line(f"wrote {output}")

@@ -1,0 +1,139 @@
+"""Flags from the declarations in `options`. Each group arrives as one dict of the values given."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+import s2curvelet_plugin as s2c
+
+from ..options import FileOptions, Flag, PlanOptions, ReadOptions, WriteOptions, flags_of
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+Given = dict[str, Any]
+
+
+def number_or_name(text: str) -> int | str:
+    """Parse a whole number if it is one."""
+    return int(text) if text.strip().lstrip("-").isdecimal() else text.strip()
+
+
+def _per_scale(text: str) -> object:
+    """Parse "curvelet", "a,b,c" with one per scale, or "2:a,5:b" from each scale upward."""
+    items = text.split(",")
+    if ":" in text:
+        return {int(j): number_or_name(value) for j, _, value in (i.partition(":") for i in items)}
+    return [number_or_name(item) for item in items] if "," in text else number_or_name(text)
+
+
+def _fields(text: str) -> object:
+    return tuple(part.strip() for part in text.split(",")) if "," in text else text
+
+
+def _limits(text: str) -> tuple[float | None, ...]:
+    limits = tuple(float(part) if part.strip() else None for part in text.split(","))
+    return (None, *limits) if len(limits) == 1 else limits
+
+
+def _numbers(kind: Callable[[str], float]) -> Callable[[str], list[float]]:
+    return lambda text: [kind(part) for part in text.split(",")]
+
+
+# How to parse a value, by its placeholder. Any other is text.
+_PARSERS: dict[str, Callable[[str], object]] = {
+    "INTEGER": int,
+    "FLOAT": float,
+    "FILE": Path,
+    "J,J": _numbers(int),
+    "DEG,DEG": _numbers(lambda degrees: math.radians(float(degrees))),
+    "PER-SCALE": _per_scale,
+    "NAME[,NAME]": _fields,
+    "LOW,HIGH": _limits,
+}
+
+
+def group(name: str, *declared: Mapping[str, Flag], **more: Flag) -> Decorator:
+    """Return a decorator that adds flags, by keyword, and passes those given as `name`."""
+    # click's own names are case-blind, and two groups may have the same keyword.
+    flags = {
+        f"{name}_{keyword.lower()}": (keyword, flag)
+        for each in (*declared, more)
+        for keyword, flag in each.items()
+        if flag.spelling
+    }
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def collect(**arguments: Any) -> Any:
+            values = {keyword: arguments.pop(alias) for alias, (keyword, _) in flags.items()}
+            given = {keyword: value for keyword, value in values.items() if value is not None}
+            return command(**arguments, **{name: given})
+
+        for alias, (_, flag) in reversed(flags.items()):
+            *names, last = flag.spelling.split()
+            value: Given = {"type": _PARSERS.get(last, str), "metavar": last}
+            if last.startswith("-"):
+                names, value = [*names, last], {"is_flag": True}
+            click.option(*names, alias, default=None, help=flag.help, **value)(collect)
+        return collect
+
+    return decorate
+
+
+_U_FILE = Flag("--u-file FILE", "The file of U, if IN is Q.")
+PLANNING = flags_of(PlanOptions)
+
+understanding = group("reading", flags_of(FileOptions), u_file=_U_FILE)
+reading = group("reading", flags_of(ReadOptions), u_file=_U_FILE)
+planning = group("planning", {"family": PLANNING["family"]}, PLANNING)
+writing = group("writing", flags_of(WriteOptions))
+source = click.argument("source", metavar="IN", type=Path)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+
+
+def check_outputs(overwrite: bool, *paths: Path | None) -> None:
+    """Refuse, before any work, an output that cannot be written."""
+    from .._support.checks import check_output
+
+    for path in filter(None, paths):
+        check_output(path, overwrite)
+
+
+def output(what: str) -> Decorator:
+    """Add -o and --overwrite, and refuse an output that cannot be written before any work."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def checked(**arguments: Any) -> Any:
+            check_outputs(arguments["overwrite"], arguments["output"])
+            return command(**arguments)
+
+        add = click.option("-o", "--output", required=True, type=Path, metavar="OUT", help=what)
+        return add(overwrite(checked))
+
+    return decorate
+
+
+def command(name: str, text: str, run: Command, *decorators: Decorator) -> click.Command:
+    """Make a command, with decorators listed as they would be written above it."""
+    for decorate in reversed(decorators):
+        run = decorate(run)
+    return click.command(name, help=text)(run)
+
+
+def paths_of(source: Path, reading: Given) -> tuple[Path | tuple[Path, Path], Given]:
+    """Return the path, or pair of paths, to read, and the keywords of `read`."""
+    keywords = {key: value for key, value in reading.items() if key != "u_file"}
+    if "u_file" in reading:
+        return (source, reading["u_file"]), {"spin": 2, **keywords}
+    return source, keywords
+
+
+def read_signal(source: Path, reading: Given, planning: Given) -> "s2c.Signal":
+    """Read one signal as the options say."""
+    path, keywords = paths_of(source, reading)
+    return s2c.read(path, **keywords, threads=planning.get("threads"))

@@ -1,0 +1,103 @@
+"""The formats that are installed, and which of them a file or a suffix stands for."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from .._support import checks
+from .._support.checks import PathLike
+from ..engine import container
+from ..engine.plugins import Catalogue
+from ..options import ReadOptions
+from ..sphere import harmonics
+from ..sphere.grids.rings import require_grid
+from .contract import Content, Format, InputFile, refuse_others
+
+
+@cache
+def _catalogue() -> Catalogue[Format]:
+    return Catalogue("s2curvelet_formats", Format, "s2curvelet_plugin.io.formats")
+
+
+def _by_generality() -> list[Format]:
+    every = (form for providers in _catalogue().providers.values() for _, form in providers)
+    return sorted(every, key=lambda form: (form.generality, form.name))
+
+
+def available_formats() -> list[str]:
+    """Return the names of the installed formats, and warn of any plugin that failed to load.
+
+    Examples
+    --------
+    >>> "healpix" in s2c.available_formats()
+    True
+    """
+    return _catalogue().names()
+
+
+def get_format(name: PathLike) -> Format:
+    """Return the format of a name, or the one that a file's suffix stands for by default.
+
+    Raises
+    ------
+    ValueError
+        If there is none; the message lists the choices.
+
+    Examples
+    --------
+    >>> s2c.get_format("sky.fits.gz").name
+    'healpix'
+    """
+    is_name = isinstance(name, str) and "." not in name
+    return _catalogue().get(str(name) if is_name else formats_of_suffix(Path(name))[0].name)
+
+
+def formats_of_suffix(path: Path) -> list[Format]:
+    """Return the formats that write a file of this name, the default first."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    writers = [form for form in _by_generality()[::-1] if form.write]
+    if fitting := [form for form in writers if suffix in form.suffixes]:
+        return fitting
+    known = ", ".join(sorted({each for form in writers for each in form.suffixes}))
+    problem = f"the suffix of {path} names no format; use one of {known}, or give format"
+    raise ValueError("; ".join([problem, *_catalogue().failures]))
+
+
+def read_file(file: InputFile, options: ReadOptions) -> Content:
+    """Read a file by the first format that recognises it."""
+    if not file.start:
+        raise ValueError("it is empty; fetch it again")
+    faults = []
+    for form in _by_generality():
+        try:
+            if not form.recognise(file):
+                continue
+        except MemoryError:
+            raise
+        except Exception as error:  # damage, which a later format will name, or a plugin's bug
+            faults.append(f"format {form.name!r} failed to look at {file.name} ({error!r})")
+            continue
+        content = _catalogue().get(form.name).read(file, options)
+        refuse_others(options, form.name, form.read_options)
+        for fault in faults:
+            checks.warn(fault, checks.PluginWarning)
+        return _checked(content, form.name)
+    names = available_formats()  # warns if the plugin for this file is broken
+    if file.start.startswith(container.HDF5_SIGNATURE):
+        raise checks.HoldsCoefficients(
+            "it is HDF5, not a map; open coefficients with synthesis, or load"
+        )
+    raise ValueError(f"it is none of the formats {', '.join(names)}; give a map or its harmonics")
+
+
+def _checked(content: Content, name: str) -> Content:
+    values, grid = content.values, content.grid
+    wanted = (harmonics.band_limit(values) ** 2,) if grid is None else require_grid(grid).shape
+    if values.shape != wanted:
+        raise ValueError(f"format {name} gave values of shape {values.shape}, not {wanted}")
+    if np.ma.isMA(values) or values.dtype not in (float, complex):
+        values = checks.numeric("the map", values)
+    metadata = replace(content.metadata, format=name)
+    return replace(content, values=np.require(values, requirements=["C", "W"]), metadata=metadata)

@@ -1,0 +1,161 @@
+"""What passes between `read` or `write` and a format. docs/plugins.md has a whole example."""
+
+import contextlib
+import gzip
+import tempfile
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .._support.arrays import Array
+from .._support.checks import require_memory
+from ..options import FileOptions, GridOptions, ReadOptions, flags_of
+from ..sphere.grids.grid import Grid
+from ..sphere.metadata import Metadata
+from ..sphere.signal import Signal
+
+_Opened = TypeVar("_Opened")
+
+# Units of maps whose values are shares of a total, and so depend on the size of a pixel.
+PER_PIXEL_UNITS = ("pix-1", "1/pix", "1 / pix", "pixel-1")
+# Enough for any signature, and for the first lines of a text.
+_START_BYTES = 4096
+# A file is unpacked in pieces of this size, with the free memory checked after each.
+_UNPACK_BYTES = 1 << 24
+
+
+class InputFile:
+    """A file that is being read, as a `Format` sees it: gzip is already taken care of."""
+
+    name: Path
+    """The path that the user gave."""
+    compressed: bool
+    """Whether that file is gzipped."""
+    start: bytes
+    """The first 4096 bytes of the content."""
+
+    def __init__(self, name: Path, stack: contextlib.ExitStack) -> None:
+        self.name, self._stack = name, stack
+        self._opened: dict[object, Any] = {}
+        with name.open("rb") as file:
+            self.start = file.read(_START_BYTES)
+        self.compressed = self.start.startswith(b"\x1f\x8b")
+        if self.compressed:
+            with gzip.open(name) as file:
+                self.start = file.read(_START_BYTES)
+
+    @cached_property
+    def path(self) -> Path:
+        """A plain file with the content. It lasts until the format's `read` returns."""
+        if not self.compressed:
+            return self.name
+        plain = Path(self._stack.enter_context(tempfile.TemporaryDirectory()), "plain")
+        with gzip.open(self.name) as packed, plain.open("wb") as out:
+            while chunk := packed.read(_UNPACK_BYTES):
+                out.write(chunk)
+                require_memory(2 * out.tell(), "unpacking the file", "gunzip it first")
+        return plain
+
+    def opened(self, opener: Callable[["InputFile"], AbstractContextManager[_Opened]]) -> _Opened:
+        """Enter `opener(self)` once, for all the formats that share it, until the reading ends."""
+        if opener not in self._opened:
+            self._opened[opener] = self._stack.enter_context(opener(self))
+        return self._opened[opener]
+
+
+@dataclass
+class Content:
+    """What a format's `read` returns."""
+
+    values: Array
+    """A map shaped like the grid, with NaN where it is missing; or harmonics in ssht's order. They
+    are complex for a spin. The signal takes the array over."""
+    grid: Grid | None
+    """Where the pixels lie; None for harmonics."""
+    metadata: Metadata = field(default_factory=Metadata)
+    """What is to travel with the signal."""
+    found: dict[str, str] = field(default_factory=dict)
+    """Further facts for `describe`."""
+    assumed: list[str] = field(default_factory=list)
+    """What the file left open, each with the option that settles it, for `describe`."""
+    colour: bool = False
+    """Whether the values are a mix of the fields "R", "G" and "B"."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a format's `write` gets."""
+
+    layers: Mapping[str, Array]
+    """The maps, or harmonics, by name. A lone signal has the name "". Missing pixels are NaN, or
+    UNSEEN on HEALPix."""
+    grid: Any
+    """What the format's `grid` returned."""
+    spin: int
+    """The spin of the signals."""
+    metadata: Metadata
+    """That of the first signal, which may have come from any format."""
+
+    def only_layer(self, format_name: str) -> Array:
+        """Return the one layer, or refuse in the name of a format that holds no more."""
+        if len(self.layers) != 1:
+            raise ValueError(
+                f"format {format_name} holds one map, not {len(self.layers)}; choose one with "
+                "field, or write HEALPix FITS"
+            )
+        return next(iter(self.layers.values()))
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format, as the hook `s2curvelet_formats` returns it.
+
+    Its functions refuse a file or a signal with a ValueError that gives the way out. Any other
+    error in reading is reported as damage.
+
+    Examples
+    --------
+    >>> s2c.get_format("healpix").write_options
+    ('nside', 'nest')
+    """
+
+    name: str
+    """What users pass as `format`."""
+    suffixes: tuple[str, ...]
+    """The suffixes, in small letters and with the dot, that choose it for writing."""
+    recognise: Callable[[InputFile], bool]
+    """`recognise(file)` says, from the content, whether a file is of this format."""
+    read: Callable[[InputFile, ReadOptions], Content]
+    """`read(file, options)` gets the options that the user gave, and no others."""
+    write: Callable[[Path, Output], None] | None = None
+    """`write(path, output)` writes to a temporary path. Without it the format is read only."""
+    grid: Callable[[Signal, GridOptions], Grid | None] | None = None
+    """`grid(signal, options)` chooses the grid to write on. Without it, harmonics are written."""
+    read_options: tuple[str, ...] = ()
+    """Which options of `read`, from `field` to `condon_shortley`, it takes. Others are refused."""
+    write_options: tuple[str, ...] = ()
+    """Which options of `write`, from `nside` to `left_longitude`, it takes."""
+    generality: int = 0
+    """The most general format is asked last to recognise a file, and is its suffix's default."""
+    preferred_for: str | None = None
+    """A kind of grid for which it is its suffix's default."""
+    survives_regridding: bool = True
+    """Whether a signal that was read in this format stays in it when options change its grid."""
+    colour: bool = False
+    """Whether it can write the layers "R", "G" and "B" as one image."""
+
+
+def refuse_others(options: Mapping[str, object], format_name: str, taken: Collection[str]) -> None:
+    """Refuse an option that a format would silently ignore."""
+    for name, value in options.items():
+        if name in flags_of(FileOptions) | flags_of(GridOptions) and name not in (
+            *taken,
+            "spin",
+            "like",
+        ):
+            raise ValueError(
+                f"{name}={value!r} does not apply to format {format_name}; leave it out"
+            )

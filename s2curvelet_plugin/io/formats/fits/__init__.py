@@ -1,0 +1,1 @@
+"""The formats that live in FITS files."""

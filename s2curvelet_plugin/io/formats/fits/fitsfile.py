@@ -1,0 +1,255 @@
+"""What all FITS formats share: opening with the sizes checked, and keeping header cards."""
+
+import contextlib
+import gzip
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyWarning
+
+from ...._support.arrays import Array
+from ...._support.checks import require_memory
+from ...._support.reporting import format_bytes
+from ....sphere.metadata import Metadata, header_of
+from ...contract import InputFile
+
+Hdu: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
+
+SUFFIXES = (".fits", ".fit", ".fts")
+_BLOCK = 2880
+# 360,000 cards: a longer header has lost its END.
+_MAX_HEADER_BLOCKS = 10_000
+# Cards that describe how the data are stored, and are written afresh.
+_STRUCTURAL = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|TFIELDS|THEAP|BSCALE|BZERO|BLANK|CHECKSUM"
+    r"|DATASUM|DATAM(IN|AX)|T(TYPE|FORM|UNIT|NULL|SCAL|ZERO|DISP|DIM|BCOL|COMM|[DL]MIN|[DL]MAX)\d+"
+)
+_FRAMES = {
+    "G": ("G", "GAL", "GALACTIC"),
+    "C": ("C", "Q", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
+    "E": ("E", "ECLIPTIC"),
+}
+
+
+@contextlib.contextmanager
+def _lenient() -> Iterator[None]:
+    """Silence astropy's remarks on cards that break the standard; real files are full of them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AstropyWarning)
+        yield
+
+
+def _next_header(stream: IO[bytes], first: bool) -> bytes | None:
+    blocks = [stream.read(_BLOCK)]
+    if not first and (not blocks[0] or not b"XTENSION".startswith(blocks[0][:8].upper())):
+        return None
+    while len(blocks[-1]) == _BLOCK and len(blocks) < _MAX_HEADER_BLOCKS:
+        if any(blocks[-1][at : at + 8].upper() == b"END     " for at in range(0, _BLOCK, 80)):
+            return b"".join(blocks)
+        blocks.append(stream.read(_BLOCK))
+    raise ValueError("it is truncated: a FITS header has no end; fetch the file again")
+
+
+def _promised_bytes(text: bytes) -> int:
+    header = fits.Header.fromstring(text)
+    axes = [int(header[f"NAXIS{i + 1}"]) for i in range(int(header["NAXIS"]))]
+    if min(axes, default=0) < 0:
+        raise ValueError(f"its header gives the size {axes}; fetch the file again")
+    count = math.prod(axes) + int(header.get("PCOUNT", 0)) if axes else 0
+    return abs(int(header["BITPIX"])) // 8 * count
+
+
+def _walk(stream: IO[bytes], size: int | None, copy: IO[bytes] | None) -> None:
+    """Check that each unit has all the data that it promises. A short last block is allowed.
+
+    A plain file is measured by its `size`. A compressed one is unpacked into `copy`.
+    """
+    first = True
+    while (header := _next_header(stream, first)) is not None:
+        first, promised = False, _promised_bytes(header)
+        padded = -(-promised // _BLOCK) * _BLOCK
+        if copy is None:
+            present = (size or 0) - stream.tell()
+            stream.seek(min(padded, present), io.SEEK_CUR)
+        else:
+            require_memory(3 * promised, "unpacking the file", "gunzip it first")
+            data = stream.read(padded)
+            present = len(data)
+            copy.writelines([header, data, bytes(padded - present)])
+        if present < promised:
+            raise ValueError(
+                f"it is truncated: a header promises {format_bytes(promised)} of data and "
+                f"{format_bytes(present)} are there; fetch the file again"
+            )
+
+
+@contextlib.contextmanager
+def open_fits(file: InputFile) -> Iterator[fits.HDUList]:
+    """Yield the list of a file's units."""
+    with _lenient():
+        path = file.name
+        source: Path | io.BytesIO = path
+        if file.compressed:
+            source = io.BytesIO()
+            with gzip.open(path) as packed:
+                _walk(packed, None, source)  # type: ignore[arg-type]
+            source.seek(0)
+        else:
+            with path.open("rb") as stream:
+                _walk(stream, path.stat().st_size, None)
+        with fits.open(source, lazy_load_hdus=False, ignore_missing_simple=True) as units:
+            for unit in units:
+                _repair(unit.header)
+            yield units
+
+
+def is_fits(file: InputFile) -> bool:
+    """Say whether a file begins as FITS does."""
+    return file.start[:9].upper() == b"SIMPLE  ="
+
+
+def first_unit(file: InputFile) -> tuple[fits.HDUList, Hdu]:
+    """Return a file's units, and the first that has data."""
+    for unit in (units := file.opened(open_fits)):
+        shape = unit.shape if unit.is_image else (unit.header.get("NAXIS2", 0),)
+        if shape and all(shape):
+            return units, unit
+    raise ValueError("it is a FITS file with no data, or truncated; give a map or its harmonics")
+
+
+def starts_with(
+    test: Callable[[Hdu], object], *, image: bool = False
+) -> Callable[[InputFile], bool]:
+    """Return the `recognise` of files whose first table, or image, passes a test."""
+    return lambda file: (
+        is_fits(file) and (unit := first_unit(file)[1]).is_image == image and bool(test(unit))
+    )
+
+
+def is_spectrum(table: Hdu) -> bool:
+    """Say whether a table holds power spectra."""
+    names, label = {name.upper() for name in table.columns.names}, word("EXTNAME", table.header)
+    typical = {"GRADIENT", "CURL", "ELL", "L", "TT", "EE", "C_L", "C_ELL", "D_ELL"}
+    is_map = word("PIXTYPE", table.header) == "HEALPIX" and "SPECTRUM" not in label
+    return not is_map and ("SPECTRUM" in label or bool(names & typical))
+
+
+def _repair(header: fits.Header) -> None:
+    """Mend the cards that do not parse. One that is past mending becomes a comment."""
+    for position, each in enumerate(list(header.cards)):
+        text = ascii_text(each._image or "")  # noqa: SLF001 (the public one would mend it first)
+        mended = fits.Card.fromstring(text)
+        try:
+            each.verify("exception")
+            continue
+        except (fits.VerifyError, ValueError):
+            try:
+                mended.verify("silentfix+exception")
+            except (fits.VerifyError, ValueError):
+                mended = fits.Card("COMMENT", text.strip()[:72])
+        del header[position]
+        header.insert(position, mended, useblanks=False)
+
+
+def card(key: str, *headers: fits.Header) -> Any:
+    """Return a card's value from the first header that has it, or None. Strings are stripped."""
+    for header in headers:
+        value = header.get(key)
+        if isinstance(value, str):
+            value = value.strip()
+        if value not in (None, "") and not isinstance(value, fits.card.Undefined):
+            return value
+    return None
+
+
+def word(key: str, *headers: fits.Header) -> str:
+    """Return a card's value in capitals, or an empty string."""
+    value = card(key, *headers)
+    return "" if value is None else str(value).upper()
+
+
+def coordinate_system(*headers: fits.Header) -> str | None:
+    """Return HEALPix's letter for the coordinate system: G, C or E."""
+    names = {word(key, *headers) for key in ("COORDSYS", "SKYCOORD", "FRAME")}
+    return next((letter for letter, known in _FRAMES.items() if names & set(known)), None)
+
+
+def keep_cards(header: fits.Header) -> list[str]:
+    """Return the text of the cards that describe the content."""
+    return [each.image for each in header.cards if not _STRUCTURAL.fullmatch(each.keyword.upper())]
+
+
+def metadata_of(units: fits.HDUList, unit: Hdu, **details: object) -> Metadata:
+    """Return what any FITS unit says, with its cards and the primary unit's among the details."""
+    cards, primary = (
+        keep_cards(unit.header),
+        [] if unit is units[0] else keep_cards(units[0].header),
+    )
+    return Metadata(
+        unit=card("BUNIT", unit.header),
+        frame=coordinate_system(unit.header, units[0].header),
+        polcconv=word("POLCCONV", unit.header, units[0].header) or None,
+        header=header_of(primary + cards),
+        details={"cards": cards, "primary_cards": primary, **details},
+    )
+
+
+def ascii_text(text: str) -> str:
+    """Return text that a FITS header can hold."""
+    return re.sub(r"[^ -~]", "?", text)
+
+
+def set_cards(
+    unit: Hdu, kept: Iterable[str], current: Mapping[str, Any], *, only_if_present: bool = False
+) -> None:
+    """Add kept cards to a unit, then the current ones. A value of None removes a card."""
+    header = unit.header
+    with _lenient():
+        for text in kept:
+            header.append(fits.Card.fromstring(text), end=True)
+        for key, value in current.items():
+            if value is None:
+                header.remove(key, ignore_missing=True, remove_all=True)
+            elif key in header or not only_if_present:
+                header[key] = value
+
+
+def save(path: Path, units: list[Hdu]) -> None:
+    """Write units to a file."""
+    with _lenient(), path.open("wb") as file:
+        fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
+
+
+def as_stored(values: Array, dtype: str | None) -> Array:
+    """Return values in the type that the source file had, if that can hold them."""
+    if np.iscomplexobj(values):
+        return values.astype(np.complex64 if dtype == "complex64" else complex, copy=False)
+    if dtype is None or np.dtype(dtype).kind == "c":
+        return values
+    with np.errstate(invalid="ignore", over="ignore"):
+        narrow = values.astype(dtype)
+    fits_in = not np.isinf(narrow).any() if narrow.dtype.kind == "f" else (narrow == values).all()
+    return narrow if fits_in and dtype != "int8" else values
+
+
+def table(columns: list[tuple[str, Array, str | None]], per_row: int = 1) -> fits.BinTableHDU:
+    """Return a binary table of (name, values, unit)."""
+    shape = (per_row,) if per_row > 1 else ()
+    layout = [
+        (ascii_text(name), values.dtype.newbyteorder(">"), shape) for name, values, _ in columns
+    ]
+    rows = np.empty(columns[0][1].size // per_row, dtype=layout)
+    for name, (_, values, _) in zip(rows.dtype.names or (), columns, strict=True):
+        rows[name] = values.reshape(-1, *shape)
+    with _lenient():
+        unit = fits.BinTableHDU(rows)
+        for column, (*_, label) in zip(unit.columns, columns, strict=True):
+            column.unit = ascii_text(label) if label else None
+    return unit

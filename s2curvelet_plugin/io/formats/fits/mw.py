@@ -1,0 +1,59 @@
+"""S2LET's MW maps in FITS: a flat column, and a card L."""
+
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from ....hookspecs import hookimpl
+from ....options import GridOptions, ReadOptions
+from ....sphere.grids.mw import SAMPLINGS, McEwenWiaux
+from ....sphere.signal import Signal
+from ... import stokes
+from ...contract import Content, Format, InputFile, Output
+from . import fitsfile, healpix
+from .fitsfile import Hdu
+
+
+def _is_mw(table: Hdu) -> bool:
+    return "L" in table.header and "NSIDE" not in table.header and not fitsfile.is_spectrum(table)
+
+
+def _read(file: InputFile, options: ReadOptions) -> Content:
+    """Read a map on the MW or the MWSS grid, whichever its length fits."""
+    units, unit = fitsfile.first_unit(file)
+    grids = [McEwenWiaux(fitsfile.card("L", unit.header), sampling) for sampling in SAMPLINGS]
+    content = Content(np.empty(0), None, healpix.table_metadata(units, unit))
+    healpix.read_columns(content, unit, None, options)
+    for grid in grids:
+        if content.values.size == np.prod(grid.shape):
+            content.grid, content.values = grid, content.values.reshape(grid.shape)
+            return content
+    raise ValueError(
+        f"it has {content.values.size} values, but its L={grids[0].L} needs "
+        f"{np.prod(grids[0].shape)}; mend the card L"
+    )
+
+
+def _choose_grid(signal: Signal, options: GridOptions) -> McEwenWiaux:
+    return signal.grid if isinstance(signal.grid, McEwenWiaux) else McEwenWiaux(signal.L)
+
+
+def _write(path: Path, output: Output) -> None:
+    metadata, own = output.metadata, output.metadata.only_from("mw")
+    unit = fitsfile.table(
+        [
+            (name, fitsfile.as_stored(values, own.dtype), metadata.unit)
+            for name, values in stokes.named_columns(output)
+        ]
+    )
+    convention = metadata.polcconv or ("COSMO" if output.spin else None)
+    cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention}
+    fitsfile.set_cards(unit, own.details.get("cards", []), cards)
+    fitsfile.save(path, [fits.PrimaryHDU(), unit])
+
+
+@hookimpl
+def s2curvelet_formats() -> list[Format]:
+    functions = fitsfile.starts_with(_is_mw), _read, _write, _choose_grid
+    return [Format("mw", fitsfile.SUFFIXES, *functions, ("field", "polcconv"), preferred_for="mw")]

@@ -1,0 +1,173 @@
+"""Images as signals: channels, luminance, the scale of integers, and missing pixels."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..._support import checks
+from ..._support.arrays import Array
+from ...hookspecs import hookimpl
+from ...options import GridOptions, ReadOptions
+from ...sphere.grids.grid import Grid
+from ...sphere.metadata import Metadata
+from ...sphere.missing import Missing
+from ...sphere.signal import Signal
+from ..contract import Content, Format, InputFile, Output
+from ..fields import pick, single_field
+from . import codecs
+from .codecs import Image
+from .projection import IMAGE_OPTIONS, grid_of_image, grid_to_write
+
+_MIXES = {"luminance": (0.2126, 0.7152, 0.0722), "mean": (1 / 3, 1 / 3, 1 / 3)}  # Rec. 709
+_COLOUR_NAMES = {"RED": "R", "GREEN": "G", "BLUE": "B", "ALPHA": "A"}
+# The suffixes and the signatures of each container.
+_CONTAINERS = {
+    "png": ((".png",), (b"\x89PNG",)),
+    "jpeg": ((".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
+    "tiff": ((".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    "hdr": ((".hdr", ".pic"), (b"#?RADIANCE", b"#?RGBE")),
+    "exr": ((".exr",), (b"v/1\x01",)),
+}
+# Negative values down to this share of the peak are taken for ringing round bright pixels.
+_RINGING = 0.05
+
+
+def _white(dtype: np.dtype) -> int | None:
+    """Return the integer that stands for 1, in the types that hold brightness."""
+    return {"uint8": 255, "uint16": 65535}.get(dtype.name)
+
+
+def content_of(name: str, image: Image, options: ReadOptions) -> Content:
+    """Return one channel of an image, or a mix of its colours."""
+    pixels, names = image.pixels, image.names
+    assumed: list[str] = []
+    grid = grid_of_image(pixels.shape[0], pixels.shape[1], options, assumed, image.left)
+    colour, white = names[:3] == list("RGB"), None if name == "npy" else _white(pixels.dtype)
+    wanted = str(single_field(options, "luminance" if colour else 0))
+    if wanted.lower() in _MIXES:
+        mix = _MIXES[wanted.lower()] if colour else (1.0,)
+        values = sum(weight * pixels[..., i].astype(float) for i, weight in enumerate(mix))
+        index = 0
+    else:
+        index = pick(_COLOUR_NAMES.get(wanted.upper(), wanted), names, "channel")
+        wanted, values = names[index], checks.numeric("the image", pixels[..., index])
+    values = np.ascontiguousarray(values)
+    if image.no_data is not None:
+        values[pixels[..., index] == image.no_data] = np.nan
+    if "A" in names and wanted != "A":
+        values[pixels[..., names.index("A")] == 0] = np.nan
+        assumed.append("wholly transparent pixels are missing; other opacities are ignored")
+    if colour and options.get("field") is None:
+        assumed.append("colour is Rec. 709 luminance (field picks R, G, B or their mean)")
+    if white:
+        values /= white
+        assumed.append(f"0 to {white} stands for 0 to 1, with no gamma decoding")
+    metadata = Metadata(
+        header={"width": pixels.shape[1], "height": pixels.shape[0], "channels": ", ".join(names)},
+        dtype=pixels.dtype.name,
+        details={
+            "no_data": None if image.no_data is None else str(image.no_data),
+            "georeferenced": image.left is not None,
+        },
+    )
+    found = {"channels": f"{', '.join(names)} ({pixels.dtype})", "read": wanted}
+    return Content(values, grid, metadata, found, assumed, colour and "field" not in options)
+
+
+def _read(name: str, file: InputFile, options: ReadOptions) -> Content:
+    """Read an image in the container of that name."""
+    return content_of(name, getattr(codecs, f"decode_{name}")(file.path), options)
+
+
+def _choose_grid(name: str, signal: Signal, options: GridOptions) -> Grid:
+    # An image records no geometry, so only one that came as an image keeps an unusual one.
+    keeps = signal.metadata.format in (*_CONTAINERS, None)
+    return grid_to_write(signal, options, signal.grid if keeps else None)
+
+
+def _source_type(output: Output) -> np.dtype | None:
+    """Return the source image's type, unless the values are no longer on its scale."""
+    own = output.metadata.only_from(*_CONTAINERS)
+    return np.dtype(own.dtype) if own.dtype and not own.log else None
+
+
+def _to_integers(pixels: Array, name: str, output: Output) -> Array:
+    source, low, high = _source_type(output), pixels.min(), pixels.max()
+    known = source is not None and _white(source) is not None
+    if not known and (low < 0 or high > 1):
+        checks.warn(
+            f"format {name} holds 0 to 1, so the values from {low:.6g} to {high:.6g} are stretched "
+            "to that; .tiff and .exr keep them"
+        )
+        pixels = (pixels - low) / ((high - low) or 1)
+    dtype = np.uint8 if name == "jpeg" or source == np.uint8 else np.uint16
+    return np.rint(np.clip(pixels, 0, 1) * np.iinfo(dtype).max).astype(dtype)
+
+
+def _to_floats(pixels: Array, name: str, output: Output) -> Array:
+    source = _source_type(output)
+    if name == "hdr":
+        if source is None and pixels.min() < -_RINGING * pixels.max():
+            raise ValueError(
+                f"format hdr holds no negative value, and these go down to {pixels.min():.6g}; "
+                "write .exr or .tiff, or undo a logarithm (--undo-log)"
+            )
+        return np.maximum(pixels, 0)  # what is left below zero is ringing
+    with np.errstate(over="ignore", invalid="ignore"):
+        if source is not None and not _white(source) and (name == "tiff" or source == np.float16):
+            same = pixels.astype(source)
+            if np.array_equal(same, pixels, equal_nan=True):
+                return same
+    return pixels if name == "tiff" and source == np.float64 else pixels.astype(np.float32)
+
+
+def _write(name: str, path: Path, output: Output) -> None:
+    names = [layer or "Y" for layer in output.layers]
+    pixels = np.stack(list(output.layers.values()), axis=-1)
+    if np.iscomplexobj(pixels):
+        raise ValueError("an image holds real values; write Q and U to two files, or use FITS")
+    if len(names) > 1 and names != list("RGB") and name not in ("tiff", "exr"):
+        output.only_layer(name)
+    absent, source, image = Missing.find(pixels), _source_type(output), Image(pixels, names)
+    if name in ("png", "jpeg") or (name == "tiff" and source is not None and _white(source)):
+        pixels[absent] = pixels[~absent].min() if not absent.all() else 0
+        image.pixels = _to_integers(pixels, name, output)
+        if absent.any() and name != "jpeg":
+            alpha = ~absent.any(axis=-1, keepdims=True) * np.iinfo(image.pixels.dtype).max
+            image.pixels = np.concatenate([image.pixels, alpha.astype(image.pixels.dtype)], axis=-1)
+    else:
+        if name == "tiff" and output.metadata.details.get("no_data"):
+            image.no_data = float(output.metadata.details["no_data"])
+        pixels[absent] = 0 if name == "hdr" else np.nan if image.no_data is None else image.no_data
+        image.pixels = _to_floats(pixels, name, output)
+    if absent.any() and name in ("jpeg", "hdr"):
+        checks.warn(f"format {name} cannot mark missing pixels; {absent.sum()} values are dark")
+    if (
+        output.metadata.details.get("georeferenced")
+        and getattr(output.grid, "spacing", None) == "latitude"
+    ):
+        image.left = output.grid.left
+    path.write_bytes(getattr(codecs, f"encode_{name}")(image))
+
+
+def _recognise(signatures: tuple[bytes, ...], file: InputFile) -> bool:
+    return file.start.startswith(signatures)
+
+
+@hookimpl
+def s2curvelet_formats() -> list[Format]:
+    return [
+        Format(
+            name,
+            suffixes,
+            partial(_recognise, signatures),
+            partial(_read, name),
+            partial(_write, name),
+            partial(_choose_grid, name),
+            read_options=("field", "projection", "left_longitude"),
+            write_options=IMAGE_OPTIONS,
+            colour=True,
+        )
+        for name, (suffixes, signatures) in _CONTAINERS.items()
+    ]

@@ -1,0 +1,1 @@
+"""The applications run on files. These use the public API alone."""

@@ -1,0 +1,155 @@
+"""The options of reading, writing and planning, declared once for Python and for the command.
+
+This module imports nothing heavy, so that `--help` answers at once.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
+    from .engine.planning import PerScale
+    from .engine.tiling import Kernel
+    from .hookspecs import Family
+    from .sphere.signal import Signal
+    from .transform import Transform
+
+Field: TypeAlias = str | int
+Fields: TypeAlias = Field | Sequence[Field] | None
+Limits: TypeAlias = tuple[float | None, float | None] | float | None
+AnyFamily: TypeAlias = "PerScale[str | Family] | Transform"
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+class Flag(NamedTuple):
+    """An option as the command has it, and its default in Python.
+
+    `spelling` is its flags, then the placeholder of its value, from which the command knows how to
+    parse that. With no flags, only Python has the option.
+    """
+
+    spelling: str = ""
+    help: str = ""
+    default: object = None
+
+
+class FileOptions(TypedDict, total=False):
+    """The options that say how to understand a file. `read` describes them."""
+
+    spin: Annotated[int, Flag("--spin INTEGER", "2 reads Q + iU, or E and B.  [default: 0]", 0)]
+    field: Annotated[
+        Fields,
+        Flag("--field NAME[,NAME]", "Column or colour."),
+    ]
+    nest: Annotated[bool | None, Flag("--nest/--ring", "The order of IN, if it does not say.")]
+    nside: Annotated[int | None, Flag("--in-nside INTEGER", "The nside of a multi-order map.")]
+    polcconv: Annotated[str | None, Flag("--polcconv COSMO|IAU", "The sign of U in IN.")]
+    projection: Annotated[
+        str | None,
+        Flag("--projection NAME", "Of an image: equirectangular, sine-latitude or angular."),
+    ]
+    left_longitude: Annotated[float | None, Flag("--left-longitude FLOAT", "Of an image.")]
+    normalisation: Annotated[str | None, Flag("--normalisation NAME", "4pi, schmidt or ortho.")]
+    condon_shortley: Annotated[bool | None, Flag("--condon-shortley", "Text includes (-1)^m.")]
+    like: Annotated["Signal | None", Flag()]
+
+
+class ReadOptions(FileOptions, total=False):
+    """The keywords of `read`, which describes them. A format gets those that were given."""
+
+    L: Annotated[int | None, Flag("-L --L INTEGER", "Band-limit.  [default: the grid's]")]
+    clip: Annotated[
+        Limits,
+        Flag("--clip LOW,HIGH", "Either may be empty."),
+    ]
+    log: Annotated[bool, Flag("--log", "Take log(value + offset), after any clipping.", False)]
+    offset: Annotated[float, Flag("--offset FLOAT", "The offset of --log.  [default: 0]", 0.0)]
+    threads: Annotated[int | None, Flag()]
+
+
+class GridOptions(TypedDict, total=False):
+    """The options that choose the grid to write on. `write` describes them."""
+
+    nside: Annotated[int | None, Flag("--nside INTEGER", "Write HEALPix at this nside.")]
+    nest: Annotated[bool | None, Flag("--out-nest/--out-ring", "The HEALPix order to write.")]
+    width: Annotated[int | None, Flag("--width INTEGER", "The width of an image, in pixels.")]
+    projection: Annotated[str | None, Flag("--out-projection NAME", "The projection to write.")]
+    left_longitude: Annotated[float | None, Flag("--out-left-longitude FLOAT", "Of the image.")]
+
+
+class WriteOptions(GridOptions, total=False):
+    """The keywords of `write`, which describes them."""
+
+    format: Annotated[str | None, Flag("--format NAME", "[default: by OUT's suffix, and as IN]")]
+    L: Annotated[int | None, Flag()]
+    undo_log: Annotated[bool, Flag("--undo-log", "Write exp(value) - offset.", False)]
+    threads: Annotated[int | None, Flag()]
+
+
+class TransformOptions(TypedDict, total=False):
+    """The keywords of `Transform`, which describes them. None is the same as leaving one out."""
+
+    layout: Annotated[
+        "PerScale[str | None]", Flag("--layout PER-SCALE", "compact, steerable, full or unrotated.")
+    ]
+    N: Annotated["PerScale[int | None]", Flag("-N --N PER-SCALE", "Azimuthal band-limit.")]
+    lam: Annotated[float | None, Flag("--lam FLOAT", "Ratio between scales.  [default: 2]")]
+    J_min: Annotated[int | None, Flag("--J-min --j-min INTEGER", "Coarsest scale.  [default: 2]")]
+    kernel: Annotated["Kernel | None", Flag("--kernel NAME", "scale-discretised or needlet.")]
+    upsample: Annotated[bool | None, Flag("--upsample", "Every scale on the grid of L.")]
+    sampling: Annotated[str | None, Flag("--sampling mw|mwss", "The grid of layout full.")]
+    dtype: Annotated["DTypeLike | None", Flag("--dtype float64|float32", "Of the coefficients.")]
+    engine: Annotated[str | None, Flag("--engine ducc|so3", "What runs the grid layouts.")]
+    threads: Annotated[int | None, Flag("--threads INTEGER", "[default: the CPUs available]")]
+    L: Annotated[int | None, Flag()]
+    spin: Annotated[int | None, Flag()]
+    reality: Annotated[bool | None, Flag()]
+
+
+class PlanOptions(TransformOptions, total=False):
+    """A `family`, or a `Transform` to reuse, with the keywords of `Transform`.
+
+    Every application takes these. None is the same as leaving one out.
+    """
+
+    family: Annotated[
+        AnyFamily,
+        Flag(
+            "--family PER-SCALE",
+            "A name, or as in 2:axisymmetric,5:curvelet.",
+            "curvelet",
+        ),
+    ]
+
+
+def flags_of(options: type) -> dict[str, Flag]:
+    """Return the declarations in one of the classes above."""
+    return {name: hint.__metadata__[0] for name, hint in options.__annotations__.items()}
+
+
+def takes(options: type) -> Callable[[_Function], _Function]:
+    """Make a function's `**options` stand for one of the classes above.
+
+    Its signature then lists them, others are refused, and it is not given those that are None.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        signature, flags = inspect.signature(function), flags_of(options)
+        *own, _ = signature.parameters.values()
+
+        @functools.wraps(function)
+        def checked(*arguments: object, **keywords: object) -> object:
+            if unknown := set(keywords) - {*flags, *signature.parameters}:
+                raise TypeError(f"{function.__name__}() has no option {min(unknown)!r}")
+            given = {k: v for k, v in keywords.items() if v is not None or k not in flags}
+            return function(*arguments, **given)
+
+        kind = inspect.Parameter.KEYWORD_ONLY
+        added = [inspect.Parameter(name, kind, default=flags[name].default) for name in flags]
+        vars(checked)["__signature__"] = signature.replace(parameters=own + added)
+        return cast(_Function, checked)
+
+    return decorate

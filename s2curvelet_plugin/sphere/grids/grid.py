@@ -1,0 +1,87 @@
+"""What users see of a pixelisation."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from ..._support import checks
+from ..._support.arrays import IntArray, RealArray
+
+_KINDS: "dict[str, Callable[..., Grid]]" = {}
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid(ABC):
+    """Where the pixels of a map lie. Get one from `Signal.grid` or `Grid.of`.
+
+    Grids with the same kind and parameters are equal.
+
+    Examples
+    --------
+    >>> grid = s2c.example_sky(4).grid
+    >>> grid.kind, grid.shape
+    ('healpix', (192,))
+    >>> print(f"{grid.areas().sum() / np.pi:.3f}")
+    4.000
+    """
+
+    kind: ClassVar[str]
+    """The name of the pixelisation, as `Grid.of` lists them."""
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            _KINDS[cls.kind] = cls
+
+    @staticmethod
+    def of(kind: str, **parameters: object) -> "Grid":
+        """Return a grid of a given kind.
+
+        Parameters
+        ----------
+        kind, parameters
+            - "healpix": `nside`, and `nest=False`.
+            - "mw": `L`, and `sampling="mw"` or "mwss".
+            - "rows": `rows` from north to south, `columns` from west to east, the longitude in
+              degrees of the `left=-180` edge, and `spacing="latitude"` for even rows, "poles" for
+              even rows that include both poles, or "sine" for rows even in sine latitude.
+            - "angular": a light probe's `size` in pixels, and the longitude `left=-180` of its rim.
+
+        Examples
+        --------
+        >>> s2c.Grid.of("rows", rows=90, columns=180).default_L
+        90
+        """
+        return _KINDS[checks.choice("kind of grid", kind, _KINDS)](**parameters)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The keywords from which `Grid.of(grid.kind, ...)` makes this grid again."""
+        return dataclasses.asdict(self)
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a map."""
+
+    @property
+    @abstractmethod
+    def default_L(self) -> int:
+        """The band-limit at which a map is read unless you give one."""
+
+    @property
+    def max_L(self) -> int:
+        """The band-limit above which the grid aliases."""
+        return self.default_L
+
+    @abstractmethod
+    def angles(self) -> tuple[RealArray, RealArray]:
+        """Return the colatitude and longitude of each pixel, in radians, as read-only maps."""
+
+    @abstractmethod
+    def areas(self) -> RealArray:
+        """Return the solid angle of each pixel, as a read-only map: 0 for one off the sphere."""
+
+    @abstractmethod
+    def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
+        """Return the index, in a flattened map, of the pixel at each colatitude and longitude."""

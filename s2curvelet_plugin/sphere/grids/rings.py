@@ -1,0 +1,132 @@
+"""The harmonic transforms of a grid, on rings of pixels for most."""
+
+import dataclasses
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, cast
+
+import ducc0
+import numpy as np
+
+from ..._support import checks
+from ..._support.arrays import Array, ComplexArray, IntArray, RealArray, as_reals, energy
+from ..._support.parallel import split_range
+from .. import harmonics
+from .grid import Grid
+
+# From this band-limit on, ducc0 is quicker on L even rings, interpolated in θ, than on HEALPix's
+# 2L uneven ones. An adjoint keeps its accuracy that way; a synthesis would lose a digit.
+_INTERPOLATE_FROM = 3072
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rings:
+    """Rings of evenly spaced pixels, stored one after another."""
+
+    theta: RealArray
+    nphi: IntArray
+    phi0: RealArray
+
+    @classmethod
+    def regular(cls, theta: RealArray, nphi: int, phi0: float = 0.0) -> "Rings":
+        return cls(theta, np.full(len(theta), nphi, dtype=np.uint64), np.full(len(theta), phi0))
+
+    @property
+    def size(self) -> int:
+        return int(self.nphi.sum())
+
+    @property
+    def starts(self) -> IntArray:
+        return np.cumsum(self.nphi) - self.nphi
+
+    def options(self, L: int, spin: int, adjoint: bool = False) -> dict[str, Any]:
+        """Return the keywords of ducc0's transforms on these rings."""
+        geometry = {"theta": self.theta, "nphi": self.nphi, "phi0": self.phi0}
+        interpolate = adjoint and L >= _INTERPOLATE_FROM and len(self.theta) >= 2 * L - 1
+        transform = {"lmax": L - 1, "spin": spin, "theta_interpol": interpolate}
+        return {**geometry, "ringstart": self.starts, **transform}
+
+    def synthesis(self, alm: ComplexArray, spin: int, out: Array, threads: int) -> None:
+        """Evaluate one scalar field, or (Q, U) from E or from (E, B), into the rows of `out`."""
+        options = self.options(harmonics.alm_band_limit(alm), spin)
+        mode = "GRAD_ONLY" if spin and len(alm) == 1 else "STANDARD"
+        ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options)
+
+    def pieces(self, count: int) -> Iterator[tuple[Array, "Rings"]]:
+        """Yield up to `count` groups of rings, each with the positions of its pixels.
+
+        A ring stays with its mirror in the equator, since ducc0 evaluates both for one price.
+        """
+        starts, total = self.starts.astype(int), len(self.theta)
+        for north in split_range(0, (total + 1) // 2, count):
+            own = np.union1d(north, total - 1 - np.array(north))
+            pixels = [starts[ring] + np.arange(int(self.nphi[ring])) for ring in own]
+            yield np.concatenate(pixels), Rings(self.theta[own], self.nphi[own], self.phi0[own])
+
+
+def real_fields(pixels: Array, spin: int) -> Iterator[tuple[slice, Array]]:
+    """Yield the real maps that one call of ducc0 takes, each with its rows of `to_alm`."""
+    maps = np.moveaxis(as_reals(pixels), -1, 0)
+    for rows in [slice(0, 2)] if spin else [slice(i, i + 1) for i in range(len(maps))]:
+        yield rows, maps[rows]
+
+
+def q_plus_iu(pixels: Array, spin: int) -> Array:
+    """Convert between a signal's pixels and Q + iU, which at negative spin is their conjugate."""
+    return pixels.conj() if spin < 0 else pixels
+
+
+class HarmonicGrid(Grid):
+    """A grid with its transforms. Every kind of grid derives from this."""
+
+    @abstractmethod
+    def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
+        """Return the `flm` of a map with no missing pixel."""
+
+    @abstractmethod
+    def rings(self) -> Rings:
+        """Return rings from whose values `from_rings` makes a map."""
+
+    @abstractmethod
+    def positions(self) -> tuple[RealArray, RealArray]:
+        """Return `angles()` as the smallest arrays that broadcast to a map."""
+
+    @abstractmethod
+    def pixel_areas(self) -> RealArray:
+        """Return `areas()` as the smallest array that broadcasts to a map."""
+
+    def angles(self) -> tuple[RealArray, RealArray]:
+        theta, phi = self.positions()
+        return np.broadcast_to(theta, self.shape), np.broadcast_to(phi, self.shape)
+
+    def areas(self) -> RealArray:
+        return np.broadcast_to(self.pixel_areas(), self.shape)
+
+    def unexplained_share(self, pixels: Array, flm: ComplexArray, spin: int, threads: int) -> float:
+        """Return the share of a map's power, by area, that its analysis `flm` leaves out."""
+        root = np.sqrt(self.pixel_areas())
+        rest = self.synthesise(flm, spin, not np.iscomplexobj(pixels), threads)
+        rest -= pixels
+        rest *= root
+        unexplained = energy(rest)
+        total = energy(np.multiply(pixels, root, out=rest))
+        return unexplained / total if total else 0.0
+
+    def from_rings(self, values: Array, threads: int) -> Array:
+        """Arrange values on `rings()` as a map."""
+        return values.reshape(self.shape)
+
+    def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        """Return the values of a signal at the centres of the pixels."""
+        rings, alm = self.rings(), harmonics.to_alm(flm, spin, reality)
+        del flm  # it may be a temporary, and as large as the map
+        values = np.empty(rings.size, dtype=float if reality else complex)
+        for rows, maps in real_fields(values, spin):
+            rings.synthesis(alm[rows], abs(spin), maps, threads)
+        return self.from_rings(q_plus_iu(values, spin), threads)
+
+
+def require_grid(value: object) -> HarmonicGrid:
+    """Refuse anything but one of our grids."""
+    checks.instance(value, Grid)
+    return cast(HarmonicGrid, value)

@@ -1,0 +1,83 @@
+"""Checks of the spins, harmonics and maps that users give."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.arrays import Array, ComplexArray
+from .._support.checks import require_memory
+from .missing import UNSEEN, from_stokes
+
+
+def check_spin(spin: int, L: int) -> int:
+    """Return `spin` as an int for which band-limit L holds at least one degree."""
+    spin = checks.integer("spin", spin)
+    if abs(spin) >= L:
+        raise ValueError(f"spin={spin} has no harmonics below L={L}; use L > {abs(spin)}")
+    return spin
+
+
+def check_reality(reality: bool, spin: int) -> bool:
+    """Return `reality`, which only spin 0 can have."""
+    if reality and spin:
+        raise ValueError(f"a signal of spin={spin} is complex; leave out reality=True")
+    return bool(reality)
+
+
+def copy_of_map(pixels: ArrayLike, spin: int, axes: int, is_healpix: bool) -> Array:
+    """Return a copy of a user's map, or of their pair (Q, U) as one complex map."""
+    values = checks.numeric("pixels", pixels)
+    if is_healpix and checks.is_masked(pixels):
+        values[np.isnan(values)] = UNSEEN
+    if spin and values.shape[:-axes] == (2,) and not np.iscomplexobj(values):
+        return from_stokes(values[0], values[1], spin)
+    return values
+
+
+def without_low_degrees(flm: ComplexArray, spin: int) -> ComplexArray:
+    count = np.count_nonzero(flm[: spin * spin])
+    if count:
+        checks.warn(
+            f"spin {spin} has no degree below {abs(spin)}; {count} values there are ignored"
+        )
+        flm[: spin * spin] = 0
+    return flm
+
+
+def from_rectangle(values: Array) -> ComplexArray:
+    L = len(values)
+    inside = np.abs(np.arange(1 - L, L)) <= np.arange(L)[:, None]
+    if values[~inside].any():
+        raise ValueError(
+            f"flm of shape {values.shape} has values at |m| > l, so it is not s2wav's array; "
+            "for MW samples use Signal.from_mw"
+        )
+    return values[inside]
+
+
+def check_alm_size(size: int, wanted: int | None) -> int:
+    def entries(L: int) -> int:
+        return L * (L + 1) // 2
+
+    L = max(math.isqrt(2 * size), 1)
+    if entries(L) != size:
+        L = max((math.isqrt(8 * size + 1) - 1) // 2, 1)
+        raise ValueError(
+            f"alm has {size} entries, but healpy's order has L(L+1)/2, with mmax = lmax = L - 1: "
+            f"{entries(L)} for lmax={L - 1} (L={L}), or {entries(L + 1)} for lmax={L} (L={L + 1})"
+        )
+    if wanted is not None and checks.integer("L", wanted, 1) != L:
+        raise ValueError(
+            f"alm has {size} entries, which is lmax={L - 1}; L={wanted} needs "
+            f"lmax = L - 1 = {wanted - 1} ({entries(wanted)} entries)"
+        )
+    return L
+
+
+def checked_band_limit(L: int) -> int:
+    """Return L if it is within the limits, and its harmonics fit in memory."""
+    L = checks.integer("the band-limit L", L, 1, checks.MAX_L)
+    require_memory(64 * L * L, f"a signal at L={L}", "use fewer degrees")
+    return L

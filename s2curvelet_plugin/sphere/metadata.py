@@ -1,0 +1,78 @@
+"""What a file says about its map, typed, so that any format can write what another has read."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+
+class Logarithm(NamedTuple):
+    """How to undo log(value + offset), and the unit that the values then have."""
+
+    offset: float
+    unit: str | None
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What travels with a signal from the file that it was read from, to those that are written.
+
+    All values are numbers, strings, lists or mappings, since coefficient files keep them as JSON.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> metadata = s2c.read("sky.fits").metadata
+    >>> metadata.format, metadata.columns, metadata.header["ORDERING"]
+    ('healpix', ('SIGNAL',), 'RING')
+    """
+
+    format: str | None = None
+    """The name of the source's format. `read` fills it in."""
+    unit: str | None = None
+    """The unit of the values."""
+    frame: str | None = None
+    """The coordinate frame: "G" for galactic, "C" for equatorial or "E" for ecliptic."""
+    header: Mapping[str, Any] = field(default_factory=dict)
+    """The file's own keywords and their values."""
+    columns: tuple[str, ...] = ()
+    """The names of the columns that were read."""
+    dtype: str | None = None
+    """The NumPy type that the file stored."""
+    polcconv: str | None = None
+    """The sign of U in the file: "COSMO" or "IAU". The signal itself is always COSMO."""
+    log: Logarithm | None = None
+    """The `offset` and the earlier `unit`, if the values are a logarithm."""
+    pair: tuple["Metadata", ...] = ()
+    """The metadata of the file of Q and of the file of U, if there were two."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What only the source's own format understands."""
+
+    def only_from(self, *formats: str) -> "Metadata":
+        """Return this if it came from one of the formats named, else empty metadata."""
+        return self if self.format in formats else Metadata()
+
+
+def metadata_from_json(stored: Mapping[str, Any]) -> Metadata:
+    """Invert `dataclasses.asdict` and a trip through JSON."""
+    return replace(
+        Metadata(**stored),
+        columns=tuple(stored["columns"]),
+        log=stored["log"] and Logarithm(*stored["log"]),
+        pair=tuple(map(metadata_from_json, stored["pair"])),
+    )
+
+
+def header_of(cards: Iterable[str]) -> dict[str, Any]:
+    """Return the values of FITS cards by keyword. Comments and history are joined by line."""
+    from astropy.io import fits
+
+    header: dict[str, Any] = {}
+    with warnings.catch_warnings(action="ignore"):
+        for card in map(fits.Card.fromstring, cards):
+            key, value = card.keyword, card.value
+            if key in ("COMMENT", "HISTORY") and key in header:
+                header[key] += f"\n{value}"
+            elif key and isinstance(value, str | int | float):
+                header[key] = value
+    return header

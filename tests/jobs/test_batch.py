@@ -1,0 +1,135 @@
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import healpy as hp
+import numpy as np
+import psutil
+import pytest
+
+import s2curvelet_plugin as s2c
+from s2curvelet_plugin import functions
+
+
+def skies(count, nside=8):
+    Path("in").mkdir()
+    for seed in range(count):
+        pixels = np.random.default_rng(seed).normal(size=12 * nside**2)
+        pixels[seed] = hp.UNSEEN
+        hp.write_map(f"in/sky{seed}.fits", pixels, dtype=float)
+    return sorted(Path("in").iterdir())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return value
+
+
+def test_bad_file_is_named_and_a_second_run_does_only_what_is_missing(run):
+    sources = skies(4)
+    good = sources[1].read_bytes()
+    sources[1].write_bytes(good[:4000])
+    first = run("batch", "analysis", *sources, "-o", "out", "--workers", 2, code=1)
+    assert "3 done, 0 there already, 1 failed" in first.stdout
+    assert "Failed: in/sky1.fits: cannot read" in first.stderr
+    assert "Warning: in/sky0.fits: 1 of 768 pixels are missing" in first.stderr
+    sources[1].write_bytes(good)
+    before = Path("out/sky0.h5").stat().st_ino
+    assert "1 done, 3 there already" in run("batch", "analysis", *sources, "-o", "out").stdout
+    assert Path("out/sky0.h5").stat().st_ino == before
+    for source in sources:
+        back = s2c.synthesis_from_file(f"out/{source.stem}.h5")
+        assert np.array_equal(back.to_healpix(), hp.read_map(source))
+
+
+@pytest.mark.parametrize("task", ["denoise", "inpaint", "ridges"])
+def test_worker_plans_once_and_writes_what_the_single_command_does(run, monkeypatch, task):
+    sources, made, original = skies(3), [], s2c.Transform.__init__
+    functions._kept_plan.cache_clear()
+    monkeypatch.setattr(
+        s2c.Transform, "__init__", lambda *a, **k: made.append(1) or original(*a, **k)
+    )
+    run("batch", task, *sources, "-o", "out", "--workers", 1)
+    assert len(made) == 1
+    run(task, sources[2], "-o", "single.fits")
+    assert Path("single.fits").read_bytes() == Path("out/sky2.fits").read_bytes()
+
+
+def test_outputs_that_would_collide_are_refused(run):
+    sources = skies(1)
+    assert "also the input" in run("batch", "denoise", *sources, "-o", "in", code=1).stderr
+    refusal = run("batch", "analysis", *sources, "x/sky0.fits.gz", "-o", "out", code=1).stderr
+    assert "also that of in/sky0.fits" in refusal
+
+
+def test_local_worker_that_is_killed_loses_no_file(run):
+    sources = skies(12, 16)
+
+    def kill_one():
+        wait_for(lambda: list(Path("out").glob("*.fits")))
+        next(c for c in psutil.Process().children() if "spawn_main" in str(c.cmdline())).kill()
+
+    killer = threading.Thread(target=kill_one)
+    killer.start()
+    assert "12 done" in run("batch", "inpaint", *sources, "-o", "out", "--workers", 2).stdout
+    killer.join()
+    assert sorted(contents("out")) == [path.name for path in sources]
+
+
+@contextlib.contextmanager
+def dask(*arguments):
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
+    distributed = pytest.importorskip("distributed")
+    sources, file = skies(16, 16), Path("scheduler.json")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(dask("scheduler", "--port", "0", "--scheduler-file", file))
+        address = json.loads(
+            wait_for(lambda: file.exists() and "}" in file.read_text() and file.read_text())
+        )["address"]
+        worker = [
+            "worker",
+            address,
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--local-directory",
+            os.getcwd(),
+        ]
+        victim, _ = (stack.enter_context(dask(*worker)) for _ in range(2))
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        finished_at_kill = []
+
+        def kill_one():
+            finished_at_kill.append(len(wait_for(lambda: list(Path("out").glob("*.fits"))[2:])) + 2)
+            victim.kill()
+
+        killer = threading.Thread(target=kill_one)
+        killer.start()
+        said = run("batch", "inpaint", *sources, "-o", "out", "--scheduler", address).stdout
+        killer.join()
+    assert "16 done" in said
+    assert finished_at_kill[0] < 12
+    run("batch", "inpaint", *sources, "-o", "serial", "--workers", 1)
+    assert contents("out") == contents("serial")
