@@ -1,7 +1,7 @@
 """The result of an analysis."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,8 @@ from .engine.frame import Key
 from .engine.remainder import Remainder
 from .hookspecs import Atoms
 
-if TYPE_CHECKING:
-    from .transform import Transform
+# A `Transform`. Naming that class here would tie the two modules into a circle.
+Plan: TypeAlias = Any
 
 
 class Coefficients:
@@ -25,7 +25,7 @@ class Coefficients:
     scale is asked for, `"scaling"` names the scaling function.
     """
 
-    def __init__(self, transform: "Transform", flat: Array, remainder: Remainder) -> None:
+    def __init__(self, transform: Plan, flat: Array, remainder: Remainder) -> None:
         self._transform = transform
         self._frame = transform._frame
         self._flat = flat
@@ -36,7 +36,7 @@ class Coefficients:
         return Coefficients, (self._transform, self._flat, self._remainder)
 
     @property
-    def transform(self) -> "Transform":
+    def transform(self) -> Plan:
         """The `Transform` that these belong to."""
         return self._transform
 
