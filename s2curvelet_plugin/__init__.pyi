@@ -2,12 +2,14 @@ from . import plot as plot, pys2let as pys2let, wigner as wigner
 from ._support.checks import (
     ConvergenceWarning as ConvergenceWarning,
     MissingPixelsWarning as MissingPixelsWarning,
+    NoiseWarning as NoiseWarning,
     PluginWarning as PluginWarning,
 )
 from ._support.files import atomic_write as atomic_write
 from ._support.reporting import progress as progress
 from .apps.compare import Comparison as Comparison, compare as compare
 from .apps.compress import compress as compress
+from .apps.deconvolve import deconvolve as deconvolve
 from .apps.denoise import denoise as denoise, estimate_sigma as estimate_sigma
 from .apps.example import example_sky as example_sky
 from .apps.inpaint import inpaint as inpaint

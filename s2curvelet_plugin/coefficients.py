@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._support.arrays import Array, RealArray
 from ._support.checks import PathLike
 from .engine.archive import create_archive
+from .engine.coverage import Coverage
 from .engine.frame import Key
 from .engine.remainder import Remainder
 from .hookspecs import Atoms
@@ -97,7 +98,7 @@ class Coefficients:
     def atoms(self, j: Key) -> Atoms:
         """Return `theta, phi, orientation` of each coefficient, each shaped like `self[j]`."""
         band = self._frame.band(j)
-        return Atoms(*(band.spread(lambda b, i=i: band.sampler.atoms(b)[i]) for i in range(3)))  # type: ignore[misc]
+        return Atoms(*(band.spread(lambda b, i=i: band.sampler.atoms(b)[i]) for i in range(3)))
 
     def weights(self, j: Key) -> RealArray:
         """Return each coefficient's share of the measure: Σ weights·abs(values)² is the energy."""
@@ -123,6 +124,26 @@ class Coefficients:
         band = self._frame.band(j)
         halved = math.sqrt(0.5) if self._frame.reality and band.sampler.is_complex else 1.0
         return np.abs(self.weights(j)) * band.noise(self._frame.synthesis_spectrum) * halved
+
+    def coverage(self, j: Key) -> RealArray:
+        """Return the share of each atom's energy on observed pixels, shaped like `self[j]`.
+
+        The transform counts missing pixels as zero, so trust only the coefficients whose coverage
+        is near 1. It is right to about 0.01.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(16)
+        >>> coeffs = s2c.analysis(sky.masked(sky.grid.angles()[0] < np.pi / 2))
+        >>> print(f"{np.average(coeffs.coverage(4), weights=coeffs.weights(4)):.1f}")
+        0.5
+        """
+        band, coverage = self._frame.band(j), Coverage(self._frame, self._remainder.origin)
+        coverage.prepare([j])
+        blocks = self._frame.each(
+            lambda band, i, _: coverage.of_block(band, i).ravel(), "coverage", [j]
+        )
+        return np.concatenate([np.zeros(0), *blocks]).reshape(band.sampler.shape)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one HDF5 file, which `load` opens. Scales that are mostly zero take little room."""

@@ -31,6 +31,7 @@ def plan_for(
     if isinstance(family, Transform):
         if options:
             raise ValueError(f"a Transform fixes its options; leave out {', '.join(options)}")
+        family._harmonics(signal)  # refuses a plan that is not the signal's
         return family
     given: dict[str, Any] = {"L": signal.L, "spin": signal.spin, "reality": signal.reality}
     given |= {**options, "family": family, "threads": checks.thread_count(options.get("threads"))}

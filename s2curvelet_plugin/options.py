@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
 
 if TYPE_CHECKING:
-    from numpy.typing import DTypeLike
+    from numpy.typing import ArrayLike, DTypeLike
 
+    from ._support.checks import PathLike
     from .engine.planning import PerScale
     from .engine.tiling import Kernel
     from .hookspecs import Family
@@ -67,6 +68,10 @@ class ReadOptions(FileOptions, total=False):
     ]
     log: Annotated[bool, Flag("--log", "Take log(value + offset), after any clipping.", False)]
     offset: Annotated[float, Flag("--offset FLOAT", "The offset of --log.  [default: 0]", 0.0)]
+    mask: Annotated[
+        "PathLike | Signal | ArrayLike | None",
+        Flag("--mask FILE", "A map: 1 keeps a pixel, and under 0.5 hides it."),
+    ]
     threads: Annotated[int | None, Flag()]
 
 

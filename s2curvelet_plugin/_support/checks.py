@@ -29,11 +29,15 @@ _TRIVIAL_BYTES = 1 << 25
 
 
 class MissingPixelsWarning(UserWarning):
-    """A map has missing pixels, which count as zero."""
+    """A map has missing pixels, which the transform counts as zero."""
 
 
 class ConvergenceWarning(UserWarning):
     """An iteration stopped before it reached its tolerance."""
+
+
+class NoiseWarning(UserWarning):
+    """A map does not show its noise as plainly as an estimate of it assumes."""
 
 
 class PluginWarning(UserWarning):
@@ -88,8 +92,13 @@ def is_masked(values: object) -> bool:
     return any(np.ma.isMaskedArray(part) for part in parts)
 
 
-def numeric(name: str, values: ArrayLike) -> Array:
-    """Return a fresh C-ordered float64 or complex128 copy, with masked entries as NaN."""
+def numeric(name: str, values: ArrayLike, copy: bool = True) -> Array:
+    """Return a fresh C-ordered float64 or complex128 copy, with masked entries as NaN.
+
+    Without `copy`, an array that is like that already is returned itself.
+    """
+    if not copy and type(values) is np.ndarray and values.dtype in (float, complex):
+        return np.require(values, requirements=["C", "W"])
     try:
         values = np.ma.stack(values) if is_masked(values) and not np.ma.isMA(values) else values  # type: ignore[arg-type]
         array = np.asarray(values)
@@ -104,9 +113,9 @@ def numeric(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def finite(name: str, values: ArrayLike) -> Array:
+def finite(name: str, values: ArrayLike, copy: bool = True) -> Array:
     """Like `numeric`, and refuse NaN, masked and infinite entries."""
-    array = numeric(name, values)
+    array = numeric(name, values, copy)
     bad = array.size - np.count_nonzero(np.isfinite(array))
     if bad:
         raise ValueError(f"{name} has {bad} NaN, masked or infinite values; replace them")

@@ -22,11 +22,15 @@ from ..registry import available_families
 from ..sphere.signal import Signal
 from ..transform import Transform
 from . import degrees
+from .bands import filled
 from .compress import compress, relative_error
 from .denoise import denoise
+from .sky import Sky
 
 # The histogram has a bin for each per cent of the largest size.
 _BINS = 100
+# Harmonics under this share of the monopole are what the analysis of a constant leaves.
+_CONSTANT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -128,8 +132,9 @@ def compare(
         Options of `Transform` for all the families.
     """
     checks.instance(signal, Signal)
-    signal = Signal.from_flm(signal.flm, spin=signal.spin, reality=signal.reality)
-    if not signal.flm[1:].any():
+    flm = filled(Sky.of(signal, checks.thread_count(options.get("threads"))))
+    signal = Signal.from_flm(flm, spin=signal.spin, reality=signal.reality)
+    if np.abs(flm[1:]).max(initial=0) <= _CONSTANT * abs(flm[0]):
         raise ValueError("the signal is constant; there is nothing to compare")
     families = [families] if isinstance(families, str) else families or available_families()
     chosen: Mapping[str, PlanOptions] = (

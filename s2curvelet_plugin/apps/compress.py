@@ -15,6 +15,7 @@ from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
 from ..transform import Transform
 from . import degrees
+from .bands import filled_signal
 
 _log = logging.getLogger(__name__)
 
@@ -165,15 +166,16 @@ def compress(
     -----
     The largest coefficients of a redundant frame repeat each other, so keeping those is poor. This
     adds atoms greedily and refits them all by least squares, and for a given K then trades weak
-    atoms for better ones. The remainder is dropped.
+    atoms for better ones. The remainder is dropped, and holes are filled smoothly first.
     """
     if (K is None) == (error is None):
         raise ValueError("give either K, the number of terms, or error, the share of the rms")
     plan = plan_for(signal, **options)
+    signal = filled_signal(signal, plan.threads)
     # More terms than there are harmonics could only fit rounding.
     limit = plan.L**2 if K is None else min(checks.integer("K", K, 1), plan.L**2)
     goal = _spread(signal) * (1e-13 if error is None else checks.above("error", error, 0))
-    visible = signal.with_flm(degrees.combine((plan.seen.astype(float), signal.flm)))
+    visible = signal.with_flm(degrees.combine((plan.seen, signal.flm)))
     pursuit = _Pursuit(plan, visible)
     with reporting.task("compressing", K and limit) as advance:
         while len(pursuit.terms) < limit and pursuit.residual > goal:

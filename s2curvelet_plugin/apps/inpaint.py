@@ -1,43 +1,36 @@
-"""Fills holes with the sparsest continuation of their surroundings."""
+"""Fills holes, as a Gaussian sky or a sparse one would continue, or between the two."""
 
 import logging
-import math
-from typing import Unpack
+from dataclasses import replace
+from typing import NamedTuple, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks, reporting
-from .._support.arrays import Array, BoolArray, energy
-from ..blocks import Block
+from .._support import checks
+from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, energy
 from ..functions import plan_for
 from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
 from ..transform import Transform
-from . import shrinking
-from .noise import grid_of, values_on
+from . import degrees
+from .bands import working_L
+from .gaussian_fill import conditional_mean
+from .sky import Sky
+from .sparse_fill import FALLING_STEPS, sparse_fill
+from .spectra import smoothed
 
 _log = logging.getLogger(__name__)
 
-# The holes move on by this share of their last step, which cuts the steps needed about fivefold.
-_MOMENTUM = 0.8
-# The threshold falls from the largest coefficient by this factor, in this many steps, then stays.
-_FALL, _FALLING_STEPS = 1e-4, 50
-# Enough to remove the steps at the edges of holes, if not to continue lines through them.
-_ROUGH_STEPS = 12
-
-
-def _holes(
-    signal: Signal, mask: Signal | ArrayLike | None, holes: Signal | ArrayLike | None
-) -> BoolArray:
-    found = (
-        np.zeros(grid_of(signal).shape, dtype=bool) if signal.missing is None else signal.missing
-    )
-    if mask is not None:
-        found = found | ~(values_on(signal, mask, "mask") >= 0.5)
-    if holes is not None:
-        found = found | (values_on(signal, holes, "holes") >= 0.5)
-    return found
+# The most steps at each level of the Gaussian fill, after which the holes move by under 1%.
+_GAUSSIAN_STEPS = 30
+# Real skies leave over a third of what a level spectrum would, and those that end a fiftieth.
+_ENDED_BELOW = 0.1
+# The trial hides at least this share of the known pixels, in up to this many turned copies of the
+# holes.
+_TRIAL_SHARE, _TRIAL_COPIES = 0.06, 30
+# A share of the sparse fill under this is not worth its cost.
+_LEAST_SHARE = 0.03
 
 
 @takes(PlanOptions)
@@ -46,38 +39,67 @@ def inpaint(
     *,
     mask: Signal | ArrayLike | None = None,
     holes: Signal | ArrayLike | None = None,
+    seed: int | None = None,
     iterations: int = 150,
     tolerance: float = 1e-3,
     **options: Unpack[PlanOptions],
 ) -> Signal:
     """Return the signal with its missing pixels filled. Known pixels stay as they are.
 
-    It warns with `ConvergenceWarning` if it runs out of iterations.
-
     Parameters
     ----------
+    signal
+        A map of any spin.
     mask
-        More pixels to fill, as astronomers mark them: 1 keeps a pixel and 0 fills it. An array on
-        the signal's grid, or a signal on any grid.
+        More pixels to fill, as for `Signal.masked`: 1 keeps a pixel and 0 fills it.
     holes
         The same the other way round: true, or 1, fills a pixel.
+    seed
+        Without one, the holes get the best guess, which is smoother than the sky. With one, they
+        also get random detail that joins the known pixels, so that they have the sky's power.
     iterations
-        The most steps to take. The first 50 lower the threshold.
+        The most steps of the sparse fill. The first 50 lower its threshold.
     tolerance
         It has converged when a step changes the holes by less than this share of the known rms.
+        Otherwise it warns with `ConvergenceWarning`.
     family, options
         As for `Transform`, or a `Transform` to reuse.
+
+    Returns
+    -------
+    Signal
+        Its header has the sky fraction that was known as S2CFSKY, the share of the sparse fill in
+        the blend as S2CSPARS, and any seed as S2CSEED.
+
+    Notes
+    -----
+    It blends the conditional mean of a Gaussian sky of the map's own spectrum with the sparsest
+    continuation. To choose the blend it hides known pixels, in copies of the real holes, and sees
+    which fills them better.
+
+    Examples
+    --------
+    >>> sky = s2c.example_sky(16)
+    >>> filled = s2c.inpaint(sky, holes=sky.grid.angles()[0] < 0.2)
+    >>> filled.sky_fraction, round(filled.header["S2CFSKY"], 2)
+    (1.0, 0.99)
     """
     plan = plan_for(signal, **options)
-    iterations = checks.integer("iterations", iterations, 1)
-    tolerance, empty = checks.above("tolerance", tolerance, 0), _holes(signal, mask, holes)
-    if not empty.any():
+    limits = checks.integer("iterations", iterations, 1), checks.above("tolerance", tolerance, 0)
+    rng = None if seed is None else np.random.default_rng(checks.integer("seed", seed, 0))
+    sky = _with_holes(signal, plan.threads, mask, holes)
+    if sky.holes is None:
         checks.warn("no pixel is missing or masked, so there is nothing to fill")
         return signal
-    pixels, steps, change = _fill(
-        signal, plan, empty, min(iterations, _FALLING_STEPS), iterations, tolerance
-    )
-    summary = f"{np.count_nonzero(empty)} pixels in {steps} iterations"
+    trend = sky.trend()
+    gaussian = _Gaussian.of(sky, trend)
+    values = gaussian.mean(sky, trend)
+    share = _sparse_share(sky, plan, trend, gaussian, limits)
+    steps, change = 0, 0.0
+    if share > _LEAST_SHARE or iterations < FALLING_STEPS:
+        sparse, steps, change = sparse_fill(sky, plan, values, trend, *limits)
+        values += share * (sparse - values)
+    summary = f"{values.size} pixels in {steps} iterations"
     if change < tolerance:
         _log.info("converged: filled %s", summary)
     else:
@@ -86,59 +108,114 @@ def inpaint(
             f"rms, and the tolerance is {tolerance:g}; allow more iterations",
             checks.ConvergenceWarning,
         )
-    return signal.with_pixels(pixels, threads=plan.threads)
+    share = share if steps else 0.0
+    _log.info(
+        "sky fraction %.4g; the fill is %.0f%% sparse, and the rest Gaussian",
+        sky.share,
+        100 * share,
+    )
+    pixels = signal.to_pixels(threads=plan.threads)
+    pixels[sky.holes] = values if rng is None else values + _fluctuations(sky, gaussian, rng)
+    report = {"S2CFSKY": sky.share, "S2CSPARS": share} | (
+        {} if seed is None else {"S2CSEED": int(seed)}
+    )
+    return signal.with_pixels(pixels, copy=False, threads=plan.threads).with_header(report)
 
 
-def roughly_filled(signal: Signal, plan: Transform) -> Signal:
-    """Return the band-limited signal without the steps that zeros in its holes would make."""
-    if signal.missing is None:
-        return signal.band_limited()
-    pixels = _fill(signal, plan, signal.missing, _ROUGH_STEPS, _ROUGH_STEPS, 0)[0]
-    return signal.with_pixels(pixels, threads=plan.threads).band_limited()
+def _with_holes(
+    signal: Signal, threads: int, mask: Signal | ArrayLike | None, holes: Signal | ArrayLike | None
+) -> Sky:
+    sky = Sky.of(signal, threads)
+    blank = signal.with_pixels(np.zeros(sky.grid.shape), L=1, spin=0, fit=False)
+    if isinstance(holes, Signal):
+        holes = holes.pixels_like(signal)
+    for each in (mask, None if holes is None else ~(checks.numeric("holes", holes) >= 0.5)):
+        if each is not None and (hidden := blank.masked(each).missing) is not None:
+            sky = sky.without(hidden)
+    return sky
 
 
-def _fill(
-    signal: Signal, plan: Transform, holes: BoolArray, falling: int, steps: int, tolerance: float
-) -> tuple[Array, int, float]:
-    """Threshold and restore the known pixels in turn. Return the map, steps and last change."""
-    grid, spin, threads = grid_of(signal), signal.spin, plan.threads
-    pixels, areas = signal.to_pixels(threads=threads), grid.areas()
-    known = ~holes & (areas > 0)
-    if not known.any():
-        raise ValueError(
-            "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 fills it"
+class _Gaussian(NamedTuple):
+    """The Gaussian sky that a map is taken for."""
+
+    spectra: RealArray
+    ends: bool  # whether it has no power beyond these degrees
+
+    @classmethod
+    def of(cls, sky: Sky, trend: ComplexArray) -> "_Gaussian":
+        """Measure it on the map with its holes filled, whose edges then leak little."""
+        L, steps = min(working_L(sky.signal), sky.grid.max_L), _GAUSSIAN_STEPS // 3
+        flm = conditional_mean(sky, trend, L, steps, conditional_mean(sky, trend, L, steps)[1])[0]
+        for _ in range(3):
+            flm += sky.harmonics_of(sky.residual(flm), L)
+        rest, areas = sky.residual(flm), sky.grid.areas()
+        flm[: trend.size] -= trend
+        spectra = smoothed(degrees.power(flm, sky.parts), max(abs(sky.signal.spin), 2))
+        # What those degrees leave, against what a spectrum that went on level would leave.
+        beyond = np.sum(areas * np.abs(rest) ** 2) / max(rest.size - L * L, 1)
+        return cls(spectra, beyond < _ENDED_BELOW * spectra[:, -1].sum())
+
+    def mean(self, sky: Sky, trend: ComplexArray) -> Array:
+        """Return the conditional mean in the holes."""
+        L = self.spectra.shape[1]
+        return sky.map_of(conditional_mean(sky, trend, L, _GAUSSIAN_STEPS, *self)[0])[sky.holes]
+
+
+def _trial_holes(sky: Sky) -> BoolArray:
+    """Return known pixels that lie in turned copies of the holes."""
+    from scipy.spatial.transform import Rotation
+
+    grid, holes = sky.grid, cast(BoolArray, sky.holes)
+    theta, phi = (each[sky.known] for each in grid.angles())
+    points = np.column_stack(
+        [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+    )
+    hidden, rng = np.zeros(len(points), dtype=bool), np.random.default_rng(0)
+    for _ in range(_TRIAL_COPIES):
+        x, y, z = Rotation.from_quat(rng.normal(size=4)).apply(points).T
+        more = hidden | holes.flat[grid.locate(np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))]
+        hidden = more if more.mean() < 0.5 else hidden  # most of the sky must stay to fill from
+        if hidden.mean() > _TRIAL_SHARE:
+            break
+    trial = np.zeros(grid.shape, dtype=bool)
+    trial[sky.known] = hidden
+    return trial
+
+
+def _sparse_share(
+    sky: Sky, plan: Transform, trend: ComplexArray, model: _Gaussian, limits: tuple[int, float]
+) -> float:
+    """Return the share of the sparse fill that does best on known pixels."""
+    hidden = _trial_holes(sky)
+    if not hidden.any():
+        return 0.0
+    trial = sky.without(hidden)
+    gaussian = model.mean(trial, trend)
+    sparse = sparse_fill(trial, plan, gaussian, trend, *limits)[0]
+    own = hidden[trial.holes]
+    step, wanted = (sparse - gaussian)[own], sky.signal.to_pixels()[hidden] - gaussian[own]
+    return float(np.clip(np.sum(step.conj() * wanted).real / (energy(step) or 1), 0, 1))
+
+
+def _fluctuations(sky: Sky, model: _Gaussian, rng: np.random.Generator) -> Array:
+    """Return, in the holes, what a random sky has beyond its own conditional mean."""
+    signal, spectra, L = sky.signal, model.spectra, model.spectra.shape[1]
+    # The filled map lacks the power of its holes, the more so at high degrees. One random sky,
+    # filled in the same way, shows how much.
+    nothing, whole = np.zeros((abs(signal.spin) + 1) ** 2, dtype=complex), replace(sky, holes=None)
+    start, true = max(abs(signal.spin), 2), spectra
+    for is_last in (False, True):
+        flm = degrees.combine(
+            (np.sqrt(sky.parts * true), degrees.white(L, signal.spin, signal.reality, rng))
         )
-    weights, pixel = areas[known], 4 * np.pi / pixels.size
-    mean = np.average(pixels[known], weights=weights)
-    rms = math.sqrt(np.average(np.abs(pixels[known] - mean) ** 2, weights=weights))
-    pixels[holes] = filled = np.full(np.count_nonzero(holes), 0 if spin else mean, pixels.dtype)
-    if not spin and rms <= 1e-14 * abs(mean):
-        return pixels, 0, 0.0
-
-    def size(block: Block) -> float:
-        return float(np.abs(block.values).max() / block.noise) if block.noise else 0.0
-
-    flm, model = np.zeros(plan.L**2, dtype=complex), np.zeros_like(pixels)
-    L, largest, change = min(plan.L, grid.default_L), 0.0, math.inf
-    with reporting.task("inpainting", steps) as advance:
-        for step in range(1, steps + 1):
-            # Correcting the last harmonics lets those above the grid's own limit follow too.
-            residual = np.subtract(pixels, model, out=model)
-            misfit = math.sqrt(np.average(np.abs(residual[known]) ** 2, weights=weights) * pixel)
-            fitted = signal.with_pixels(residual, L=L, threads=threads)
-            current = fitted.with_flm(flm + np.pad(fitted.flm, (0, flm.size - L * L)))
-            largest = largest or max(plan.survey(current, size, scales=plan.scales), default=0.0)
-            level = largest * _FALL ** min(step / falling, 1)
-            # Below the misfit, the holes would grow to explain detail that degrees under L cannot.
-            level = max(level, misfit if step > 1 else 0)
-            shrink = shrinking.shrinker(shrinking.garrote, lambda b, t=level: (t * b.noise) ** 2)  # type: ignore[misc]
-            current = plan.process(current, shrink)
-            flm, model = current.flm, current.to_pixels(threads=threads)
-            move, filled = model[holes] - filled, model[holes]
-            pixels[holes] = filled + _MOMENTUM * move
-            change = math.sqrt(energy(move) / move.size) / (rms or abs(mean) or 1)
-            advance(1)
-            if step >= falling and change < tolerance:
-                break
-    pixels[holes] = filled
-    return pixels, step, change
+        drawn = sky.map_of(flm)
+        random = replace(
+            sky, signal=signal.with_pixels(drawn, L=signal.L, fit=False, threads=sky.threads)
+        )
+        mean = model.mean(random, nothing)
+        if not is_last:
+            before = smoothed(degrees.power(whole.harmonics_of(drawn.copy(), L), sky.parts), start)
+            drawn[sky.holes] = mean
+            after = smoothed(degrees.power(whole.harmonics_of(drawn, L), sky.parts), start)
+            true = spectra * np.clip(before / after, 1, 1 / sky.share)
+    return drawn[sky.holes] - mean

@@ -1,6 +1,5 @@
 """The strength and the direction of line-like structure."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -16,10 +15,14 @@ from ..hookspecs import Family
 from ..io.writing import write_maps
 from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
-from .inpaint import roughly_filled
-from .noise import grid_of
+from ..transform import Transform
+from . import degrees
+from .bands import compact, filled_signal
+from .sky import grid_of
 
 _UNSEEN = -1.6375e30
+# An atom that peaks at degree ℓ averages as a Gaussian of variance this times ℓ does, in degree.
+_ATOM_DEGREES = 4.0
 _POLARITIES = ("bright", "dark", "both")
 # The part of a peak above this share of its height sets the direction.
 _SHOULDER = 0.5
@@ -47,6 +50,18 @@ class Ridges:
         if grid_of(self.signal).kind == "healpix":
             maps = {key: np.nan_to_num(values, nan=_UNSEEN) for key, values in maps.items()}
         write_maps(path, maps, like=self.signal, format=format, overwrite=overwrite)
+
+
+def _local_areas(signal: Signal, plan: Transform, scales: Iterable[int]) -> RealArray:
+    """Return the area of a pixel, averaged over the length of an atom where it varies."""
+    grid = grid_of(signal)
+    if (areas := compact(grid.areas())).size == 1:
+        return areas
+    L = min(plan.L, grid.default_L)
+    peak = np.mean([plan.kernel(j).argmax() for j in scales])
+    flm = signal.with_pixels(grid.areas(), L=L, spin=0, threads=plan.threads).flm
+    blurred = degrees.combine((np.exp(-0.5 * np.arange(L) ** 2 / (_ATOM_DEGREES * peak + 1)), flm))
+    return np.abs(Signal.from_flm(blurred).to_pixels(grid, threads=plan.threads).real)
 
 
 def _centroids(responses: Array, reach: int) -> Array:
@@ -109,18 +124,19 @@ def ridges(
     chosen = tuple(sorted({checks.integer("a scale", j) for j in listed}))
     if not chosen:
         raise ValueError("scales is empty; name one or more")
-    filled, measure = roughly_filled(signal, plan), partial(_peaks, polarity, blur)
+    whole, measure = filled_signal(signal, plan.threads), partial(_peaks, polarity, blur)
     try:
-        strength, direction = plan.scan(filled, measure, scales=chosen)
+        strength, direction = plan.scan(whole, measure, scales=chosen)
     except checks.NoDirection:
         # With an even N, directional wavelets detect edges. The next N detects lines.
         by_default = isinstance(family, str | Family) and "N" not in options
         if not (by_default and isinstance(plan.N, int) and 1 < plan.N < plan.L):
             raise
         strength, direction = plan_for(signal, **options | {"N": plan.N + 1}).scan(
-            filled, measure, scales=chosen
+            whole, measure, scales=chosen
         )
-    strength /= math.sqrt(4 * np.pi / strength.size * (1 if signal.reality else 2))
+    # White noise of rms σ per pixel has σ² times the area per harmonic, near each pixel.
+    strength /= np.sqrt(_local_areas(signal, plan, chosen) * (1 if signal.reality else 2))
     direction = (-direction if position_angle else direction) % np.pi
     direction[direction >= np.pi] = 0  # a tiny negative angle rounds to π
     if signal.missing is not None:

@@ -22,6 +22,7 @@ __all__ = ["main"]
         files.families,
         convert.convert,
         applications.denoise,
+        applications.deconvolve,
         applications.inpaint,
         applications.compress,
         applications.ridges,

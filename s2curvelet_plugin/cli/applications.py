@@ -13,17 +13,31 @@ from . import flags
 from .flags import Decorator, Given
 from .shell import print_line, print_table, printing_log
 
+_NOISE = {
+    "sigma": Flag(
+        "--sigma VALUE", "The noise's rms per pixel, as 0.3 or 20uK.  [default: estimated]"
+    ),
+    "noise_spectrum": Flag("--noise-spectrum FILE", "The noise's C_l."),
+    "noise_map": Flag("--noise-map FILE", "The rms of each pixel."),
+    "remainder": Flag("--remainder/--no-remainder", "Keep the sky above L (default)."),
+}
 TASK_OPTIONS: dict[str, dict[str, Flag]] = {
     "analysis": {},
     "denoise": {
-        "sigma": Flag("--sigma FLOAT", "The noise's rms per pixel.  [default: estimated]"),
-        "noise_spectrum": Flag("--noise-spectrum FILE", "The noise's C_l."),
-        "noise_map": Flag("--noise-map FILE", "The rms of each pixel."),
+        **_NOISE,
         "method": Flag("--method NAME", "adaptive (default), hard or soft."),
         "threshold": Flag("--threshold FLOAT", "In units of the noise."),
     },
+    "deconvolve": {
+        "beam": Flag("--beam ANGLE|FILE", "A FWHM such as 5arcmin, or a file of b_l.  [required]"),
+        "target_beam": Flag("--target-beam ANGLE|FILE", "The beam to leave.  [default: none]"),
+        "pixel_window": Flag("--pixel-window", "Undo the window of the HEALPix pixels too."),
+        **_NOISE,
+    },
     "inpaint": {
-        "mask": Flag("--mask FILE", "A map: 0 fills a pixel, 1 keeps it."),
+        "seed": Flag(
+            "--seed INTEGER", "Add random detail, so that the holes have the sky's power."
+        ),
         "holes": Flag("--holes FILE", "A map: 1, or white, fills a pixel."),
         "iterations": Flag("--iterations INTEGER", "The most to take.  [default: 150]"),
         "tolerance": Flag("--tolerance FLOAT", "The change to stop at.  [default: 0.001]"),
@@ -70,8 +84,14 @@ denoise = _task(
     "The clean map; by default of the same kind as IN.",
     """Remove noise.
 
-    The default method needs no tuning, and uses --lam 3 --J-min 1. The remainder is dropped.
+    The default method needs no tuning, and uses --lam 3 --J-min 1.
     """,
+    flags.writing,
+)
+deconvolve = _task(
+    "deconvolve",
+    "The sharper map; by default of the same kind as IN.",
+    """Undo a beam, and remove the noise.""",
     flags.writing,
 )
 inpaint = _task(

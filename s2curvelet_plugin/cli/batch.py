@@ -51,7 +51,7 @@ def _command(task: str) -> click.Command:
         flags.group("own", TASK_OPTIONS[task]),
         flags.reading,
         flags.planning,
-        *([flags.writing] if task in ("denoise", "inpaint") else []),
+        *([flags.writing] if task in ("denoise", "deconvolve", "inpaint") else []),
     )
 
 

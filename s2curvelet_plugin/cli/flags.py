@@ -1,7 +1,9 @@
 """Flags from the declarations in `options`. Each group arrives as one dict of the values given."""
 
+import contextlib
 import functools
 import math
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -43,11 +45,42 @@ def _numbers(kind: Callable[[str], float]) -> Callable[[str], list[float]]:
     return lambda text: [kind(part) for part in text.split(",")]
 
 
+def _quantity(text: str) -> object:
+    """Parse "0.3", or a value with its unit such as "20uK"."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    from astropy.units import Quantity
+
+    try:
+        return Quantity(re.sub(r"(?i)_(cmb)$", "", text))
+    except TypeError:
+        raise ValueError(f"{text!r} is no number") from None
+
+
+def _angle(text: str) -> float:
+    """Parse "5arcmin" or "2deg" into radians."""
+    units = {"deg": 1, "arcmin": 1 / 60, "arcsec": 1 / 3600, "rad": 180 / math.pi}
+    if not (match := re.fullmatch(rf"(.*?) *({'|'.join(units)})", text)):
+        raise ValueError(f"{text!r} needs a unit, as in 5arcmin; choose from {', '.join(units)}")
+    return math.radians(float(match[1]) * units[match[2]])
+
+
+def _angle_or_file(text: str) -> float | Path:
+    return (
+        Path(text)
+        if Path(text).exists() or not re.match(r"[\d.]+ *[a-z]*$", text)
+        else _angle(text)
+    )
+
+
 # How to parse a value, by its placeholder. Any other is text.
 _PARSERS: dict[str, Callable[[str], object]] = {
     "INTEGER": int,
     "FLOAT": float,
     "FILE": Path,
+    "VALUE": _quantity,
+    "ANGLE": _angle,
+    "ANGLE|FILE": _angle_or_file,
     "J,J": _numbers(int),
     "DEG,DEG": _numbers(lambda degrees: math.radians(float(degrees))),
     "PER-SCALE": _per_scale,

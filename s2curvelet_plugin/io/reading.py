@@ -10,17 +10,18 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.checks import PathLike, Paths
 from ..options import ReadOptions, takes
-from ..sphere import harmonics
+from ..sphere import harmonics, masks
 from ..sphere.grids.rings import require_grid
 from ..sphere.inputs import checked_band_limit
 from ..sphere.metadata import Logarithm
 from ..sphere.missing import Missing
 from ..sphere.origin import Origin
-from ..sphere.signal import Signal, from_pixels, harmonics_of
+from ..sphere.signal import Signal, from_pixels, harmonics_of, weights_on
 from . import stokes
 from .catalogue import get_format, read_file
 from .contract import Content, InputFile
@@ -135,6 +136,24 @@ def _prepare(content: Content, options: ReadOptions) -> None:
         missing.restore(values)
 
 
+def _read_mask(mask: PathLike | Signal | ArrayLike, like: Signal) -> Signal | ArrayLike:
+    if not isinstance(mask, str | os.PathLike):
+        return mask
+    content = read_content(mask, {"like": like})
+    if content.grid is None:
+        raise ValueError(f"{mask} holds harmonics; a mask must be a map")
+    return from_pixels(
+        require_grid(content.grid),
+        content.values,
+        1,
+        0,
+        content.metadata,
+        None,
+        warn=False,
+        fit=False,
+    )
+
+
 @takes(ReadOptions)
 def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     """Read a signal. The format comes from the file's content; docs/formats.md lists them all.
@@ -164,6 +183,8 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     like
         For a mask or a noise map: the signal that it goes with. What the file does not record of
         its order, projection and left edge is then as for that signal.
+    mask
+        Pixels to hide, as for `Signal.masked`, or the path of such a map.
     clip, log, offset
         Preparations, in this order: clip to (low, high), then take log(value + offset).
     threads
@@ -174,11 +195,22 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
         raise ValueError(
             f"offset={options['offset']} is added before the logarithm; give log=True as well"
         )
+    mask, warn = options.get("mask"), True
+    if mask is not None:
+        if content.grid is None:
+            raise ValueError(
+                f"{path} holds harmonics, and a mask needs pixels; convert it to a map"
+            )
+        grid, warn = require_grid(content.grid), bool(Missing.find(content.values).any())
+        blank = Signal(np.zeros(1, dtype=complex), 0, True, Origin(grid, content.metadata))
+        masks.hide(content.values, weights_on(blank, _read_mask(mask, blank)), grid)
     if "clip" in options or options.get("log"):
         _prepare(content, options)
     if content.grid is not None:
         grid = require_grid(content.grid)
-        return from_pixels(grid, content.values, L, spin, content.metadata, options.get("threads"))
+        return from_pixels(
+            grid, content.values, L, spin, content.metadata, options.get("threads"), warn=warn
+        )
     flm = content.values if L is None else harmonics.resize(content.values, checked_band_limit(L))
     signal = Signal.from_flm(flm, spin=spin)
     return Signal(harmonics_of(signal), spin, signal.reality, Origin(metadata=content.metadata))

@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
@@ -128,6 +128,16 @@ def _outputs(sources: list[Path], folder: Path, suffix: str | None) -> dict[Path
     return outputs
 
 
+def _absolute(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: Path(value).absolute()
+        if key in PATH_OPTIONS and isinstance(value, str | Path)
+        else value
+        for key, value in options.items()
+        if value is not None
+    }
+
+
 def batch(
     task: str,
     sources: Iterable[PathLike],
@@ -170,13 +180,9 @@ def batch(
     if not waiting:
         return report
     # Workers elsewhere have another working directory.
-    options = {
-        key: Path(value).absolute()
-        if key in PATH_OPTIONS and isinstance(value, str | Path)
-        else value
-        for key, value in options.items()
-        if value is not None
-    }
+    options = _absolute(options)
+    if options.get("reading"):
+        options["reading"] = _absolute(options["reading"])
     options = options if scheduler else {"threads": max(cpus // workers, 1), **options}
     Path(folder).mkdir(parents=True, exist_ok=True)
     given = {outputs[path].absolute(): path for path in waiting}

@@ -11,6 +11,7 @@ from typing import Any
 from .._support import checks, reporting
 from .._support.arrays import RealArray
 from .._support.checks import PathLike, Paths, check_output
+from ..apps.deconvolve import deconvolve
 from ..apps.denoise import denoise
 from ..apps.inpaint import inpaint
 from ..apps.ridges import ridges
@@ -24,13 +25,22 @@ from ..sphere.signal import Signal
 
 _log = logging.getLogger(__name__)
 
-TASKS = ("analysis", "denoise", "inpaint", "ridges")
-PATH_OPTIONS = ("mask", "holes", "noise_map", "noise_spectrum")
-_APPLICATIONS: dict[str, Callable[..., Signal]] = {"denoise": denoise, "inpaint": inpaint}
+TASKS = ("analysis", "denoise", "deconvolve", "inpaint", "ridges")
+PATH_OPTIONS = ("mask", "holes", "noise_map", "noise_spectrum", "beam", "target_beam")
+_APPLICATIONS: dict[str, Callable[..., Signal]] = {
+    "denoise": denoise,
+    "deconvolve": deconvolve,
+    "inpaint": inpaint,
+}
 
 
 def _read_option(name: str, path: PathLike, like: Signal) -> Signal | RealArray:
     """Read the file that an option names: a spectrum, or a map for its pixels."""
+    if name.endswith("beam"):
+        with contextlib.suppress(ValueError):  # healpy's files have T, then E and B
+            if like.spin:
+                return read_spectrum(path, field=1)
+        return read_spectrum(path)
     if name == "noise_spectrum":
         with contextlib.suppress(ValueError):  # a file with one spectrum serves any spin
             if like.spin:
@@ -53,10 +63,10 @@ def run_file(
     overwrite: bool = False,
     **options: Any,
 ) -> None:
-    """Run "analysis", "denoise", "inpaint" or "ridges" from one file to another.
+    """Run "analysis", "denoise", "deconvolve", "inpaint" or "ridges" from one file to another.
 
     `reading` and `writing` are options of `read` and `write`, and the rest are the task's own. A
-    mask, a noise map or a noise spectrum may be a path. A colour image that is denoised or
+    mask, a noise map, a noise spectrum or a beam may be a path. A colour image that is denoised or
     inpainted to an image stays in colour.
     """
     checks.choice("task", task, TASKS)
@@ -64,6 +74,8 @@ def run_file(
     writing, reading = {**(writing or {})}, {**(reading or {}), "threads": options.get("threads")}
     if task == "analysis" and writing:
         raise ValueError(f"a coefficient file takes no {', '.join(writing)}; leave that out")
+    if task == "deconvolve" and options.get("beam") is None:
+        raise ValueError("deconvolve needs the beam: a FWHM (--beam 5arcmin), or a file of b_l")
     if task == "ridges" and set(writing) - {"format"}:
         raise ValueError("ridges are written on the input's grid; convert the input instead")
     if task == "analysis":
@@ -86,8 +98,6 @@ def run_file(
     for name in PATH_OPTIONS:
         if isinstance(options.get(name), str | os.PathLike):
             options[name] = _read_option(name, options[name], signals[0])
-    if task == "denoise":  # the pixels are not needed again, and may be large
-        signals = [each if each.missing is not None else each.band_limited() for each in signals]
     results = [_APPLICATIONS[task](signals.pop(0), **options) for _ in range(len(signals))]
     writing.setdefault("threads", options.get("threads"))
     write(output, results, overwrite=overwrite, **writing)

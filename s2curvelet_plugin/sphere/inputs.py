@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.arrays import Array, ComplexArray
 from .._support.checks import require_memory
+from . import harmonics
 from .missing import UNSEEN, from_stokes
+
+# How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
+_SYMMETRY_ROUNDING = 1e-13
+_SINGLE_SYMMETRY_ROUNDING = 1e-6
 
 
 def check_spin(spin: int, L: int) -> int:
@@ -26,14 +31,45 @@ def check_reality(reality: bool, spin: int) -> bool:
     return bool(reality)
 
 
-def copy_of_map(pixels: ArrayLike, spin: int, axes: int, is_healpix: bool) -> Array:
+def copy_of_map(
+    pixels: ArrayLike, spin: int, axes: int, is_healpix: bool, copy: bool = True
+) -> Array:
     """Return a copy of a user's map, or of their pair (Q, U) as one complex map."""
-    values = checks.numeric("pixels", pixels)
+    values = checks.numeric("pixels", pixels, copy)
     if is_healpix and checks.is_masked(pixels):
         values[np.isnan(values)] = UNSEEN
     if spin and values.shape[:-axes] == (2,) and not np.iscomplexobj(values):
         return from_stokes(values[0], values[1], spin)
     return values
+
+
+def checked_flm(
+    flm: ArrayLike, spin: int, reality: bool | None, copy: bool = True
+) -> tuple[ComplexArray, int, bool]:
+    """Return the harmonics, spin and reality of `Signal.from_flm`."""
+    values = checks.finite("flm", flm, copy).astype(complex, copy=False)
+    if values.ndim == 2 and values.shape[1] == 2 * len(values) - 1:
+        values = from_rectangle(values)
+    L = max(round(math.sqrt(values.size)), 1)
+    if values.shape != (L * L,):
+        raise ValueError(
+            f"flm has shape {values.shape}, but needs L² entries ({L * L} for L={L}) or the "
+            "shape (L, 2L-1); for healpy's order use Signal.from_alm"
+        )
+    spin = check_spin(spin, L)
+    if reality is None or check_reality(reality, spin):
+        single = getattr(flm, "dtype", None) in (np.complex64, np.float32)
+        rounding = _SINGLE_SYMMETRY_ROUNDING if reality and single else _SYMMETRY_ROUNDING
+        symmetric = spin == 0 and harmonics.is_symmetric(values, rounding)
+        if reality and not symmetric:
+            raise ValueError(
+                "reality=True, but flm lacks the symmetry f(l,-m) = (-1)^m conj f(l,m) of a "
+                "real signal; leave reality out, or use Signal.from_alm for m >= 0 alone"
+            )
+        reality = symmetric
+    if reality:
+        harmonics.symmetrise(values, 0, L, -1.0)
+    return without_low_degrees(values, spin), spin, bool(reality)
 
 
 def without_low_degrees(flm: ComplexArray, spin: int) -> ComplexArray:

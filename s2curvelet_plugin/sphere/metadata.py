@@ -1,9 +1,13 @@
 """What a file says about its map, typed, so that any format can write what another has read."""
 
+import math
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Logarithm(NamedTuple):
@@ -45,8 +49,29 @@ class Metadata:
     """The `offset` and the earlier `unit`, if the values are a logarithm."""
     pair: tuple["Metadata", ...] = ()
     """The metadata of the file of Q and of the file of U, if there were two."""
+    added: tuple[str, ...] = ()
+    """The keywords of `header` that `Signal.with_header` has set. FITS files get these too."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What only the source's own format understands."""
+
+    def with_entries(self, entries: Mapping[str, str | float]) -> "Metadata":
+        """Return this with more entries in its header: text, or finite numbers."""
+        plain = {
+            key: value.item() if isinstance(value, np.generic) else value
+            for key, value in entries.items()
+        }
+        for key, value in plain.items():
+            if not (
+                isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value))
+            ):
+                raise ValueError(
+                    f"header entry {key}={value!r} is neither text nor a finite number"
+                )
+            if not re.fullmatch(r"[A-Za-z][\w -]{0,39}", key, re.ASCII):
+                raise ValueError(f"{key!r} is no keyword; use up to 40 letters, digits, - and _")
+        return replace(
+            self, header={**self.header, **plain}, added=tuple(dict.fromkeys([*self.added, *plain]))
+        )
 
     def only_from(self, *formats: str) -> "Metadata":
         """Return this if it came from one of the formats named, else empty metadata."""
@@ -58,6 +83,7 @@ def metadata_from_json(stored: Mapping[str, Any]) -> Metadata:
     return replace(
         Metadata(**stored),
         columns=tuple(stored["columns"]),
+        added=tuple(stored.get("added", ())),
         log=stored["log"] and Logarithm(*stored["log"]),
         pair=tuple(map(metadata_from_json, stored["pair"])),
     )

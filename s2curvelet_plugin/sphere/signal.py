@@ -1,7 +1,7 @@
 """A band-limited signal of any spin."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -9,28 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.arrays import Array, BoolArray, ComplexArray, read_only
+from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
 from .._support.checks import require_memory, thread_count
-from . import harmonics
+from . import harmonics, masks
 from .grids.grid import Grid
 from .grids.healpix import Healpix
 from .grids.mw import McEwenWiaux
 from .grids.rings import HarmonicGrid, require_grid
-from .inputs import (
-    check_alm_size,
-    check_reality,
-    check_spin,
-    copy_of_map,
-    from_rectangle,
-    without_low_degrees,
-)
+from .inputs import check_alm_size, check_spin, checked_flm, copy_of_map, without_low_degrees
 from .metadata import Metadata
 from .missing import UNSEEN, Missing
 from .origin import Origin
 
-# How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
-_SYMMETRY_ROUNDING = 1e-13
-_SINGLE_SYMMETRY_ROUNDING = 1e-6
 # A missing pixel that holds more than this is a marker that was scaled with the rest of the map.
 _SCALED_MARKER = 1e18
 
@@ -59,29 +49,7 @@ class Signal:
         `reality=None` means real if the spin is 0 and the harmonics are a real signal's to
         rounding.
         """
-        values = checks.finite("flm", flm).astype(complex, copy=False)
-        if values.ndim == 2 and values.shape[1] == 2 * len(values) - 1:
-            values = from_rectangle(values)
-        L = max(round(math.sqrt(values.size)), 1)
-        if values.shape != (L * L,):
-            raise ValueError(
-                f"flm has shape {values.shape}, but needs L² entries ({L * L} for L={L}) or the "
-                "shape (L, 2L-1); for healpy's order use Signal.from_alm"
-            )
-        spin = check_spin(spin, L)
-        if reality is None or check_reality(reality, spin):
-            single = getattr(flm, "dtype", None) in (np.complex64, np.float32)
-            rounding = _SINGLE_SYMMETRY_ROUNDING if reality and single else _SYMMETRY_ROUNDING
-            symmetric = spin == 0 and harmonics.is_symmetric(values, rounding)
-            if reality and not symmetric:
-                raise ValueError(
-                    "reality=True, but flm lacks the symmetry f(l,-m) = (-1)^m conj f(l,m) of a "
-                    "real signal; leave reality out, or use Signal.from_alm for m >= 0 alone"
-                )
-            reality = symmetric
-        if reality:
-            harmonics.symmetrise(values, 0, L, -1.0)
-        return cls(without_low_degrees(values, spin), spin, bool(reality))
+        return cls(*checked_flm(flm, spin, reality))
 
     @classmethod
     def from_alm(cls, alm: ArrayLike, *, spin: int = 0, L: int | None = None) -> "Signal":
@@ -195,11 +163,69 @@ class Signal:
         missing = self._origin.missing
         return None if missing is None else read_only(missing.mask)
 
+    @property
+    def sky_fraction(self) -> float:
+        """The share of the sphere, by area, whose pixels are not missing."""
+        return 1.0 if self.missing is None else masks.kept_share(self.missing, grid_of(self))
+
+    def masked(self, mask: "Signal | ArrayLike", *, threads: int | None = None) -> "Signal":
+        """Return the same signal with more pixels missing.
+
+        A pixel is kept where the mask is true, or its weight is at least 0.5. Weights multiply
+        nothing: the applications treat what is hidden as unknown, and need no apodisation.
+
+        Parameters
+        ----------
+        mask
+            An array in this signal's order, for HEALPix at any nside; or a `Signal` on any grid
+            and in any frame, which is placed as `pixels_like` describes.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(8)
+        >>> theta, phi = sky.grid.angles()
+        >>> round(sky.masked(abs(np.cos(theta)) > 0.2).sky_fraction, 1)
+        0.8
+        """
+        pixels = self.to_pixels(threads=threads)
+        masks.hide(pixels, weights_on(self, mask), grid_of(self))
+        return from_pixels(
+            grid_of(self), pixels, self.L, self.spin, self.metadata, threads, warn=False
+        )
+
+    def pixels_like(self, other: "Signal") -> RealArray:
+        """Return this real map on the grid of another signal, and in its frame, with no transform.
+
+        Each pixel gets the mean of the finer pixels within it, or else the value of the nearest.
+        That suits masks and noise levels, whose edges must not ring. Missing pixels become NaN.
+
+        Examples
+        --------
+        >>> s2c.example_sky(16).pixels_like(s2c.example_sky(4)).shape
+        (192,)
+        """
+        return masks.resample(
+            _real_map(self, np.nan), grid_of(self), self.frame, grid_of(other), other.frame
+        )
+
+    def with_header(self, entries: Mapping[str, str | float]) -> "Signal":
+        """Return the same signal with more entries in its `header`. FITS files get them as cards.
+
+        Examples
+        --------
+        >>> s2c.example_sky(4).with_header({"OBJECT": "a test"}).header["OBJECT"]
+        'a test'
+        """
+        origin = replace(self._origin, metadata=self.metadata.with_entries(entries))
+        return Signal(self._flm, self.spin, self.reality, origin)
+
     def band_limited(self) -> "Signal":
         """Return this signal without its remainder. Grid, header and missing pixels stay."""
         return Signal(self._flm, self.spin, self.reality, self._origin.without_remainder())
 
-    def with_flm(self, flm: ArrayLike, *, remainder: bool = False) -> "Signal":
+    def with_flm(self, flm: ArrayLike, *, remainder: bool = False, copy: bool = True) -> "Signal":
         """Return a signal from the same place, with other harmonics.
 
         The spin, grid, metadata and missing pixels stay. A real signal stays real if `flm` is a
@@ -211,6 +237,8 @@ class Signal:
             Harmonics as for `from_flm`, of any band-limit.
         remainder
             Whether to keep this signal's remainder, which needs the same band-limit.
+        copy
+            False hands the array over, to save memory. Do not use it afterwards.
 
         Examples
         --------
@@ -219,7 +247,7 @@ class Signal:
         >>> sky.with_flm(sky.flm * (degree < 4)).to_pixels().shape
         (768,)
         """
-        made = Signal.from_flm(flm, spin=self.spin, reality=None if self.reality else False)
+        made = Signal(*checked_flm(flm, self.spin, None if self.reality else False, copy))
         if remainder and made.L != self.L:
             raise ValueError(f"the remainder belongs to L={self.L}, and flm has L={made.L}")
         origin = self._origin if remainder else self._origin.without_remainder()
@@ -231,6 +259,8 @@ class Signal:
         *,
         L: int | None = None,
         spin: int | None = None,
+        fit: bool = True,
+        copy: bool = True,
         threads: int | None = None,
     ) -> "Signal":
         """Return a signal from the same place, with another map.
@@ -244,6 +274,11 @@ class Signal:
             A map shaped like `to_pixels()`; for a spin, complex or the pair (Q, U).
         L, spin
             By default this signal's.
+        fit
+            False takes the harmonics from a plain sum over the pixels, by area. That is rough, but
+            quick at any L, and it is the adjoint of `to_pixels`, which solvers need.
+        copy
+            False hands the array over, to save memory. Do not use it afterwards.
         threads
             By default, as many as the CPUs that the process may use.
 
@@ -254,7 +289,7 @@ class Signal:
         <Signal L=16 spin=0 reality=True from HEALPix, nside 8, RING>
         """
         grid, spin = grid_of(self), self.spin if spin is None else spin
-        values = copy_of_map(pixels, spin, len(grid.shape), isinstance(grid, Healpix))
+        values = copy_of_map(pixels, spin, len(grid.shape), isinstance(grid, Healpix), copy)
         if values.shape != grid.shape:
             raise ValueError(f"pixels have shape {values.shape}; the grid {grid} has {grid.shape}")
         if (missing := self._origin.missing) is not None:
@@ -262,7 +297,9 @@ class Signal:
             scaled[scaled] = np.abs(values[scaled]) > _SCALED_MARKER
             values[scaled] = UNSEEN if spin == 0 else complex(UNSEEN, UNSEEN)
         L = self.L if L is None else L
-        return from_pixels(grid, values, L, spin, self.metadata, threads, warn=missing is None)
+        return from_pixels(
+            grid, values, L, spin, self.metadata, threads, warn=missing is None, fit=fit
+        )
 
     def to_alm(self) -> ComplexArray:
         """Return healpy's `alm`, or the rows (E, B) for a spin."""
@@ -322,6 +359,25 @@ def healpix_of(signal: Signal, nside: int | None = None, nest: bool | None = Non
     return Healpix(ring.nside, own.nest and can_nest if nest is None else nest)
 
 
+def _real_map(signal: Signal, blank: float) -> RealArray:
+    if not signal.reality:
+        raise ValueError(f"{signal!r} is complex; a mask or a map of noise must be real")
+    pixels = signal.to_pixels()
+    if signal.missing is not None:
+        pixels[signal.missing] = blank
+    return pixels
+
+
+def weights_on(signal: Signal, mask: Signal | ArrayLike) -> RealArray:
+    """Return a mask's weights on the pixels of a signal, with 0 where the mask is missing."""
+    if isinstance(mask, Signal):
+        weights, grid, frame = _real_map(mask, 0), grid_of(mask), mask.frame
+    else:
+        (weights, grid), frame = masks.mask_on(grid_of(signal), mask), None
+        weights[Missing.find(weights)] = 0
+    return masks.resample(weights, grid, frame, grid_of(signal), signal.frame)
+
+
 def from_pixels(
     grid: HarmonicGrid,
     pixels: Array,
@@ -331,6 +387,7 @@ def from_pixels(
     threads: int | None,
     *,
     warn: bool = True,
+    fit: bool = True,
 ) -> Signal:
     """Analyse a float64 or complex128 map on any grid. The signal takes the array over."""
     L = checks.integer("L", grid.default_L if L is None else L, 1, checks.MAX_L)
@@ -340,11 +397,11 @@ def from_pixels(
     missing = Missing.extract(pixels)
     if missing is not None and warn:
         checks.warn(
-            f"{missing.marks.size} of {pixels.size} pixels are missing; they count as zero, "
-            "and are missing again on output",
+            f"{missing.marks.size} of {pixels.size} pixels are missing; the transform counts them "
+            "as zero and the applications as unknown, and they are missing again on output",
             checks.MissingPixelsWarning,
         )
-    flm = grid.analyse(pixels, L, spin, thread_count(threads))
+    flm = (grid.analyse if fit else grid.integrate)(pixels, L, spin, thread_count(threads))
     flm[: spin * spin] = 0
     origin = Origin(grid, metadata, missing, pixels, flm)
     return Signal(flm, spin, not np.iscomplexobj(pixels), origin)

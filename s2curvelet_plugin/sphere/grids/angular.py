@@ -83,6 +83,13 @@ class Angular(HarmonicGrid):
     def from_rings(self, values: Array, threads: int) -> Array:
         return np.where(self.pixel_areas() > 0, values[self._even.locate(*self.positions())], 0)
 
+    def integrate(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
+        _refuse_spin(spin)
+        even = self._even  # each of its pixels takes what `from_rings` spreads from it
+        totals = np.zeros(even.shape, dtype=pixels.dtype)
+        np.add.at(totals.reshape(-1), even.locate(*self.positions()), pixels * self.pixel_areas())
+        return even.integrate(totals / even.pixel_areas(), L, 0, threads)
+
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Interpolate onto an even grid that is twice as fine, and integrate there."""
         from scipy.ndimage import map_coordinates

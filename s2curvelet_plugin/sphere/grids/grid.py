@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from ..._support import checks
-from ..._support.arrays import IntArray, RealArray
+from ..._support.arrays import Array, IntArray, RealArray
 
 _KINDS: "dict[str, Callable[..., Grid]]" = {}
 
@@ -81,6 +81,20 @@ class Grid(ABC):
     @abstractmethod
     def areas(self) -> RealArray:
         """Return the solid angle of each pixel, as a read-only map: 0 for one off the sphere."""
+
+    @abstractmethod
+    def smooth(self, values: Array, steps: int = 1) -> RealArray:
+        """Return a map in which each pixel is averaged with its neighbours, `steps` times.
+
+        The weights are positive and local, so nothing rings. They spread a pixel to an rms radius
+        of about 0.8 √steps pixels. The result is in single precision.
+
+        Examples
+        --------
+        >>> grid = s2c.Grid.of("healpix", nside=4)
+        >>> int(np.count_nonzero(grid.smooth(np.arange(192) == 100)))
+        7
+        """
 
     @abstractmethod
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._support import checks, reporting
 from ..._support.arrays import Array, ComplexArray, IntArray, RealArray, energy
 from ..._support.checks import require_memory
+from ..._support.jit import compiled
 from ..._support.parallel import thread_map
 from .. import harmonics
 from . import healpix_fit
@@ -87,8 +88,24 @@ class Healpix(HarmonicGrid):
     def from_rings(self, values: Array, threads: int) -> Array:
         return Healpix(self.nside).reorder(values, self.nest, threads)
 
+    def to_rings(self, pixels: Array, threads: int) -> Array:
+        return self.reorder(pixels, False, threads)
+
+    def smooth(self, values: Array, steps: int = 1) -> RealArray:
+        rings, threads = self.rings(), checks.thread_count(None)
+        here = self.to_rings(np.array(values, dtype=np.float32).reshape(self.shape), threads)
+        geometry = rings.starts.astype(int), rings.nphi.astype(int), rings.phi0 / (2 * np.pi)
+        there = np.empty_like(here)
+        for _ in range(steps):
+            _average(here, *geometry, there)
+            here, there = there, here
+        return self.from_rings(here, threads)
+
     def positions(self) -> tuple[RealArray, RealArray]:
-        theta, phi = self._base(self.nest).pix2ang(np.arange(self.shape[0])).T
+        return self.angles_of(slice(None))
+
+    def angles_of(self, run: slice) -> tuple[RealArray, RealArray]:
+        theta, phi = self._base(self.nest).pix2ang(np.arange(*run.indices(self.shape[0]))).T
         return theta, phi
 
     def pixel_areas(self) -> RealArray:
@@ -131,3 +148,25 @@ class Healpix(HarmonicGrid):
             if share > _LEAST_BY_DIFFERENCE:
                 return share
         return super().unexplained_share(pixels, flm, spin, threads)
+
+
+@compiled
+def _average(
+    values: RealArray, starts: IntArray, counts: IntArray, turns: RealArray, out: RealArray
+) -> None:
+    """Average each pixel with the two beside it, and with the rings above and below it.
+
+    The weights make the spread about as wide in longitude as in latitude, over the whole sphere.
+    """
+    for ring in range(len(starts)):
+        count, own = counts[ring], values[starts[ring] : starts[ring] + counts[ring]]
+        row = out[starts[ring] : starts[ring] + count]
+        for i in range(count):
+            row[i] = 0.32 * own[i] + 0.04 * (own[i - 1] + own[i + 1 - count])
+        for other in (max(ring - 1, 0), min(ring + 1, len(starts) - 1)):
+            size, near = counts[other], values[starts[other] : starts[other] + counts[other]]
+            first, step = 1 + (turns[ring] - turns[other]) * size, size / count
+            for i in range(count):
+                at = int(first + i * step)
+                share = first + i * step - at
+                row[i] += 0.3 * ((1 - share) * near[at - 1] + share * near[at - size])

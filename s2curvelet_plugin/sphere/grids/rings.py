@@ -99,8 +99,37 @@ class HarmonicGrid(Grid):
         theta, phi = self.positions()
         return np.broadcast_to(theta, self.shape), np.broadcast_to(phi, self.shape)
 
+    def angles_of(self, run: slice) -> tuple[RealArray, RealArray]:
+        """Return the angles of a run of the flattened pixels."""
+        theta, phi = self.angles()
+        return theta.flat[run], phi.flat[run]
+
     def areas(self) -> RealArray:
         return np.broadcast_to(self.pixel_areas(), self.shape)
+
+    def smooth(self, values: Array, steps: int = 1) -> RealArray:
+        from scipy.ndimage import convolve1d
+
+        out = np.array(values, dtype=np.float32)
+        for _ in range(steps):
+            for axis, mode in enumerate(("reflect", "wrap")):
+                convolve1d(out, np.array([1, 4, 1]) / 6, axis, out, mode)
+        return out
+
+    def integrate(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
+        """Return the adjoint of `synthesise`, applied to a map times the areas of its pixels."""
+        rings, values = self.rings(), q_plus_iu(self.to_rings(pixels, threads), spin)
+        areas = np.broadcast_to(self.pixel_areas(), (len(rings.theta), 1))[:, 0].copy()
+        options = {**rings.options(L, abs(spin), True), "ringfactor": areas, "nthreads": threads}
+        alm = [
+            ducc0.sht.adjoint_synthesis(map=maps, **options)
+            for _, maps in real_fields(values, spin)
+        ]
+        return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+
+    def to_rings(self, pixels: Array, threads: int) -> Array:
+        """Invert `from_rings`."""
+        return pixels.reshape(-1)
 
     def unexplained_share(self, pixels: Array, flm: ComplexArray, spin: int, threads: int) -> float:
         """Return the share of a map's power, by area, that its analysis `flm` leaves out."""

@@ -98,7 +98,7 @@ def _write(path: Path, output: Output) -> None:
         units.append(fitsfile.table([*columns]))
         cards = {"MAX-LPOL": L - 1, "MAX-MPOL": mmax, "COORDSYS": output.metadata.frame}
         fitsfile.set_cards(units[-1], own.details.get("cards", []), cards | {"EXTNAME": None})
-    fitsfile.save(path, units)
+    fitsfile.save(path, units, output.metadata)
 
 
 @hookimpl

@@ -31,6 +31,7 @@ _STRUCTURAL = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|TFIELDS|THEAP|BSCALE|BZERO|BLANK|CHECKSUM"
     r"|DATASUM|DATAM(IN|AX)|T(TYPE|FORM|UNIT|NULL|SCAL|ZERO|DISP|DIM|BCOL|COMM|[DL]MIN|[DL]MAX)\d+"
 )
+_RESERVED = ("END", "CONTINUE", "NSIDE", "ORDERING", "INDXSCHM", "POLCCONV", "COORDSYS", "L")
 _FRAMES = {
     "G": ("G", "GAL", "GALACTIC"),
     "C": ("C", "Q", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
@@ -221,8 +222,17 @@ def set_cards(
                 header[key] = value
 
 
-def save(path: Path, units: list[Hdu]) -> None:
-    """Write units to a file."""
+def save(path: Path, units: list[Hdu], metadata: Metadata) -> None:
+    """Write units to a file, with the header entries that were added since it was read."""
+    added = {key: metadata.header[key] for key in metadata.added}
+    if clash := [
+        key for key in added if _STRUCTURAL.fullmatch(key.upper()) or key.upper() in _RESERVED
+    ]:
+        raise ValueError(f"header entry {clash[0]} would change what the file means; leave it out")
+    for unit in units[not units[0].header["NAXIS"] :]:
+        set_cards(
+            unit, [], {k: ascii_text(v) if isinstance(v, str) else v for k, v in added.items()}
+        )
     with _lenient(), path.open("wb") as file:
         fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
 

@@ -225,7 +225,7 @@ def save_table(path: Path, output: Output, unit: Hdu, cards: dict[str, object]) 
     for each, texts in ((primary, own.details.get("primary_cards", [])), (unit, kept)):
         fitsfile.set_cards(each, texts, _repeated_grid_cards(grid) | cards, only_if_present=True)
     fitsfile.set_cards(unit, [], cards)
-    fitsfile.save(path, [primary, unit])
+    fitsfile.save(path, [primary, unit], output.metadata)
 
 
 def _grid_cards(grid: Healpix) -> dict[str, object]:
@@ -270,7 +270,7 @@ def _write_image(path: Path, output: Output) -> None:
     frame = None if fitsfile.coordinate_system(unit.header) else output.metadata.frame
     extra = {"NSIDE": grid.nside, "BUNIT": label and fitsfile.ascii_text(label), "COORDSYS": frame}
     fitsfile.set_cards(unit, [], {key: value for key, value in extra.items() if value})
-    fitsfile.save(path, [unit])
+    fitsfile.save(path, [unit], output.metadata)
 
 
 @hookimpl

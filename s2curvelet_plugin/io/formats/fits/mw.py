@@ -50,7 +50,7 @@ def _write(path: Path, output: Output) -> None:
     convention = metadata.polcconv or ("COSMO" if output.spin else None)
     cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention}
     fitsfile.set_cards(unit, own.details.get("cards", []), cards)
-    fitsfile.save(path, [fits.PrimaryHDU(), unit])
+    fitsfile.save(path, [fits.PrimaryHDU(), unit], output.metadata)
 
 
 @hookimpl

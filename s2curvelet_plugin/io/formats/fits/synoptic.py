@@ -192,7 +192,7 @@ def _write(path: Path, output: Output) -> None:
         make = fits.ImageHDU if units else fits.PrimaryHDU
         units.append(make(fitsfile.as_stored(np.ascontiguousarray(values), own.dtype)))
         fitsfile.set_cards(units[-1], kept, cards | ({"EXTNAME": name} if len(columns) > 1 else {}))
-    fitsfile.save(path, units)
+    fitsfile.save(path, units, output.metadata)
 
 
 @hookimpl

@@ -1,0 +1,87 @@
+"""Undoes a beam."""
+
+import logging
+import math
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..options import PlanOptions, takes
+from ..sphere.signal import Signal
+from . import beams, units
+from .beams import Beam
+from .noise import given_noise
+from .restoring import Restoration
+
+_log = logging.getLogger(__name__)
+
+
+@takes(PlanOptions)
+def deconvolve(
+    signal: Signal,
+    *,
+    beam: Beam,
+    target_beam: Beam | None = None,
+    pixel_window: bool = False,
+    sigma: float | None = None,
+    noise_spectrum: ArrayLike | None = None,
+    noise_map: Signal | ArrayLike | None = None,
+    remainder: bool = True,
+    **options: Unpack[PlanOptions],
+) -> Signal:
+    """Return the sky that lies behind a beam and noise. Missing pixels count as unknown.
+
+    Parameters
+    ----------
+    signal
+        A map or harmonics, of any spin.
+    beam
+        The FWHM of a Gaussian, in radians or as a `Quantity`; or b_ℓ from ℓ = 0.
+    target_beam
+        The beam that the result is to have, in the same forms; by default none.
+    pixel_window
+        Whether to undo the window of the HEALPix pixels too.
+    sigma, noise_spectrum, noise_map, remainder
+        As for `denoise`. The noise is that of the map, added after the beam.
+    family, options
+        As for `denoise`.
+
+    Returns
+    -------
+    Signal
+        With the header entries of `denoise`, and the beams as S2CBEAM and S2CTBEAM: a FWHM in
+        arcminutes, or "table".
+
+    Notes
+    -----
+    It first applies h = C b/(C b² + 0.03 N), where the sky's spectrum C is measured on the map, and
+    continued as a power law where the beam hides it. Then it denoises, for the noise N h². Degrees
+    that the beam has drowned stay lost.
+
+    Examples
+    --------
+    >>> import healpy as hp
+    >>> sky = s2c.example_sky(32).to_healpix()
+    >>> seen = hp.smoothing(sky, np.radians(5)) + np.random.default_rng(0).normal(0, 0.01, sky.size)
+    >>> sharp = s2c.deconvolve(s2c.Signal.from_healpix(seen), beam=np.radians(5))
+    >>> print(np.std(sharp.to_healpix() - sky) < 0.5 * np.std(seen - sky))
+    True
+    """
+    work = Restoration(signal, options, remainder=remainder)
+    given = {"beam": beam, "target_beam": 0 if target_beam is None else target_beam}
+    own, target = (
+        beams.beam_factors(name, each, signal, work.plan.L) for name, each in given.items()
+    )
+    if pixel_window:
+        own *= beams.pixel_window(signal.grid, work.plan.L)
+    noise = given_noise(work.sky, sigma, noise_spectrum, noise_map)
+    work.prepare(spikes=False)
+    first, second = (
+        "table" if np.ndim(each) else round(60 * math.degrees(units.radians(name, each)), 6)
+        for name, each in given.items()
+    )
+    _log.info("beam %s, target beam %s (a FWHM is in arcminutes)", first, second)
+    # Too little noise would be blown up by the inverse beam, so a doubt counts the other way.
+    result = work.run(noise or work.estimated_noise(most=True), beams=(own, target))
+    return result.with_header({"S2CBEAM": first, "S2CTBEAM": second, "S2CPIXW": bool(pixel_window)})

@@ -1,0 +1,93 @@
+"""Denoises the fine detail that lies above the harmonics, pixel by pixel."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.arrays import Array, ComplexArray, RealArray, as_reals
+from . import degrees
+from .bands import LARGE_L, compact, detail_variance
+from .noise import Noise
+from .sky import Sky
+
+# The local power is measured over about 2 and about 5 pixels: edges want the first, a faint
+# Gaussian sky the second.
+_STEPS = (3, 24)
+# Detail is removed where its local power is under these multiples of the noise's.
+_LEVELS = np.array([[1.5], [4.0], [30.0]])
+# The weights are fitted to at most about this many pixels.
+_FITTED = 1 << 19
+
+
+class _Detail(NamedTuple):
+    """A high-pass of the map."""
+
+    values: Array
+    variance: RealArray  # of its noise, at each pixel
+    freedom: float  # its degrees of freedom per pixel: the fewer, the more alike are neighbours
+
+
+def _rules(power: RealArray) -> tuple[RealArray, RealArray]:
+    """Return the share that each rule removes, and its derivative by the power."""
+    ratio = power / _LEVELS
+    shares = 1 / np.sqrt(1 + np.square(ratio * ratio))
+    return shares, -2 * (ratio * shares) ** 3 / _LEVELS
+
+
+def denoised_detail(sky: Sky, flm: ComplexArray, window: RealArray, noise: Noise) -> Array:
+    """Return the map less its windowed harmonics, without the noise.
+
+    Where the sky ends with the harmonics, as simulated ones do, all beyond them is noise. So that
+    part is offered for removal on its own too.
+    """
+    L, details = len(window), []
+    spectrum, beyond = noise.up_to(L), noise.up_to(L + L // 8)[-1]
+    for cut in [window, np.ones(L)] if L <= LARGE_L and window.min() < 1 else [window]:
+        variance = detail_variance(sky, cut, spectrum, beyond) * noise.density
+        freedom = np.mean(detail_variance(sky, cut, np.ones(L), 1.0) * compact(sky.grid.areas()))
+        details.append(_Detail(sky.residual(degrees.combine((cut, flm))), variance, float(freedom)))
+    _remove_noise(sky, details)
+    return details[0].values
+
+
+def _remove_noise(sky: Sky, details: list[_Detail]) -> None:
+    """Denoise the first detail in place. The others are parts of it, which may be plainer noise.
+
+    Each rule removes a share of one of them. Their blend minimises Stein's estimate of the error.
+    """
+    from scipy.optimize import nnls
+
+    grid, at = sky.grid, sky.sample(_FITTED)
+    roots = np.sqrt(grid.areas().flat[at] / (np.mean(details[0].variance) or 1))
+    powers, removed, follows = [], [], []
+    for values, variance, freedom in details:
+        own = np.empty(grid.shape, dtype=np.float32)
+        with np.errstate(over="ignore"):
+            np.divide(
+                np.abs(values), np.sqrt(np.maximum(variance, 1e-200)), out=own, casting="same_kind"
+            )
+        np.square(np.minimum(own, 1e4, out=own), out=own)
+        own[~sky.known] = 1
+        noise = roots**2 * np.broadcast_to(variance, grid.shape).flat[at]
+        for steps in _STEPS:
+            powers.append((values.reshape(-1), grid.smooth(own, steps).reshape(-1)))
+            share, slope = _rules(powers[-1][1][at].astype(float))
+            centre = min(1 / (freedom * (1 + 1.9 * steps)), 1)  # a pixel's own weight in its mean
+            removed += list(as_reals(share * roots * values.flat[at]).reshape(len(share), -1))
+            follows += list(
+                np.sum(noise * (share + 2 / sky.parts * centre * own.flat[at] * slope), axis=1)
+            )
+    gram = np.einsum("ip,jp->ij", removed, removed)
+    root = np.linalg.cholesky(gram + (2 / len(at) * gram.trace() + 1e-30) * np.eye(len(gram)))
+    blend = nnls(root.T, np.linalg.solve(root, follows))[0].reshape(len(powers), -1)
+
+    for start in range(0, math.prod(grid.shape), _FITTED):
+        run = slice(start, start + _FITTED)
+        shares = (
+            np.einsum("i,ip", w, _rules(power[run].astype(float))[0])
+            for w, (_, power) in zip(blend, powers, strict=True)
+        )
+        powers[0][0][run] -= sum(
+            share * values[run] for share, (values, _) in zip(shares, powers, strict=True)
+        )

@@ -1,0 +1,164 @@
+"""Estimates the noise from the floor of a map's spectrum, and knows when there is none."""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Array, ComplexArray, RealArray, energy
+from ..sphere.grids.grid import Grid
+from . import degrees
+from .bands import detail_variance, fade
+from .noise import Noise
+from .sky import Sky
+
+_log = logging.getLogger(__name__)
+
+# The level is measured in this many overlapping bands, each this much lower than the last.
+_BANDS, _RATIO = 8, 1.2
+# The bands are sampled on HEALPix at no more than this nside, which sets a median to 0.5%.
+_NSIDE = 128
+# From one band to the next a sky falls at least this much: it is the pixel window times the CMB's
+# ℓ^−0.9, the flattest that is met.
+_LEAST_FALL, _FLATTEST = 1.7, 0.9
+# What the models leave out, as a share of a band's level.
+_MODEL_ERROR = 0.012
+# Taking noise for up to twice what it is does no harm. The top band is a floor if at least the
+# first share of it must be noise; under the second share, nothing is sure.
+_SURE, _UNSURE = 0.55, 0.35
+# A band under this share of the map's mean power is rounding.
+_ROUNDING = 1e-20
+# Noise is everywhere: the quietest tenth of the sky, smoothed, has at least this share of its
+# level.
+_QUIET = 0.45
+
+
+class _Level(NamedTuple):
+    """The median power of a band in units of white noise, its relative error, and its degrees."""
+
+    value: float
+    error: float
+    weights: RealArray
+    quiet: float
+
+
+def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[_Level]:
+    """Measure the fine detail, then bands of falling degree. Medians overlook a sparse sky."""
+    L, grid = math.isqrt(flm.size), sky.grid
+    points = Grid.of("healpix", nside=min(max(L // 2, 4), _NSIDE))
+    at = grid.locate(*points.angles())
+    inland = sky.known if sky.holes is None else grid.smooth(sky.known, 3) > 0.95
+    used = inland.flat[at] if inland.flat[at].mean() > sky.share / 4 else sky.known.flat[at]
+    density = (
+        np.maximum(np.broadcast_to(unit.density, grid.shape).flat[at], 1e-300) * unit.spectrum[0]
+    )
+    top = max(math.isqrt(math.prod(grid.shape)), L + 1) if has_pixels else L
+    median = 0.4549 if sky.parts == 1 else math.log(2)  # of a squared Gaussian, real or complex
+
+    def level(values: Array, variance: RealArray, window: RealArray) -> _Level:
+        ratios, weights = (
+            np.abs(values) ** 2 / (variance * density),
+            window**2 * degrees.orders(top),
+        )
+        value = float(np.median(ratios[used])) / median
+        modes = (
+            min(weights.sum() ** 2 / np.sum(window**2 * weights) * used.mean(), used.sum())
+            * sky.parts
+        )
+        local = points.smooth(np.where(used, np.minimum(ratios / (value or 1), 10), 1), 12)
+        error = math.hypot(1.3 * math.sqrt(2 / modes), _MODEL_ERROR)
+        return _Level(value, error, weights / weights.sum(), float(np.quantile(local[used], 0.1)))
+
+    levels, upper = [], fade(L) if has_pixels else np.ones(L)
+    if has_pixels:
+        variance = np.broadcast_to(detail_variance(sky, upper, np.ones(L), 1.0), grid.shape).flat[
+            at
+        ]
+        detail = sky.residual(degrees.combine((upper, flm))).flat[at]
+        levels.append(level(detail, variance, 1 - np.pad(upper, (0, top - L))))
+    for k in range(1, _BANDS + 1):
+        lower = degrees.falling(L, 0.8 * L / _RATIO**k, L / _RATIO**k)
+        if L / _RATIO**k < abs(sky.signal.spin) + 4:
+            break
+        window, upper = upper - lower, lower
+        stop = np.flatnonzero(window)[-1] + 1
+        band = sky.bare(degrees.combine((window[:stop], flm[: stop * stop]))).to_pixels(
+            points, threads=sky.threads
+        )
+        variance = np.array(np.sum(window**2 * degrees.orders(L)) / (4 * np.pi))
+        levels.append(level(band, variance, np.pad(window, (0, top - L))))
+    return levels
+
+
+def _white_floor(levels: list[_Level]) -> tuple[float, float]:
+    """Return the likeliest floor under the top band, and the lowest. The sky's part falls geometrically."""
+    top, second, third = (each.value for each in (levels + levels[-1:])[:3])
+    step, doubt = max(second - top, 0), top * math.hypot(levels[0].error, levels[1].error)
+    fall = max((third - second) / (step + doubt), _LEAST_FALL)
+    return top - step / max(fall - 1, 3), top - (step + doubt) / (fall - 1)
+
+
+def _smoothed_floor(levels: list[_Level]) -> RealArray | None:
+    """Return the spectrum of white noise under a Gaussian beam, if only that fits a wide range."""
+    el = np.arange(len(levels[0].weights)) + 0.5
+    squares, logs = (np.array([each.weights @ x for each in levels]) for x in (el**2, np.log(el)))
+    values, errors = (
+        np.log([each.value for each in levels]),
+        np.array([each.error for each in levels]),
+    )
+    for count in range(len(levels), 4, -1):
+        design = (
+            np.array([squares**0, -squares / squares[0], logs]).T[:count] / errors[:count, None]
+        )
+        wanted = (values / errors)[:count]
+        (height, steepness), misfit = np.linalg.lstsq(design[:, :2], wanted)[:2]
+        slope, spread = (
+            np.linalg.lstsq(design, wanted)[0][2],
+            math.sqrt(np.linalg.inv(design.T @ design)[2, 2]),
+        )
+        # A sky under that beam would show its own slope.
+        if (
+            misfit[0] < 3 * count
+            and steepness > 0
+            and abs(slope) < 0.5 * _FLATTEST
+            and spread < 0.3
+        ):
+            return np.exp(height - steepness * el**2 / squares[0])
+    return None
+
+
+def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) -> Noise:
+    """Return the noise that a map shows or, with a warning, the least or the `most` it can have."""
+    unit = Noise.white(sky, 1.0)
+    levels = _levels(sky, unit, flm, has_pixels)
+    if len(levels) < 2:
+        raise ValueError("no scale is fine enough to estimate the noise from; give sigma")
+    rounding = _ROUNDING * energy(flm) / flm.size / unit.spectrum[0]
+    if len(levels := [each for each in levels if each.value > rounding]) < 2:
+        return Noise.white(sky, 0.0)
+    best, least = _white_floor(levels)
+    share = least / levels[0].value if levels[0].quiet > _QUIET else 0
+    if share > _SURE:
+        _log.info("estimated sigma = %.4g", math.sqrt(best))
+        return Noise.white(sky, math.sqrt(best))
+    inner = levels[1 + has_pixels :]
+    if len(inner) > 4 and inner[0].quiet > _QUIET and (shape := _smoothed_floor(inner)) is not None:
+        sigma = math.sqrt(np.average(shape, weights=degrees.orders(len(shape))))
+        checks.warn(
+            f"the noise is not white: it looks smoothed, with an rms of {sigma:.3g}, and is "
+            "treated "
+            "so; give noise_spectrum if you know it",
+            checks.NoiseWarning,
+        )
+        return Noise(unit.spectrum * shape, unit.density)
+    sigma = math.sqrt(levels[0].value if most else least if share > _UNSURE else 0)
+    checks.warn(
+        "the spectrum has no flat floor, so the noise cannot be told from the sky: it is coloured, "
+        f"uneven, or under sigma = {math.sqrt(levels[0].value):.3g}. To do no harm, sigma = "
+        f"{sigma:.3g} "
+        "is used; give sigma, noise_spectrum or noise_map",
+        checks.NoiseWarning,
+    )
+    return Noise.white(sky, sigma)

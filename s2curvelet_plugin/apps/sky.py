@@ -1,0 +1,137 @@
+"""A signal as the applications work on it: known pixels, holes, and their transforms."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, energy
+from ..sphere.grids.grid import Grid
+from ..sphere.signal import Signal
+
+# The dipole is fitted to at most about this many pixels.
+_DIPOLE_PIXELS = 100_000
+# A spike stands this many times above the typical roughness round it, and this many times above
+# that of its neighbours. It takes about 25 times the noise, below which a spike rings less than the
+# noise.
+_SPIKE, _ALONE, _SURROUNDINGS = 25, 1.5, 8
+# Exact zeros are a footprint's outside if a patch of them is this many pixels deep.
+_ZERO_DEPTH = 2
+
+
+def grid_of(signal: Signal) -> Grid:
+    """Return the grid of a signal's `to_pixels()`."""
+    return signal.grid or Grid.of("mw", L=signal.L)
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """A signal, and the pixels of it that are to count as unknown."""
+
+    signal: Signal
+    threads: int
+    holes: BoolArray | None = None
+
+    @classmethod
+    def of(cls, signal: Signal, threads: int) -> "Sky":
+        return cls(signal, threads, signal.missing)
+
+    def without(self, pixels: BoolArray) -> "Sky":
+        """Return this with more holes."""
+        return (
+            replace(self, holes=pixels if self.holes is None else pixels | self.holes)
+            if pixels.any()
+            else self
+        )
+
+    @property
+    def grid(self) -> Grid:
+        return grid_of(self.signal)
+
+    @property
+    def parts(self) -> int:
+        return 1 if self.signal.reality else 2
+
+    @cached_property
+    def known(self) -> BoolArray:
+        on_sphere = self.grid.areas() > 0
+        return on_sphere if self.holes is None else on_sphere & ~self.holes
+
+    @cached_property
+    def share(self) -> float:
+        """The share of the sphere that is known."""
+        if not self.known.any():
+            raise ValueError(
+                "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 hides it"
+            )
+        return float(self.grid.areas().sum(where=self.known) / self.grid.areas().sum())
+
+    def sample(self, count: int) -> IntArray:
+        """Return the flat indices of all known pixels, or of about `count` spread among them."""
+        at = np.flatnonzero(self.known)
+        return at[:: 1 + 2 * (len(at) // count // 2)].copy()  # an odd step favours no column
+
+    def bare(self, flm: ComplexArray) -> Signal:
+        """Return the signal of some harmonics, which it takes over, with no grid and no holes."""
+        spin = self.signal.spin
+        blank = Signal.from_flm(
+            np.zeros((abs(spin) + 1) ** 2), spin=spin, reality=self.signal.reality
+        )
+        return blank.with_flm(flm, copy=False)
+
+    def map_of(self, flm: ComplexArray) -> Array:
+        """Return the map of some harmonics, holes included."""
+        return self.bare(flm).to_pixels(self.grid, threads=self.threads)
+
+    def harmonics_of(self, pixels: Array, L: int, *, fit: bool = False) -> ComplexArray:
+        """Return the harmonics of a map, whose holes are set to zero in place."""
+        pixels[~self.known] = 0
+        return self.signal.with_pixels(pixels, L=L, fit=fit, copy=False, threads=self.threads).flm
+
+    def residual(self, flm: ComplexArray) -> Array:
+        """Return the known pixels less the map of some harmonics, with zero in the holes."""
+        out = self.map_of(flm)
+        del flm
+        np.subtract(self.signal.to_pixels(threads=self.threads), out, out=out)
+        out[~self.known] = 0
+        return out
+
+    def trend(self) -> ComplexArray:
+        """Return the monopole and dipole that fit the known pixels best; zero for a spin."""
+        spin = abs(self.signal.spin)
+        if spin or not self.share:
+            return np.zeros((spin + 1) ** 2, dtype=complex)
+        at = self.sample(_DIPOLE_PIXELS)
+        basis = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 1], [0, 1j, 0, 1j]])
+        roots = np.sqrt(self.grid.areas().flat[at])
+        maps = np.array([self.map_of(each.copy()).flat[at].real * roots for each in basis])
+        return np.linalg.lstsq(maps.T, self.signal.to_pixels().flat[at] * roots, 1e-8)[0] @ basis
+
+    def zeros(self) -> BoolArray:
+        """Return the pixels that are exactly zero, if they form patches and are not the whole map."""
+        zero = (self.signal.to_pixels() == 0) & self.known
+        if (
+            zero.any()
+            and (self.known & ~zero).any()
+            and not self.grid.smooth(~zero, _ZERO_DEPTH).all()
+        ):
+            return zero
+        return np.zeros(zero.shape, dtype=bool)
+
+    def spikes(self) -> BoolArray:
+        """Return the lone pixels that stand far out, and would ring in any harmonic method."""
+        smooth, pixels = self.grid.smooth, self.residual(self.trend())
+        pixels /= math.sqrt(energy(pixels) / pixels.size) or 1
+        rough = np.zeros(pixels.shape, dtype=np.float32)
+        for part in (pixels.real, pixels.imag) if self.parts == 2 else (pixels,):
+            rough += np.abs(
+                part.astype(np.float32) - smooth(part) / np.maximum(smooth(self.known), 1e-6)
+            )
+        del pixels, part
+        rough *= self.known
+        found = rough > _ALONE * smooth(rough)
+        # A geometric mean, which the spike itself hardly raises. Holes get the mean of the map.
+        np.log(rough + 1e-6, out=rough)
+        rough[~self.known] = rough.mean(where=self.known)
+        return found & (rough > smooth(rough, _SURROUNDINGS) + math.log(_SPIKE))
