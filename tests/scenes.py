@@ -1,4 +1,4 @@
-"""Skies as users have them, in pixels and not band-limited, and the simple methods to compare with."""
+"""Skies as users have them, in pixels, and the simple methods to compare with."""
 
 import errno
 from functools import cache
@@ -23,6 +23,12 @@ FILES = {
     "dust at 353 GHz": ("dust_353ghz_iqu_nside64.fits", {}),
     "log dust at 353 GHz": ("dust_353ghz_iqu_nside64.fits", {"log": True}),
 }
+
+
+def real_file(name):
+    if not (DATA / name).exists():
+        raise FileNotFoundError(errno.ENOENT, "absent", name)
+    return DATA / name
 
 
 def cmb_spectrum(L):
@@ -62,9 +68,7 @@ def scene(name, nside=64, seed=0):
         pixels = s2c.example_sky(nside, seed=seed).to_healpix()
     else:
         file, options = FILES[name]
-        if not (DATA / file).exists():
-            raise FileNotFoundError(errno.ENOENT, "absent", file)
-        signal = s2c.read(DATA / file, **options)
+        signal = s2c.read(real_file(file), **options)
         pixels = hp.ud_grade(signal.to_healpix(max(signal.nside, 2 * nside), nest=False), nside)
     return pixels / pixels.std()
 

@@ -37,7 +37,7 @@ def beam_factors(name: str, beam: Beam, signal: Signal, L: int) -> RealArray:
 
 
 def pixel_window(grid: Grid | None, L: int) -> RealArray:
-    """Return HEALPix's w_ℓ, whose square is the mean of P_ℓ(cos γ) over pairs of points in a pixel."""
+    """Return HEALPix's w_ℓ, whose square is the mean of P_ℓ over pairs of points in a pixel."""
     from scipy.special import eval_legendre, roots_legendre
 
     if grid is None or grid.kind != "healpix":

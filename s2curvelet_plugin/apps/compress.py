@@ -26,6 +26,8 @@ _GROWTH = 0.15
 _SWAP_ROUNDS, _SWAP_SHARE = 8, 0.12
 # A rough fit is enough to choose the next atoms; the last one sets the error.
 _FIT_STEPS, _LAST_FIT_STEPS = 4, 25
+# A transform is exact to this many units in the last place.
+_ROUNDING = 30
 # Within this factor of a target error, a whole step would overshoot it.
 _NEAR_GOAL = 1.06
 
@@ -134,7 +136,9 @@ class _Pursuit:
         for _ in range(steps):
             gradient = self._gradient()
             now = energy(gradient)
-            if now <= 1e-28 * energy(self._values):
+            # Steps on a gradient that is only rounding would diverge.
+            rounding = (_ROUNDING * float(np.finfo(self._plan.dtype).eps)) ** 2
+            if now <= rounding * (energy(self._values) + energy(self._residual)):
                 return
             direction = gradient + now / before * direction
             image, before = self._synthesis(direction), now
@@ -176,7 +180,8 @@ def compress(
     limit = plan.L**2 if K is None else min(checks.integer("K", K, 1), plan.L**2)
     goal = _spread(signal) * (1e-13 if error is None else checks.above("error", error, 0))
     visible = signal.with_flm(degrees.combine((plan.seen, signal.flm)))
-    pursuit = _Pursuit(plan, visible)
+    size = _spread(signal) or 1.0  # so that single precision can hold any unit
+    pursuit, goal = _Pursuit(plan, visible.with_flm(visible.flm / size)), goal / size
     with reporting.task("compressing", K and limit) as advance:
         while len(pursuit.terms) < limit and pursuit.residual > goal:
             count = len(pursuit.terms)
@@ -193,7 +198,7 @@ def compress(
             pursuit.fit(_FIT_STEPS)
         pursuit.fit(_LAST_FIT_STEPS)
     result = plan.analysis(visible)  # for its grid and metadata
-    result.flat = pursuit.coefficients().flat
+    result.flat = pursuit.coefficients().flat * np.float64(size)
     reached = relative_error(signal, plan.synthesis(result).flm)
     if error is not None and reached > error:
         message = f"error={error:g} is out of reach: {len(pursuit.terms)} terms leave {reached:.3g}"

@@ -76,7 +76,7 @@ def deconvolve(
     if pixel_window:
         own *= beams.pixel_window(signal.grid, work.plan.L)
     noise = given_noise(work.sky, sigma, noise_spectrum, noise_map)
-    work.prepare(spikes=False)
+    work.prepare(noise, spikes=False)
     first, second = (
         "table" if np.ndim(each) else round(60 * math.degrees(units.radians(name, each)), 6)
         for name, each in given.items()

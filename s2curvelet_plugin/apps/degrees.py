@@ -83,7 +83,7 @@ def real_part(flm: ComplexArray) -> ComplexArray:
 
 
 def bands(start: int, L: int, ratio: float, fewest: float) -> list[slice]:
-    """Cut degrees into bands that each span at least a ratio, and hold at least so many harmonics."""
+    """Cut degrees into bands that span at least a ratio, and hold at least so many harmonics."""
     edges = [L]
     while (
         edge := math.floor(min(edges[-1] / ratio, math.sqrt(max(edges[-1] ** 2 - fewest, 0))))

@@ -25,7 +25,7 @@ def estimate_sigma(signal: Signal, **options: Unpack[PlanOptions]) -> float:
     0.5
     """
     work = Restoration(signal, options)
-    work.prepare(spikes=True)
+    work.prepare(None, spikes=True)
     return work.estimated_noise().rms(work.sky)
 
 
@@ -90,5 +90,5 @@ def denoise(
     work = Restoration(signal, options, method, remainder)
     threshold = threshold if threshold is None else checks.above("threshold", threshold, 0)
     noise = given_noise(work.sky, sigma, noise_spectrum, noise_map)
-    work.prepare(spikes=True)
+    work.prepare(noise, spikes=True)
     return work.run(noise or work.estimated_noise(), threshold)

@@ -28,11 +28,9 @@ class _Detail(NamedTuple):
     freedom: float  # its degrees of freedom per pixel: the fewer, the more alike are neighbours
 
 
-def _rules(power: RealArray) -> tuple[RealArray, RealArray]:
-    """Return the share that each rule removes, and its derivative by the power."""
-    ratio = power / _LEVELS
-    shares = 1 / np.sqrt(1 + np.square(ratio * ratio))
-    return shares, -2 * (ratio * shares) ** 3 / _LEVELS
+def _rules(power: RealArray) -> RealArray:
+    """Return the share that each rule removes."""
+    return 1 / np.sqrt(1 + np.square(np.square(power / _LEVELS)))
 
 
 def denoised_detail(sky: Sky, flm: ComplexArray, window: RealArray, noise: Noise) -> Array:
@@ -72,7 +70,8 @@ def _remove_noise(sky: Sky, details: list[_Detail]) -> None:
         noise = roots**2 * np.broadcast_to(variance, grid.shape).flat[at]
         for steps in _STEPS:
             powers.append((values.reshape(-1), grid.smooth(own, steps).reshape(-1)))
-            share, slope = _rules(powers[-1][1][at].astype(float))
+            share = _rules(local := powers[-1][1][at].astype(float))
+            slope = -2 * (local / _LEVELS * share) ** 3 / _LEVELS
             centre = min(1 / (freedom * (1 + 1.9 * steps)), 1)  # a pixel's own weight in its mean
             removed += list(as_reals(share * roots * values.flat[at]).reshape(len(share), -1))
             follows += list(
@@ -84,10 +83,9 @@ def _remove_noise(sky: Sky, details: list[_Detail]) -> None:
 
     for start in range(0, math.prod(grid.shape), _FITTED):
         run = slice(start, start + _FITTED)
-        shares = (
-            np.einsum("i,ip", w, _rules(power[run].astype(float))[0])
-            for w, (_, power) in zip(blend, powers, strict=True)
-        )
-        powers[0][0][run] -= sum(
-            share * values[run] for share, (values, _) in zip(shares, powers, strict=True)
-        )
+        left, removal = np.ones(len(powers[0][1][run])), 0
+        for weights, (values, power) in zip(blend, powers, strict=True):
+            # Noise that was overstated would ask for more than all.
+            share = np.minimum(np.einsum("i,ip", weights, _rules(power[run].astype(float))), left)
+            left, removal = left - share, removal + share * values[run]
+        powers[0][0][run] -= removal

@@ -17,7 +17,7 @@ from .sky import Sky
 _log = logging.getLogger(__name__)
 
 # The level is measured in this many overlapping bands, each this much lower than the last.
-_BANDS, _RATIO = 8, 1.2
+_BANDS, _RATIO = 9, 1.2
 # The bands are sampled on HEALPix at no more than this nside, which sets a median to 0.5%.
 _NSIDE = 128
 # From one band to the next a sky falls at least this much: it is the pixel window times the CMB's
@@ -28,8 +28,14 @@ _MODEL_ERROR = 0.012
 # Taking noise for up to twice what it is does no harm. The top band is a floor if at least the
 # first share of it must be noise; under the second share, nothing is sure.
 _SURE, _UNSURE = 0.55, 0.35
+# Sums over HEALPix pixels leak about this share of the strong bands into the others.
+_LEAK = 1e-5
 # A band under this share of the map's mean power is rounding.
 _ROUNDING = 1e-20
+# Smoothed noise must fit with at most this χ² per band, and beat a smoothed sky by this χ².
+_FITS, _BEATS = 2.0, 12.0
+# It is fitted to this many bands, under a sky of such slopes.
+_SMOOTHED_BANDS, _SPARSE_SLOPES = 7, (2.5, 8.0)
 # Noise is everywhere: the quietest tenth of the sky, smoothed, has at least this share of its
 # level.
 _QUIET = 0.45
@@ -41,7 +47,7 @@ class _Level(NamedTuple):
     value: float
     error: float
     weights: RealArray
-    quiet: float
+    quiet: float  # the level of the quietest tenth of the sky, as a share
 
 
 def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[_Level]:
@@ -93,7 +99,7 @@ def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[
 
 
 def _white_floor(levels: list[_Level]) -> tuple[float, float]:
-    """Return the likeliest floor under the top band, and the lowest. The sky's part falls geometrically."""
+    """Return the likeliest floor and the lowest, if the sky's part falls geometrically."""
     top, second, third = (each.value for each in (levels + levels[-1:])[:3])
     step, doubt = max(second - top, 0), top * math.hypot(levels[0].error, levels[1].error)
     fall = max((third - second) / (step + doubt), _LEAST_FALL)
@@ -101,32 +107,38 @@ def _white_floor(levels: list[_Level]) -> tuple[float, float]:
 
 
 def _smoothed_floor(levels: list[_Level]) -> RealArray | None:
-    """Return the spectrum of white noise under a Gaussian beam, if only that fits a wide range."""
-    el = np.arange(len(levels[0].weights)) + 0.5
-    squares, logs = (np.array([each.weights @ x for each in levels]) for x in (el**2, np.log(el)))
-    values, errors = (
-        np.log([each.value for each in levels]),
-        np.array([each.error for each in levels]),
+    """Return the spectrum of white noise that was smoothed together with a sparse sky, if it shows.
+
+    A Gaussian sky under a beam looks just like smoothed noise. So the top band must be even over
+    the sphere, and the lower ones must rise out of its floor as no single power law would.
+    """
+    from scipy.optimize import least_squares
+
+    levels = levels[:_SMOOTHED_BANDS]
+    if len(levels) < 6 or levels[0].quiet < _QUIET:
+        return None
+    x = (np.arange(len(levels[0].weights)) + 0.5) / len(levels[0].weights)
+    lowest, height = levels[-1].weights @ x, math.log(levels[-1].value)
+
+    def fit(floor: bool, slopes: tuple[float, float]) -> tuple[float, RealArray]:
+        def misfit(p: RealArray) -> list[float]:
+            sky = np.exp(p[0]) * np.maximum(x / lowest, 0.5) ** -p[1]
+            model = (sky + floor * np.exp(p[2])) * np.exp(-p[3] * x * x)
+            return [math.log(each.weights @ model / each.value) / each.error for each in levels]
+
+        bounds = (
+            [height - 20, slopes[0], height - 20, 0],
+            [height + 20, slopes[1], height + 20, 200],
+        )
+        best = least_squares(misfit, [height, np.mean(slopes), height - 1, 5], bounds=bounds)
+        return 2 * best.cost, np.exp(best.x[2] - best.x[3] * x * x)
+
+    (misfit, noise), rival = (
+        fit(True, _SPARSE_SLOPES),
+        fit(False, (_FLATTEST, _SPARSE_SLOPES[1]))[0],
     )
-    for count in range(len(levels), 4, -1):
-        design = (
-            np.array([squares**0, -squares / squares[0], logs]).T[:count] / errors[:count, None]
-        )
-        wanted = (values / errors)[:count]
-        (height, steepness), misfit = np.linalg.lstsq(design[:, :2], wanted)[:2]
-        slope, spread = (
-            np.linalg.lstsq(design, wanted)[0][2],
-            math.sqrt(np.linalg.inv(design.T @ design)[2, 2]),
-        )
-        # A sky under that beam would show its own slope.
-        if (
-            misfit[0] < 3 * count
-            and steepness > 0
-            and abs(slope) < 0.5 * _FLATTEST
-            and spread < 0.3
-        ):
-            return np.exp(height - steepness * el**2 / squares[0])
-    return None
+    is_floor = levels[0].weights @ noise > _SURE * levels[0].value
+    return noise if is_floor and misfit < min(_FITS * len(levels), rival - _BEATS) else None
 
 
 def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) -> Noise:
@@ -143,8 +155,9 @@ def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) ->
     if share > _SURE:
         _log.info("estimated sigma = %.4g", math.sqrt(best))
         return Noise.white(sky, math.sqrt(best))
-    inner = levels[1 + has_pixels :]
-    if len(inner) > 4 and inner[0].quiet > _QUIET and (shape := _smoothed_floor(inner)) is not None:
+    # The top bands of a smoothed map hold little but what the sums over pixels leak.
+    inner = [each for each in levels[1 + has_pixels :] if each.value > _LEAK * levels[-1].value]
+    if (shape := _smoothed_floor(inner)) is not None:
         sigma = math.sqrt(np.average(shape, weights=degrees.orders(len(shape))))
         checks.warn(
             f"the noise is not white: it looks smoothed, with an rms of {sigma:.3g}, and is "

@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import math
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -35,8 +36,10 @@ _ADAPTIVE_TILING: PlanOptions = {"lam": 3.0, "J_min": 1}
 _FIRST_FILTER = 0.03
 # A remainder below this share of the power is the rounding of a band-limited map.
 _NO_REMAINDER = 1e-18
-# Round wavelets give a second estimate, which is the better one for sources and blobs.
-_ROUND = Family("round", lambda el, scale: [1.0], N=1)
+# Where the beam passes less than this share of the power, all that the map holds is noise.
+_DARK = 1e-5
+# Stated noise may fall short of that by this share before it is raised.
+_SLACK = 0.1
 # The share that was removed is measured on about this many values.
 _REPORTED = 1 << 20
 
@@ -55,14 +58,14 @@ class Restoration:
         self.sky = Sky.of(signal, self.plan.threads)
         self._zeros = 0
 
-    def prepare(self, *, spikes: bool) -> None:
+    def prepare(self, noise: Noise | None, *, spikes: bool) -> None:
         """Set aside a footprint's zeros and, if asked, lone bright pixels. Then fill all holes."""
         if self._has_detail:
             outside = self.sky.zeros()
             self.sky, self._zeros = self.sky.without(outside), int(np.count_nonzero(outside))
         self._sky_fraction = self.sky.share
         if spikes and self._keeps_detail:
-            self.sky = self.sky.without(self.sky.spikes())
+            self.sky = self.sky.without(self.sky.spikes(noise.rms(self.sky) if noise else 0))
         self._flm = filled(self.sky, self.plan.L)
 
     def estimated_noise(self, *, most: bool = False) -> Noise:
@@ -80,7 +83,7 @@ class Restoration:
         threshold: float | None = None,
         beams: tuple[RealArray, RealArray] | None = None,
     ) -> Signal:
-        """Return the estimate, and report what was assumed and found. `beams` are (map's, target)."""
+        """Return the estimate, and report on it. `beams` are the map's and the target."""
         sky, signal, L, adaptive = (
             self.sky,
             self.sky.signal,
@@ -93,6 +96,8 @@ class Restoration:
             )
         y = vars(self).pop("_flm")
         first: RealArray = np.ones((1, L))
+        if beams:
+            noise = _at_least_shown(sky, noise, degrees.power(y, 1)[0], beams[0])
         if beams or (adaptive and not noise.is_white):
             level = noise.mean_density(sky) * noise.up_to(L) / sky.parts
             first = _first_filter(
@@ -139,7 +144,7 @@ class Restoration:
         gain, plans = gain / size, [self.plan]
         spectra = gain**2 * noise.up_to(L)
         if self._keeps_detail and self._method == "adaptive" and L <= LARGE_L:
-            plans.append(plan_for(sky.bare(y), _ROUND, J_min=1, threads=sky.threads))
+            plans.append(_round_plan(L, self.plan.spin, self.plan.reality, sky.threads))
         estimators: list[Estimator] = [
             partial(
                 self._estimate, plan, noise.variances(sky, plan, spectra.mean(axis=0)), threshold
@@ -194,6 +199,31 @@ class Restoration:
         return result.with_header(
             {"S2CSIGMA": sigma, "S2CFSKY": self._sky_fraction, "S2CREMOV": share}
         )
+
+
+@lru_cache(maxsize=2)
+def _round_plan(L: int, spin: int, reality: bool, threads: int) -> Transform:
+    """Return round wavelets, whose estimate is the better one for sources and blobs."""
+    family = Family("round", lambda el, scale: [1.0], N=1)
+    return Transform(family, L, J_min=1, spin=spin, reality=reality, threads=threads)
+
+
+def _at_least_shown(sky: Sky, noise: Noise, observed: RealArray, beam: RealArray) -> Noise:
+    """Return the noise, raised to what the map shows where its beam is dark."""
+    stated, dark = (
+        noise.mean_density(sky) * noise.up_to(len(beam)),
+        beam**2 < _DARK * beam.max() ** 2,
+    )
+    dark[: np.abs(beam).argmax()] = False
+    excess = np.median((observed - (1 + _SLACK) * stated)[dark]) if dark.any() else 0
+    if excess <= 0:
+        return noise
+    _log.info("the map has more noise than was stated where its beam passes nothing; that is used")
+    return replace(
+        noise,
+        spectrum=noise.spectrum
+        + (excess + _SLACK * np.median(stated[dark])) / noise.mean_density(sky),
+    )
 
 
 def _plan(signal: Signal, options: PlanOptions, adaptive: bool, extend: bool) -> Transform:

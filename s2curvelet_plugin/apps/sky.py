@@ -16,6 +16,8 @@ _DIPOLE_PIXELS = 100_000
 # that of its neighbours. It takes about 25 times the noise, below which a spike rings less than the
 # noise.
 _SPIKE, _ALONE, _SURROUNDINGS = 25, 1.5, 8
+# It also stands this many times above the rms of the noise, where that is known.
+_ABOVE_NOISE = 8
 # Exact zeros are a footprint's outside if a patch of them is this many pixels deep.
 _ZERO_DEPTH = 2
 
@@ -109,7 +111,7 @@ class Sky:
         return np.linalg.lstsq(maps.T, self.signal.to_pixels().flat[at] * roots, 1e-8)[0] @ basis
 
     def zeros(self) -> BoolArray:
-        """Return the pixels that are exactly zero, if they form patches and are not the whole map."""
+        """Return the pixels that are exactly zero, if they form patches in the map."""
         zero = (self.signal.to_pixels() == 0) & self.known
         if (
             zero.any()
@@ -119,10 +121,11 @@ class Sky:
             return zero
         return np.zeros(zero.shape, dtype=bool)
 
-    def spikes(self) -> BoolArray:
+    def spikes(self, noise: float) -> BoolArray:
         """Return the lone pixels that stand far out, and would ring in any harmonic method."""
         smooth, pixels = self.grid.smooth, self.residual(self.trend())
-        pixels /= math.sqrt(energy(pixels) / pixels.size) or 1
+        size = math.sqrt(energy(pixels) / pixels.size) or 1
+        pixels /= size
         rough = np.zeros(pixels.shape, dtype=np.float32)
         for part in (pixels.real, pixels.imag) if self.parts == 2 else (pixels,):
             rough += np.abs(
@@ -130,7 +133,7 @@ class Sky:
             )
         del pixels, part
         rough *= self.known
-        found = rough > _ALONE * smooth(rough)
+        found = (rough > _ALONE * smooth(rough)) & (rough > min(_ABOVE_NOISE * noise / size, 1e30))
         # A geometric mean, which the spike itself hardly raises. Holes get the mean of the map.
         np.log(rough + 1e-6, out=rough)
         rough[~self.known] = rough.mean(where=self.known)

@@ -27,7 +27,7 @@ def _interpolated(levels: RealArray, centres: RealArray, L: int) -> RealArray:
 
 
 def smoothed(spectra: RealArray, start: int) -> RealArray:
-    """Return spectra averaged in narrow bands from degree `start`, and interpolated between them."""
+    """Return spectra averaged in narrow bands from degree `start`, and interpolated."""
     L = spectra.shape[1]
     bands = degrees.bands(min(start, L - 1), L, _RATIO, _FEWEST / 4)
     centres = _binned(np.arange(L) + 0.5, bands)
@@ -63,6 +63,9 @@ def sky_under_noise(
     dim = is_dim(_binned(beam**2, bands)) & (np.cumsum(shown) > shown)
     rising = levels > _RISE * np.minimum.accumulate(np.where(dim, levels, np.inf))
     shown &= np.cumsum(dim & (rising | ~shown)) == 0
+    if (rising & dim & np.roll(shown, 1)).any():  # the turn began where noise matched the sky
+        turn = np.argmin(np.where(shown & dim, levels, np.inf))
+        shown[max(turn, np.argmax(shown) + 1) :] = False
     last = np.flatnonzero(shown)[-1]
     octave = shown & (centres >= centres[last] / 2)
     slope = (

@@ -295,6 +295,11 @@ class Signal:
         if (missing := self._origin.missing) is not None:
             scaled = missing.mask.copy()  # arithmetic on a map changes its UNSEEN too
             scaled[scaled] = np.abs(values[scaled]) > _SCALED_MARKER
+            if (
+                scaled.any()
+                and np.abs(values).max(where=~missing.mask, initial=0) > _SCALED_MARKER / 1e6
+            ):
+                scaled[:] = False  # the sky itself is that large
             values[scaled] = UNSEEN if spin == 0 else complex(UNSEEN, UNSEEN)
         L = self.L if L is None else L
         return from_pixels(

@@ -75,7 +75,7 @@ def test_sigma_means_the_rms_of_one_real_pixel_value(shape, spin):
     assert s2c.estimate_sigma(noise) == pytest.approx(3, rel=0.05)
     left = s2c.denoise(noise, sigma=3)
     assert np.linalg.norm(left.flm[81:]) < 0.15 * np.linalg.norm(noise.flm[81:])
-    assert left.remainder_share == 0
+    assert np.std(left.to_pixels()) < 0.15 * np.std(noise.to_pixels())
 
 
 def test_noise_map_and_spectrum_beat_one_sigma(sky):
@@ -85,7 +85,7 @@ def test_noise_map_and_spectrum_beat_one_sigma(sky):
     flat = snr(sky, s2c.denoise(noisy, sigma=np.sqrt(np.mean(rms**2))))
     for noise_map in (
         rms,
-        s2c.Signal.from_healpix(hp.ud_grade(rms, 16, order_out="NEST"), nest=True),
+        s2c.Signal.from_healpix(hp.ud_grade(rms, 16, order_out="NEST", power=1), nest=True),
     ):
         assert snr(sky, s2c.denoise(noisy, noise_map=noise_map)) > flat + 0.7
 
@@ -145,7 +145,7 @@ def test_bad_options_are_refused(sky, options, message):
 def test_command_takes_each_description_of_the_noise(run, sky):
     pixels = sky.to_healpix(32) + np.random.default_rng(3).normal(0, 0.3, 12288)
     hp.write_map("in.fits", pixels, dtype=float)
-    hp.write_map("rms.fits", np.full(768, 0.3), dtype=float)
+    hp.write_map("rms.fits", np.full(768, 0.3 / 4), dtype=float)
     spectrum = np.full(96, 0.09 * hp.nside2pixarea(32))
     hp.write_cl("cl.fits", spectrum)
     np.savetxt("cl.txt", np.c_[np.arange(96), spectrum], header="l C_l")

@@ -28,6 +28,8 @@ BENCHMARKS = [
     "grids.memory",
     "drop_in.speed",
     "applications.denoising",
+    "applications.harm",
+    "applications.deconvolution",
     "applications.inpainting",
     "applications.compression",
 ]

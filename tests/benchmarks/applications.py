@@ -1,99 +1,169 @@
-"""Denoising, inpainting and compression on four real scenes, at L = 256."""
+"""The applications on scenes that none of their constants was chosen on, beside simple methods."""
 
-import errno
-from functools import cache
+import time
+import warnings
+from importlib.util import find_spec
 
 import healpy as hp
 import numpy as np
 
 import s2curvelet_plugin as s2c
 
-from ..support import DATA, snr, with_noise
+from ..scenes import (
+    cmb_spectrum,
+    diffusion,
+    discs,
+    gaussian,
+    noisy,
+    real_file,
+    rms,
+    scene,
+    smoothed,
+    wiener,
+)
+from ..support import snr
 from .harness import table
 
-PANORAMA = {"field": "mean", "log": True, "offset": 0.02}
-SCENES = {
-    "Uffizi": ("uffizi_latlong_1200x600.hdr", PANORAMA),
-    "Potsdamer Platz": ("polyhaven_potsdamer_platz_1k.hdr", PANORAMA),
-    "Planck dust": ("planck_dust_ebv_nside256.fits.gz", {"clip": (0.005, None), "log": True}),
-    "Earth": ("earth_topography_srtmp300.msl", {}),
-}
-# Hard thresholds tuned on the truth, from 5 dB and from 15 dB: curvelets, and the best of any
-# family and of the Wiener filter with the true spectrum.
-TUNED_CURVELETS = [(14.43, 19.95), (16.03, 21.63), (15.60, 19.90), (14.30, 19.96)]
-TUNED_BEST = [(14.43, 19.95), (16.03, 21.68), (15.98, 20.16), (14.46, 20.38)]
+SCENES = ["CMB", "dust", "log dust", "Earth", "Uffizi", "Potsdamer Platz"]
+SEED = 11
+healpix = s2c.Signal.from_healpix
 
 
-@cache
-def scenes():
-    for name, _ in SCENES.values():
-        if not (DATA / name).exists():
-            raise FileNotFoundError(errno.ENOENT, "absent", name)
-    read = [s2c.read(DATA / name, L=256, **options) for name, options in SCENES.values()]
-    return [s2c.Signal.from_flm(signal.flm) for signal in read]
+def _sky(name, nside=64):
+    return scene(name, nside, SEED)
 
 
-def _pairs(values, sign=""):
-    return [f"{low:{sign}.2f} / {high:{sign}.2f}" for low, high in values]
+def _bm3d(pixels, sigma):
+    import bm3d
+
+    nside = hp.get_nside(pixels)
+    x, y, _ = hp.pix2xyf(nside, np.arange(nside**2), nest=True)
+    faces = np.zeros((12, nside, nside))
+    faces[:, x, y] = hp.reorder(pixels, r2n=True).reshape(12, -1)
+    return hp.reorder(
+        np.array([bm3d.bm3d(face, sigma) for face in faces])[:, x, y].ravel(), n2r=True
+    )
 
 
 def denoising():
-    def measure(known=True, **options):
-        def one(truth, level, seed):
-            noisy, sigma = with_noise(truth, level, seed)
-            return snr(truth, s2c.denoise(noisy, sigma=sigma if known else None, **options))
+    def ours(**options):
+        return lambda sky, seen, sigma: s2c.denoise(
+            healpix(seen), sigma=sigma, **options
+        ).to_healpix()
 
-        return np.array(
-            [
-                [np.mean([one(s, db, seed) for seed in (1, 2, 3)]) for db in (5, 15)]
-                for s in scenes()
-            ]
-        )
+    methods = {
+        "**`denoise`**": ours(),
+        "`remainder=False`": ours(remainder=False),
+        "Hard thresholds, curvelets": ours(method="hard"),
+        "Hard thresholds, directional wavelets": ours(method="hard", family="directional"),
+        "Wiener filter, true spectrum": wiener,
+        **(
+            {"BM3D on the twelve faces": lambda sky, seen, sigma: _bm3d(seen, sigma)}
+            if find_spec("bm3d")
+            else {}
+        ),
+    }
 
-    ours, blind = measure(), measure(False)
-    assert (ours >= TUNED_CURVELETS).all()
-    assert (ours - blind)[:, 0].max() <= 0.3
+    def gain(method, sky, sigma):
+        seen = noisy(sky, sigma, SEED + 1)
+        return 20 * np.log10(rms(seen - sky) / rms(method(sky, seen, sigma) - sky))
+
+    rows = []
+    for label, method in methods.items():
+        gains = [
+            np.mean([gain(method, _sky(name), sigma) for sigma in (0.03, 0.2, 1)])
+            for name in SCENES
+        ]
+        rows.append([label, *(f"{each:.2f}" for each in [*gains, np.mean(gains)])])
+    return table(["Error removed, dB", *SCENES, "Mean"], rows)
+
+
+def harm():
     rows = [
-        ["**`denoise`, defaults**", *_pairs(ours)],
-        ["the same, `sigma` estimated", *_pairs(blind)],
-        ['`family="directional"`', *_pairs(measure(family="directional"))],
-        ['`family="axisymmetric"`', *_pairs(measure(family="axisymmetric"))],
-        ['`method="hard"`', *_pairs(measure(method="hard"))],
-        ['`method="soft"`', *_pairs(measure(method="soft"))],
-        ["Reference: curvelets, tuned on the truth", *_pairs(TUNED_CURVELETS)],
-        ["Reference: the best of any kind", *_pairs(TUNED_BEST)],
-        ["Defaults above that best (aim: +0.5)", *_pairs(ours - TUNED_BEST, "+")],
+        ["Error after ÷ before, `sigma` given"],
+        ["The same, `sigma` estimated"],
+        ["Lead over the Wiener filter, dB"],
     ]
-    return table(["Output SNR in dB, from 5 / 15 dB", *SCENES], rows)
+    for name in SCENES:
+        sky, found = _sky(name), []
+        for sigma in (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3):
+            seen = noisy(sky, sigma, SEED + 1)
+            with warnings.catch_warnings(action="ignore", category=s2c.NoiseWarning):
+                given, blind = (
+                    rms(s2c.denoise(healpix(seen), sigma=s).to_healpix() - sky)
+                    for s in (sigma, None)
+                )
+            lead = 20 * np.log10(rms(wiener(sky, seen, sigma) - sky) / given)
+            found.append([given / rms(seen - sky), blind / rms(seen - sky), -lead])
+        for row, worst in zip(rows, np.max(found, axis=0) * [1, 1, -1], strict=True):
+            row.append(f"{worst:.3f}")
+    return table(["The worst of eight levels", *SCENES], rows)
+
+
+def deconvolution():
+    names = ["drawn", "Uffizi", "Potsdamer Platz", "log dust", "CMB"]
+    rows = [["The input"], ["Wiener filter, true spectrum"], ["**`deconvolve`**"], ["Its lead, dB"]]
+    for name in names:
+        sky, columns = _sky(name), []
+        for fwhm in (2, 4):
+            seen = noisy(smoothed(sky, fwhm), 0.05, SEED + 1)
+            best = wiener(sky, seen, 0.05, hp.gauss_beam(np.radians(fwhm), 191))
+            ours = s2c.deconvolve(healpix(seen), beam=np.radians(fwhm), sigma=0.05).to_healpix()
+            errors = [rms(each - sky) for each in (seen, best, ours)]
+            columns.append(
+                [*(f"{each:.3f}" for each in errors), f"{20 * np.log10(errors[1] / errors[2]):.1f}"]
+            )
+        for row, pair in zip(rows, zip(*columns, strict=True), strict=True):
+            row.append(" / ".join(pair))
+    seen, seconds = healpix(noisy(smoothed(_sky("log dust", 256), 0.5), 0.05)), []
+    for apply in 2 * [s2c.denoise, lambda s: s2c.deconvolve(s, beam=np.radians(0.5))]:
+        start = time.perf_counter()
+        apply(seen)
+        seconds.append(time.perf_counter() - start)
+    cost = f"At nside 256, `deconvolve` takes {seconds[3] / seconds[2]:.2f} times as long as `denoise`."
+    return table(["rms error, beams of 2° / 4°", *names], rows) + f"\n\n{cost}"
 
 
 def inpainting():
-    points, cells = np.array(hp.pix2vec(128, np.arange(12 * 128**2))), []
-    for truth in scenes():
-        pixels, results = truth.to_healpix(128), []
-        for seed in range(3):
-            centres = np.random.default_rng(seed).normal(size=(150, 3))
-            centres /= np.linalg.norm(centres, axis=1)[:, None]
-            holes = (centres @ points).max(axis=0) > np.cos(np.radians(3))
-            holed = s2c.Signal.from_healpix(np.where(holes, 0, pixels))
-            filled = s2c.inpaint(holed, holes=holes).to_healpix()
-            assert np.array_equal(filled[~holes], pixels[~holes])
-            power = np.sum((pixels[holes] - pixels.mean()) ** 2)
-            results.append(10 * np.log10(power / np.sum((filled - pixels) ** 2)))
-        cells.append(f"{np.mean(results):.1f} ± {np.std(results, ddof=1):.1f}")
-    rows = [["**`inpaint`**", *cells], ["Reference: a curvelet prototype", 13.5, 15.7, 16.6, 14.4]]
-    return table(["SNR in the holes, dB", *SCENES], rows)
+    cut = hp.ud_grade(hp.read_map(real_file("wmap7_temperature_mask_nside32.fits")), 64) < 0.5
+    holes = discs(64, 200, 2, SEED)
+    cases = {
+        "CMB, WMAP's mask": ("CMB", cut),
+        **{name: (name, holes) for name in ("CMB", "log dust", "Earth", "Uffizi")},
+    }
+    rows = [["**`inpaint`**"], ["Its share of the sparse fill"], ["Diffusion"]]
+    for name, hidden in cases.values():
+        sky = _sky(name)
+        filled = s2c.inpaint(healpix(sky), holes=hidden)
+        rows[0].append(f"{rms((filled.to_healpix() - sky)[hidden]):.3f}")
+        rows[1].append(f"{filled.header['S2CSPARS']:.2f}")
+        rows[2].append(f"{rms((diffusion(sky, hidden) - sky)[hidden]):.3f}")
+    sky = gaussian(cmb_spectrum(192) * hp.gauss_beam(np.radians(2), 191) ** 2, 64, SEED, spin=2)
+    tapered = np.clip(2 * smoothed(1.0 - cut, 4) - 1, 0, 1) ** 2 * ~cut
+    leaks = [
+        np.sum(abs(each.to_alm()[1]) ** 2) / np.sum(abs(healpix(sky, spin=2).to_alm()[0]) ** 2)
+        for each in (
+            s2c.inpaint(healpix(sky, spin=2), holes=cut),
+            healpix(sky * ~cut, spin=2),
+            healpix(sky * tapered, spin=2),
+        )
+    ]
+    text = "On a sky of pure E under WMAP's mask, B gets {:.2%} of its power after `inpaint`,"
+    text += "\n{:.2%} with zeros, and {:.2%} with the mask apodised over 4°."
+    return table(["rms error in the holes", *cases], rows) + "\n\n" + text.format(*leaks)
 
 
 def compression():
-    ours, harmonics = [], []
-    for truth in scenes():
+    names, rows = (
+        ["Uffizi", "Potsdamer Platz", "log dust", "Earth"],
+        [["**`compress`**"], ["The largest harmonics"]],
+    )
+    for name in names:
+        truth = s2c.Signal.from_flm(healpix(_sky(name, 128)).flm)
         coeffs = s2c.compress(truth, K=1600)
         assert sum(np.count_nonzero(coeffs[j]) for j in ("scaling", *coeffs.scales)) <= 1600
-        ours.append(f"{snr(truth, s2c.synthesis(coeffs)):.1f}")
         alm = truth.to_alm()
         alm[np.argsort(abs(alm))[:-1600]] = 0
-        harmonics.append(f"{snr(truth, s2c.Signal.from_alm(alm)):.1f}")
-    rows = [["**`compress`**", *ours], ["The largest harmonics", *harmonics]]
-    rows.append(["Reference: a curvelet prototype", 18.2, 21.4, 20.0, ""])
-    return table(["SNR of 1600 complex terms, dB", *SCENES], rows)
+        for row, few in zip(rows, (s2c.synthesis(coeffs), s2c.Signal.from_alm(alm)), strict=True):
+            row.append(f"{snr(truth, few):.1f}")
+    return table(["SNR of 1600 complex terms at L = 256, dB", *names], rows)

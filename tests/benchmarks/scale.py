@@ -140,12 +140,16 @@ def streaming():
         noisy, clean = Path(folder, "noisy.fits"), Path(folder, "clean.fits")
         truth = s2c.example_sky(256).to_healpix(2048).astype(np.float32)
         noise = np.random.default_rng(0).standard_normal(truth.size, dtype=np.float32)
-        hp.write_map(noisy, truth + noise, dtype=np.float32)
+        kept = abs(np.linspace(-1, 1, truth.size, dtype=np.float32)) > 0.2
+        hp.write_map(noisy, np.where(kept, truth + noise, hp.UNSEEN), dtype=np.float32)
         seconds, peak = shell("denoise", noisy, "-o", clean, "--threads", THREADS)
-        assert np.std(hp.read_map(clean) - truth) < 0.1
+        assert np.std((hp.read_map(clean) - truth)[kept]) < 0.1
     rows = [
         ["`denoise` at L = 2048: peak growth", f"{ratio:.1f} × `flm`"],
-        ["`s2curvelet denoise`, nside 2048, L = 4096: peak", f"{peak / 1e9:.2f} GB"],
+        [
+            "`s2curvelet denoise`, nside 2048 with a fifth masked, L = 4096: peak",
+            f"{peak / 1e9:.2f} GB",
+        ],
         ["The same: time", f"{seconds:.0f} s"],
     ]
     return table(["Streaming", "Measured"], rows)

@@ -14,6 +14,7 @@ import pytest
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin import functions
+from s2curvelet_plugin.apps import restoring
 
 
 def skies(count, nside=8):
@@ -58,11 +59,12 @@ def test_bad_file_is_named_and_a_second_run_does_only_what_is_missing(run):
 def test_worker_plans_once_and_writes_what_the_single_command_does(run, monkeypatch, task):
     sources, made, original = skies(3), [], s2c.Transform.__init__
     functions._kept_plan.cache_clear()
+    restoring._round_plan.cache_clear()
     monkeypatch.setattr(
         s2c.Transform, "__init__", lambda *a, **k: made.append(1) or original(*a, **k)
     )
     run("batch", task, *sources, "-o", "out", "--workers", 1)
-    assert len(made) == 1
+    assert len(made) == (2 if task == "denoise" else 1)
     run(task, sources[2], "-o", "single.fits")
     assert Path("single.fits").read_bytes() == Path("out/sky2.fits").read_bytes()
 

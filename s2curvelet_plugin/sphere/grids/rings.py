@@ -17,6 +17,8 @@ from .grid import Grid
 # From this band-limit on, ducc0 is quicker on L even rings, interpolated in θ, than on HEALPix's
 # 2L uneven ones. An adjoint keeps its accuracy that way; a synthesis would lose a digit.
 _INTERPOLATE_FROM = 3072
+# ducc0 holds the Fourier modes of all the rings that it is given. It gets this much at a time.
+_MODE_BYTES = 200_000_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,16 +52,21 @@ class Rings:
         """Evaluate one scalar field, or (Q, U) from E or from (E, B), into the rows of `out`."""
         options = self.options(harmonics.alm_band_limit(alm), spin)
         mode = "GRAD_ONLY" if spin and len(alm) == 1 else "STANDARD"
-        ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options)
+        count = 1 + 16 * len(out) * len(self.theta) * options["lmax"] // _MODE_BYTES
+        for own in self._groups(count) if count > 1 else [slice(None)]:
+            some = {name: options[name][own] for name in ("theta", "nphi", "phi0", "ringstart")}
+            ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options | some)
+
+    def _groups(self, count: int) -> list[IntArray]:
+        """Cut the rings into groups, each with its mirror, since ducc0 does both for one price."""
+        total = len(self.theta)
+        north = split_range(0, (total + 1) // 2, count)
+        return [np.union1d(each, total - 1 - np.array(each)) for each in north]
 
     def pieces(self, count: int) -> Iterator[tuple[Array, "Rings"]]:
-        """Yield up to `count` groups of rings, each with the positions of its pixels.
-
-        A ring stays with its mirror in the equator, since ducc0 evaluates both for one price.
-        """
-        starts, total = self.starts.astype(int), len(self.theta)
-        for north in split_range(0, (total + 1) // 2, count):
-            own = np.union1d(north, total - 1 - np.array(north))
+        """Yield up to `count` groups of rings, each with the positions of its pixels."""
+        starts = self.starts.astype(int)
+        for own in self._groups(count):
             pixels = [starts[ring] + np.arange(int(self.nphi[ring])) for ring in own]
             yield np.concatenate(pixels), Rings(self.theta[own], self.nphi[own], self.phi0[own])
 
