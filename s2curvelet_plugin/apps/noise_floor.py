@@ -8,11 +8,14 @@ import numpy as np
 
 from .._support import checks
 from .._support.arrays import Array, ComplexArray, RealArray, energy
+from ..blocks import Block
+from ..functions import plan_for
 from ..sphere.grids.grid import Grid
 from . import degrees
 from .bands import detail_variance, fade
 from .noise import Noise
 from .sky import Sky
+from .spectra import smoothed
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +39,9 @@ _ROUNDING = 1e-20
 _FITS, _BEATS = 2.0, 12.0
 # It is fitted to this many bands, under a sky of such slopes.
 _SMOOTHED_BANDS, _SPARSE_SLOPES = 7, (2.5, 8.0)
+# Curvelets' fourth moment exceeds a Gaussian's by less than the first share in noise, and by more
+# than the second in a sparse sky. Chance moves it by 0.05 at the fewest degrees that are looked at.
+_GAUSSIAN, _SPARSE, _FEWEST_DEGREES = 0.1, 0.2, 30
 # Noise is everywhere: the quietest tenth of the sky, smoothed, has at least this share of its
 # level.
 _QUIET = 0.45
@@ -110,7 +116,8 @@ def _smoothed_floor(levels: list[_Level]) -> RealArray | None:
     """Return the spectrum of white noise that was smoothed together with a sparse sky, if it shows.
 
     A Gaussian sky under a beam looks just like smoothed noise. So the top band must be even over
-    the sphere, and the lower ones must rise out of its floor as no single power law would.
+    the sphere, the lower ones must rise out of its floor as no single power law would, and the
+    caller checks that they are sparse.
     """
     from scipy.optimize import least_squares
 
@@ -141,6 +148,24 @@ def _smoothed_floor(levels: list[_Level]) -> RealArray | None:
     return noise if is_floor and misfit < min(_FITS * len(levels), rival - _BEATS) else None
 
 
+def _is_sparse(sky: Sky, flm: ComplexArray, top: _Level) -> bool:
+    """Say whether a map is Gaussian at the degrees of `top`, and far from it at lower ones."""
+    L = min(int(np.flatnonzero(top.weights)[-1]) + 1, math.isqrt(flm.size))
+    spectra = smoothed(degrees.power(flm[: L * L], sky.parts), max(abs(sky.signal.spin), 2))
+    white = sky.bare(degrees.combine((spectra**-0.5, flm[: L * L])))
+    plan = plan_for(white, threads=sky.threads)
+
+    def moments(block: Block) -> list[float]:
+        weights, power = np.broadcast_arrays(block.weights(), np.abs(block.values) ** 2)
+        return [np.sum(weights * power**k) for k in range(3)]
+
+    excess = []
+    for j in (j for j in plan.scales if max(L / 8, _FEWEST_DEGREES) <= plan.lam**j < 1.4 * L):
+        zeroth, second, fourth = np.sum(plan.survey(white, moments, scales=[j]), axis=0)
+        excess.append(fourth * zeroth / (2 * second**2) - 1)
+    return len(excess) > 1 and excess[-1] < _GAUSSIAN and max(excess) > _SPARSE + excess[-1]
+
+
 def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) -> Noise:
     """Return the noise that a map shows or, with a warning, the least or the `most` it can have."""
     unit = Noise.white(sky, 1.0)
@@ -157,7 +182,7 @@ def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) ->
         return Noise.white(sky, math.sqrt(best))
     # The top bands of a smoothed map hold little but what the sums over pixels leak.
     inner = [each for each in levels[1 + has_pixels :] if each.value > _LEAK * levels[-1].value]
-    if (shape := _smoothed_floor(inner)) is not None:
+    if (shape := _smoothed_floor(inner)) is not None and _is_sparse(sky, flm, inner[0]):
         sigma = math.sqrt(np.average(shape, weights=degrees.orders(len(shape))))
         checks.warn(
             f"the noise is not white: it looks smoothed, with an rms of {sigma:.3g}, and is "

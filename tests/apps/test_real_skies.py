@@ -70,6 +70,12 @@ def test_no_floor_gives_a_warning_and_no_harm(name, sigma):
         assert rms(denoised(noisy(sky, sigma)) - sky) < 1.02 * sigma
 
 
+def test_acoustic_peak_is_not_taken_for_smoothed_noise():
+    sky = scene("CMB", 128, 5)
+    with pytest.warns(s2c.NoiseWarning, match="no flat floor"):
+        assert s2c.estimate_sigma(healpix(noisy(sky, 0.003))) < 0.004
+
+
 def test_monopole_and_dipole_change_nothing_on_a_cut_sky():
     seen, trend = noisy(SKY, 0.3), 1e4 + 1000 * (0.6 * X + 0.8 * Z)
     plain, tilted = (healpix(each).masked(KEPT) for each in (seen, seen + trend))

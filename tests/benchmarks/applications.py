@@ -120,7 +120,7 @@ def deconvolution():
         start = time.perf_counter()
         apply(seen)
         seconds.append(time.perf_counter() - start)
-    cost = f"At nside 256, `deconvolve` takes {seconds[3] / seconds[2]:.2f} times as long as `denoise`."
+    cost = f"At nside 256 it takes {seconds[3] / seconds[2]:.2f} times as long as `denoise`."
     return table(["rms error, beams of 2° / 4°", *names], rows) + f"\n\n{cost}"
 
 
@@ -148,7 +148,7 @@ def inpainting():
             healpix(sky * tapered, spin=2),
         )
     ]
-    text = "On a sky of pure E under WMAP's mask, B gets {:.2%} of its power after `inpaint`,"
+    text = "On a sky of pure E under WMAP's mask, B gets {:.3%} of its power after `inpaint`,"
     text += "\n{:.2%} with zeros, and {:.2%} with the mask apodised over 4°."
     return table(["rms error in the holes", *cases], rows) + "\n\n" + text.format(*leaks)
 
