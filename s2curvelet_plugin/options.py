@@ -5,7 +5,7 @@ This module imports nothing heavy, so that `--help` answers at once.
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
 
 if TYPE_CHECKING:
@@ -55,6 +55,9 @@ class FileOptions(TypedDict, total=False):
     left_longitude: Annotated[float | None, Flag("--left-longitude FLOAT", "Of an image.")]
     normalisation: Annotated[str | None, Flag("--normalisation NAME", "4pi, schmidt or ortho.")]
     condon_shortley: Annotated[bool | None, Flag("--condon-shortley", "Text includes (-1)^m.")]
+    hdu: Annotated[Field | None, Flag("--hdu NAME", "A FITS extension, by name or number.")]
+    select: Annotated[Mapping[str, int] | None, Flag("--select AXIS=N", "As time=0,depth=3.")]
+    epoch: Annotated[float | None, Flag("--epoch FLOAT", "The year of a model that changes.")]
     like: Annotated["Signal | None", Flag()]
 
 

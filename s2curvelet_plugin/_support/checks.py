@@ -1,11 +1,14 @@
 """Turn what a caller passed into clean values, or say why it will not do."""
 
+import contextlib
 import math
 import numbers
 import os
 import sys
+import tempfile
+import threading
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -26,6 +29,11 @@ MAX_PIXELS = 2**32
 MAX_SCALES = 4096
 # Below this size, asking the system costs more than it protects.
 _TRIVIAL_BYTES = 1 << 25
+# The address space that SciPy's BLAS, the compiler and their threads reserve. Short of it, that
+# BLAS retries for ever.
+_LIBRARY_SPACE = 500_000_000
+
+_one_at_a_time, _filters = threading.Lock(), threading.RLock()
 
 
 class MissingPixelsWarning(UserWarning):
@@ -123,8 +131,42 @@ def finite(name: str, values: ArrayLike, copy: bool = True) -> Array:
 
 
 def thread_count(threads: int | None) -> int:
-    """Resolve `threads=None` to the CPUs that the process may use."""
-    return machine.cpu_count() if threads is None else integer("threads", threads, 1)
+    """Resolve `threads=None` to the CPUs that the process may use, and let ducc0 have as many."""
+    import ducc0
+
+    count = machine.cpu_count() if threads is None else integer("threads", threads, 1)
+    # Its pool follows OMP_NUM_THREADS, which Dask sets to 1, whatever a call asks for.
+    with _one_at_a_time:
+        if ducc0.misc.thread_pool_size() < min(count, machine.cpu_count()):
+            ducc0.misc.resize_thread_pool(min(count, machine.cpu_count()))
+    return count
+
+
+@contextlib.contextmanager
+def ignoring(category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore warnings. Threads take turns, since the filters belong to the whole process."""
+    with _filters, warnings.catch_warnings(action="ignore", category=category):
+        yield
+
+
+@contextlib.contextmanager
+def sharing_memory(workers: int) -> Iterator[None]:
+    """Count on no more than an equal share of the machine's memory."""
+    token = machine.sharers.set(workers)
+    try:
+        yield
+    finally:
+        machine.sharers.reset(token)
+
+
+def require_working_memory(nbytes: float, what: str, way_out: str) -> None:
+    """Do as `require_memory`, for work that also loads libraries and starts threads."""
+    require_memory(nbytes, what, way_out)
+    if (left := machine.address_space()) < (need := nbytes + _LIBRARY_SPACE):
+        raise MemoryError(
+            f"{what} needs {format_bytes(need)} of address space and the limit leaves "
+            f"{format_bytes(max(left, 0))}; raise it (ulimit -v)"
+        )
 
 
 def fits_in_memory(nbytes: float) -> bool:
@@ -150,6 +192,12 @@ def check_output(path: PathLike, overwrite: bool = False) -> None:
         raise OSError(f"{path} is not a regular file; name one")
     if target.exists() and not overwrite:
         raise FileExistsError(f"{path} exists; use --overwrite (overwrite=True) to replace it")
+    try:
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise type(error)(
+            f"could not write {path}: {error.strerror}; choose another folder"
+        ) from error
 
 
 def instance(value: object, kind: type) -> None:
@@ -164,3 +212,17 @@ def instance(value: object, kind: type) -> None:
             f"expected {'a ' * (name in ways)}{name}, not {type(value).__name__}; "
             f"make one with {ways.get(name, 'analysis or load')}"
         )
+
+
+def not_the_input(source: Paths, output: PathLike, lost: str) -> None:
+    """Refuse to write over an input, if that would lose something of it."""
+    for path in [source] if isinstance(source, str | os.PathLike) else source:
+        if (
+            lost
+            and os.path.exists(output)
+            and os.path.exists(path)
+            and os.path.samefile(path, output)
+        ):
+            raise ValueError(
+                f"{output} is the input, which would lose {lost}; choose another output"
+            )

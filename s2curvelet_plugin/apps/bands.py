@@ -35,10 +35,10 @@ def filled(sky: Sky, L: int | None = None) -> ComplexArray:
     """
     own = min(sky.signal.L, sky.grid.default_L)
     L = L or sky.signal.L
-    if sky.holes is None and L == sky.signal.L:
+    if not sky.is_partial and L == sky.signal.L:
         return sky.signal.flm.copy()
     flm = sky.trend()
-    if sky.holes is not None:
+    if sky.is_partial:
         top, steps = (own, _STEPS) if 2 * own <= LARGE_L else (own // 2, _FEW_STEPS)
         flm = conditional_mean(sky, flm, top, steps)[0]
     rest = sky.residual(flm)

@@ -32,6 +32,7 @@ def beam_factors(name: str, beam: Beam, signal: Signal, L: int) -> RealArray:
             f"{name} has shape {values.shape}; give a FWHM, or a real b_l, not all zero, for each "
             f"degree from 0 to {signal.L - 1}"
         )
+    values[: np.flatnonzero(values)[0]] = values[np.flatnonzero(values)[0]]  # tables may start at 2
     ratio = values[-1] / values[-2] if values[-2] else 0
     return np.r_[values, values[-1] * np.clip(ratio, 0, 1) ** (1 + el)][:L]
 

@@ -91,6 +91,8 @@ def inpaint(
     if sky.holes is None:
         checks.warn("no pixel is missing or masked, so there is nothing to fill")
         return signal
+    need = sky.parts * 72 * sky.holes.size + 160 * working_L(signal) ** 2
+    checks.require_working_memory(need, "inpainting this map", "lower its resolution")
     trend = sky.trend()
     gaussian = _Gaussian.of(sky, trend)
     values = gaussian.mean(sky, trend)

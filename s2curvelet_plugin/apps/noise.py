@@ -66,7 +66,7 @@ class Noise:
         return (
             sky.share
             if self.is_even
-            else float((areas * self.density).sum(where=sky.known) / areas.sum())
+            else float((areas * self.density).sum(where=sky.known) / sky.area)
         )
 
     def rms(self, sky: Sky) -> float:
@@ -85,7 +85,7 @@ class Noise:
         rng, signal = np.random.default_rng(0), sky.signal
         flm = degrees.white(L, signal.spin, signal.reality, rng)
         degrees.combine((np.sqrt(self.up_to(L)), flm), out=flm)
-        if self.is_even and sky.holes is None:
+        if self.is_even and not sky.is_partial:
             return flm
         pixels = sky.map_of(flm)
         del flm

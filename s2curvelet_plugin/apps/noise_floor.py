@@ -63,6 +63,7 @@ def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[
     at = grid.locate(*points.angles())
     inland = sky.known if sky.holes is None else grid.smooth(sky.known, 3) > 0.95
     used = inland.flat[at] if inland.flat[at].mean() > sky.share / 4 else sky.known.flat[at]
+    used = used & grid.covers(points.angles()[0])
     density = (
         np.maximum(np.broadcast_to(unit.density, grid.shape).flat[at], 1e-300) * unit.spectrum[0]
     )

@@ -57,6 +57,11 @@ class Restoration:
         self.plan = _plan(signal, options, method == "adaptive", self._keeps_detail)
         self.sky = Sky.of(signal, self.plan.threads)
         self._zeros = 0
+        # A few maps and a few sets of harmonics are alive at once.
+        need = self.sky.parts * 24 * math.prod(self.sky.grid.shape) + 40 * self.plan.L**2
+        checks.require_working_memory(
+            need, f"this at L={self.plan.L}", "lower L, or the map's resolution"
+        )
 
     def prepare(self, noise: Noise | None, *, spikes: bool) -> None:
         """Set aside a footprint's zeros and, if asked, lone bright pixels. Then fill all holes."""

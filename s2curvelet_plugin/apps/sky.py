@@ -55,6 +55,20 @@ class Sky:
     def parts(self) -> int:
         return 1 if self.signal.reality else 2
 
+    @property
+    def is_partial(self) -> bool:
+        """Whether there are holes, or the grid is a band."""
+        return self.holes is not None or not self.grid.covers(np.array([0, np.pi])).all()
+
+    @property
+    def area(self) -> float:
+        """The area of the sphere, as the grid measures it."""
+        return (
+            float(self.grid.areas().sum())
+            if self.grid.covers(np.array([0, np.pi])).all()
+            else 4 * np.pi
+        )
+
     @cached_property
     def known(self) -> BoolArray:
         on_sphere = self.grid.areas() > 0
@@ -67,7 +81,7 @@ class Sky:
             raise ValueError(
                 "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 hides it"
             )
-        return float(self.grid.areas().sum(where=self.known) / self.grid.areas().sum())
+        return float(self.grid.areas().sum(where=self.known) / self.area)
 
     def sample(self, count: int) -> IntArray:
         """Return the flat indices of all known pixels, or of about `count` spread among them."""

@@ -67,7 +67,13 @@ def _task(name: str, what: str, text: str, *more: Decorator) -> click.Command:
         print_line(f"wrote {output}")
 
     own = flags.group("own", TASK_OPTIONS[name])
-    shared = flags.source, flags.output(what), own, flags.reading, flags.planning
+    shared = (
+        flags.source,
+        flags.output(what, may_replace_input=True),
+        own,
+        flags.reading,
+        flags.planning,
+    )
     return flags.command(name, text, run, *shared, *more)
 
 
@@ -171,7 +177,11 @@ def compare(
     reading: Given,
 ) -> None:
     """Compare the families on one map."""
+    from .._support.checks import not_the_input
+
     flags.check_outputs(overwrite, output, plot)
+    for path in filter(None, (output, plot)):
+        not_the_input(source, path, "its map")
     with printing_log(logging.WARNING):
         result = s2c.compare(
             flags.read_signal(source, reading, own), families=dict(families), **own

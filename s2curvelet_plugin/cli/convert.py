@@ -1,6 +1,7 @@
 """The command that goes from one format to another."""
 
 from pathlib import Path
+from typing import Any, cast
 
 import click
 
@@ -13,7 +14,7 @@ from .shell import print_line
 
 @click.command()
 @flags.source
-@flags.output("The new file; its suffix chooses the format.")
+@flags.output("The new file; its suffix chooses the format.", may_replace_input=True)
 @flags.reading
 @flags.writing
 def convert(source: Path, output: Path, overwrite: bool, reading: Given, writing: Given) -> None:
@@ -22,6 +23,12 @@ def convert(source: Path, output: Path, overwrite: bool, reading: Given, writing
     On the grid that it came on, and without -L, every pixel stays as it is.
     """
     path, keywords = flags.paths_of(source, reading)
-    signals = s2c.read_channels(path, target=writing.get("format") or output, **keywords)
-    s2c.write(output, signals, overwrite=overwrite, L=reading.get("L"), **writing)
+    s2c.run_file(
+        "convert",
+        path,
+        output,
+        reading=cast(Any, keywords),
+        writing=cast(Any, writing),
+        overwrite=overwrite,
+    )
     print_line(f"wrote {output}")

@@ -28,6 +28,7 @@ def _free_name() -> Path:
 def demo(output: Path | None, overwrite: bool, nside: int) -> None:
     """Draw a sky, transform it, and picture its scales."""
     output = output or (Path("s2curvelet-demo.png") if overwrite else _free_name())
+    flags.check_outputs(overwrite, output)
     sky = s2c.example_sky(nside)
     plan = s2c.plan_for(sky)
     plan.synthesis(plan.analysis(sky))  # the first run ever compiles the inner loops

@@ -13,6 +13,7 @@ import click
 import s2curvelet_plugin as s2c
 
 from ..options import FileOptions, Flag, PlanOptions, ReadOptions, WriteOptions, flags_of
+from .shell import print_line
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -57,6 +58,11 @@ def _quantity(text: str) -> object:
         raise ValueError(f"{text!r} is no number") from None
 
 
+def _positions(text: str) -> dict[str, int]:
+    pairs = [item.partition("=") for item in text.split(",")]
+    return {name.strip(): int(position) for name, _, position in pairs}
+
+
 def _angle(text: str) -> float:
     """Parse "5arcmin" or "2deg" into radians."""
     units = {"deg": 1, "arcmin": 1 / 60, "arcsec": 1 / 3600, "rad": 180 / math.pi}
@@ -78,6 +84,7 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "INTEGER": int,
     "FLOAT": float,
     "FILE": Path,
+    "AXIS=N": _positions,
     "VALUE": _quantity,
     "ANGLE": _angle,
     "ANGLE|FILE": _angle_or_file,
@@ -136,13 +143,17 @@ def check_outputs(overwrite: bool, *paths: Path | None) -> None:
         check_output(path, overwrite)
 
 
-def output(what: str) -> Decorator:
+def output(what: str, *, may_replace_input: bool = False) -> Decorator:
     """Add -o and --overwrite, and refuse an output that cannot be written before any work."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def checked(**arguments: Any) -> Any:
+            from .._support.checks import not_the_input
+
             check_outputs(arguments["overwrite"], arguments["output"])
+            if not may_replace_input and arguments["source"]:
+                not_the_input(arguments["source"], arguments["output"], "what it holds")
             return command(**arguments)
 
         add = click.option("-o", "--output", required=True, type=Path, metavar="OUT", help=what)
@@ -169,4 +180,11 @@ def paths_of(source: Path, reading: Given) -> tuple[Path | tuple[Path, Path], Gi
 def read_signal(source: Path, reading: Given, planning: Given) -> "s2c.Signal":
     """Read one signal as the options say."""
     path, keywords = paths_of(source, reading)
-    return s2c.read(path, **keywords, threads=planning.get("threads"))
+    signal = s2c.read(path, **keywords, threads=planning.get("threads"))
+    if unread := signal.metadata.unread:
+        print_line(
+            "Warning: left out of the input: "
+            f"{'; '.join(unread[:12])}{'; and more' * (len(unread) > 12)}",
+            err=True,
+        )
+    return signal

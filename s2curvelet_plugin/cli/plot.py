@@ -32,7 +32,9 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, reading: Given, plan
     if kind == "denoising":
         path = own.pop("after", None)
         after = (
-            flags.read_signal(path, reading, planning) if path else s2c.denoise(signal, **planning)
+            s2c.read(path, L=signal.L, spin=signal.spin, like=signal)
+            if path
+            else s2c.denoise(signal, **planning)
         )
         return s2c.plot.denoising(signal, after, **own)
     return s2c.plot.signal(signal, **own)

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import logging
 import signal
 import sys
@@ -25,7 +26,9 @@ def printable(text: object) -> str:
 
 def print_line(text: object, *, err: bool = False) -> None:
     """Print one line."""
-    click.echo(printable(text), file=sys.stderr if err else sys.stdout)
+    stream = sys.stderr if err else sys.stdout
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    click.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
 def print_facts(facts: Mapping[str, object]) -> None:
@@ -85,6 +88,9 @@ class Program(click.Group):
         again, nor once more on exit.
         """
         gc.set_threshold(200_000)
+        for stream in (sys.stdout, sys.stderr):  # for help, which click prints itself
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
         try:
             return super().__call__(*arguments, **keywords)
         finally:

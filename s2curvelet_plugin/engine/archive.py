@@ -74,6 +74,7 @@ class ArchiveWriter:
             "plugins": {name: provider_of(name) for name in names},
             "grid": origin.grid and {"kind": origin.grid.kind, **origin.grid.parameters},
             "metadata": dataclasses.asdict(origin.metadata),
+            "cut_share": origin.cut_share,
             "unseen_share": remainder.unseen_share,
         }
         writer.put("kernels", frame.tiling.kernels, deflate=True)
@@ -197,7 +198,14 @@ class Archive:
                 flm = self._array("remainder/flm", flm_shape)
             if keep and "remainder/unseen" in reader:
                 unseen = self._array("remainder/unseen", flm_shape)
-            origin = Origin(grid, metadata_from_json(manifest["metadata"]), missing, pixels, flm)
+            origin = Origin(
+                grid,
+                metadata_from_json(manifest["metadata"]),
+                missing,
+                pixels,
+                flm,
+                manifest.get("cut_share", 0.0) * keep,
+            )
             return Remainder(origin, unseen, manifest["unseen_share"] if keep else 0.0)
 
     def block(self, band: Band, block: int) -> Array:

@@ -5,14 +5,16 @@ import io
 import json
 import math
 import os
+import re
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._support import interrupts
 from .._support.arrays import Array
 from .._support.checks import PathLike, require_memory
 from .._support.files import atomic_write
@@ -38,13 +40,14 @@ class Writer:
     HDF5's own Fletcher-32 would pass a piece that a failing disk has turned to zeros.
     """
 
-    def __init__(self, file: "h5py.File") -> None:
-        self._file = file
+    def __init__(self, file: "h5py.File", check: Callable[[], None]) -> None:
+        self._file, self._check = file, check
         self._checksums: dict[str, dict[str, int]] = {}
         self.manifest: dict[str, Any] = {}
 
     def put(self, name: str, array: Array, *, deflate: bool = False) -> None:
         """Write a whole array."""
+        self._check()
         options = {"compression": "gzip", "shuffle": True} if deflate and array.size else {}
         self._file.create_dataset(name, data=array, **options)
         self._checksums[name] = {"0": _checksum(array)}
@@ -56,6 +59,7 @@ class Writer:
 
     def put_piece(self, name: str, start: int, piece: Array) -> None:
         """Write from index `start` of the first axis."""
+        self._check()
         self._file[name][start : start + len(piece)] = piece
         self._checksums[name][str(start)] = _checksum(piece)
 
@@ -113,8 +117,11 @@ def create(path: PathLike, overwrite: bool, nbytes: int = 0) -> Iterator[Writer]
         sink = _GuardedFile(raw)
         try:
             # From version 1.10 on, HDF5 checksums its own structures.
-            with h5py.File(sink, "w", libver=("v110", "v110")) as file:
-                writer = Writer(file)
+            with (
+                interrupts.deferred() as check,
+                h5py.File(sink, "w", libver=("v110", "v110")) as file,
+            ):
+                writer = Writer(file, check)
                 yield writer
                 writer.finish()
         finally:
@@ -209,6 +216,11 @@ def open_container(path: PathLike) -> Iterator[Reader]:
     try:
         file = h5py.File(path, "r", locking=False)
     except OSError as error:
+        if re.search("already open|lock", str(error)):
+            raise OSError(
+                f"{path} is busy: a program has it open, or ended while it had; close it there, "
+                "or if there is none, run h5clear -s on it"
+            ) from error
         raise DamagedFile.at(path, error) from error
     with file:
         yield Reader(file, path)

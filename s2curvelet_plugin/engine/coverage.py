@@ -35,29 +35,27 @@ class Coverage:
 
     def prepare(self, keys: Iterable[Key]) -> None:
         """Do the work that the blocks of these scales share, before threads ask for them."""
-        if self._origin.missing is not None:
+        if self._origin.is_partial:
             for key in set(keys) - set(self._points):
                 self._points[key] = _energy_points(self._frame, self._frame.band(key))
 
     @cached_property
     def _cube(self) -> BoolArray:
-        grid, missing = self._origin.grid, self._origin.missing
-        if grid is None or missing is None:
-            return np.zeros((6, 1, 1), dtype=bool)
-        size = min(max(2 * math.isqrt(missing.mask.size), 256), _MAX_FACE)
+        pixels = math.prod(self._origin.grid.shape) if self._origin.grid else 1
+        size = min(max(2 * math.isqrt(pixels), 256), _MAX_FACE)
         axis, cube = (2 * np.arange(size) + 1) / size - 1, np.empty((6, size, size), dtype=bool)
         for face, row in np.ndindex(6, size):
             vectors = np.column_stack(
                 [np.full(size, 1 - 2 * (face % 2)), np.full(size, axis[row]), axis]
             )
             theta, phi = ducc0.healpix.vec2ang(np.roll(vectors, face // 2, axis=1)).T
-            cube[face, row] = missing.mask.reshape(-1)[grid.locate(theta, phi)]
+            cube[face, row] = self._origin.hidden(theta, phi)
         return cube
 
     def of_block(self, band: Band, block: int) -> RealArray:
         """Return the coverage of each value of a block."""
         out = np.ones(band.sampler.blocks[block])
-        if self._origin.missing is not None:
+        if self._origin.is_partial:
             theta, phi, turn = (
                 np.broadcast_to(each, out.shape).flatten() for each in band.sampler.atoms(block)
             )

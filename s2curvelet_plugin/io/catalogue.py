@@ -13,6 +13,7 @@ from ..engine.plugins import Catalogue
 from ..options import ReadOptions
 from ..sphere import harmonics
 from ..sphere.grids.rings import require_grid
+from ..sphere.metadata import Logarithm
 from .contract import Content, Format, InputFile, refuse_others
 
 
@@ -100,4 +101,6 @@ def _checked(content: Content, name: str) -> Content:
     if np.ma.isMA(values) or values.dtype not in (float, complex):
         values = checks.numeric("the map", values)
     metadata = replace(content.metadata, format=name)
+    if isinstance(offset := metadata.header.get("S2CLOG"), int | float):
+        metadata = replace(metadata, log=Logarithm(offset, metadata.header.get("S2CLOGU")))
     return replace(content, values=np.require(values, requirements=["C", "W"]), metadata=metadata)

@@ -12,17 +12,15 @@ from typing import Any, TypeVar
 
 from .._support.arrays import Array
 from .._support.checks import require_memory
-from ..options import FileOptions, GridOptions, ReadOptions, flags_of
+from ..options import Field, FileOptions, GridOptions, ReadOptions, flags_of
 from ..sphere.grids.grid import Grid
 from ..sphere.metadata import Metadata
 from ..sphere.signal import Signal
 
 _Opened = TypeVar("_Opened")
 
-# Units of maps whose values are shares of a total, and so depend on the size of a pixel.
-PER_PIXEL_UNITS = ("pix-1", "1/pix", "1 / pix", "pixel-1")
-# Enough for any signature, and for the first lines of a text.
-_START_BYTES = 4096
+# Enough for any signature, and for the preamble of a text.
+_START_BYTES = 1 << 16
 # A file is unpacked in pieces of this size, with the free memory checked after each.
 _UNPACK_BYTES = 1 << 24
 
@@ -35,10 +33,12 @@ class InputFile:
     compressed: bool
     """Whether that file is gzipped."""
     start: bytes
-    """The first 4096 bytes of the content."""
+    """The first 64 kB of the content."""
+    hdu: Field | None
+    """The option `hdu`, since a FITS file's format is that of the extension chosen."""
 
-    def __init__(self, name: Path, stack: contextlib.ExitStack) -> None:
-        self.name, self._stack = name, stack
+    def __init__(self, name: Path, stack: contextlib.ExitStack, hdu: Field | None = None) -> None:
+        self.name, self._stack, self.hdu = name, stack, hdu
         self._opened: dict[object, Any] = {}
         with name.open("rb") as file:
             self.start = file.read(_START_BYTES)
@@ -95,9 +95,19 @@ class Output:
     grid: Any
     """What the format's `grid` returned."""
     spin: int
-    """The spin of the signals."""
+    """The spin of the first signal."""
     metadata: Metadata
     """That of the first signal, which may have come from any format."""
+    sources: Mapping[str, tuple[int, Metadata]] = field(default_factory=dict)
+    """The spin and metadata of each layer, where they differ from the first's."""
+
+    def each(self) -> list["Output"]:
+        """Return an `Output` for each layer, with its own spin and metadata."""
+        usual = self.spin, self.metadata
+        return [
+            Output({name: values}, self.grid, *self.sources.get(name, usual))
+            for name, values in self.layers.items()
+        ]
 
     def only_layer(self, format_name: str) -> Array:
         """Return the one layer, or refuse in the name of a format that holds no more."""
@@ -135,7 +145,7 @@ class Format:
     grid: Callable[[Signal, GridOptions], Grid | None] | None = None
     """`grid(signal, options)` chooses the grid to write on. Without it, harmonics are written."""
     read_options: tuple[str, ...] = ()
-    """Which options of `read`, from `field` to `condon_shortley`, it takes. Others are refused."""
+    """Which options of `read`, from `field` to `epoch`, it takes. Others are refused."""
     write_options: tuple[str, ...] = ()
     """Which options of `write`, from `nside` to `left_longitude`, it takes."""
     generality: int = 0
@@ -146,6 +156,10 @@ class Format:
     """Whether a signal that was read in this format stays in it when options change its grid."""
     colour: bool = False
     """Whether it can write the layers "R", "G" and "B" as one image."""
+    columns: bool = False
+    """Whether it can write several layers that differ in spin."""
+    keeps: tuple[str, ...] = ("missing",)
+    """Which of "unit", "frame", "missing" and "log" it records. `write` warns of the others."""
 
 
 def refuse_others(options: Mapping[str, object], format_name: str, taken: Collection[str]) -> None:

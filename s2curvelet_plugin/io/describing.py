@@ -39,6 +39,13 @@ def _of_signal(content: Content) -> dict[str, str]:
             sizes = np.abs(present) if is_complex else present
             facts["modulus" if is_complex else "values"] = f"{sizes.min():.6g} to {sizes.max():.6g}"
     facts |= _metadata_facts(content.metadata) | content.found
+    own = content.metadata
+    holds = [f"{name}: --field {name}" for name in own.fields if len(own.fields) > 1]
+    holds += [f"{' and '.join(own.components)}: --spin {own.component_spin}"] * bool(own.components)
+    if holds or own.others:
+        facts["holds"] = "\n".join([*holds, *own.others])
+    if own.log:
+        facts["logarithm"] = f"of value + {own.log.offset:g}, which --undo-log undoes"
     return facts | {"assumed": "\n".join(content.assumed) or "nothing"}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..options import Field, ReadOptions
 
 
-def pick(wanted: Field, names: list[str], what: str) -> int:
+def pick(wanted: Field, names: list[str], what: str, option: str = "field") -> int:
     """Return the position of a field given by name, in any letter case, or by number from 0."""
     folded = [name.upper() for name in names]
     key = str(wanted).strip().upper()
@@ -16,7 +16,7 @@ def pick(wanted: Field, names: list[str], what: str) -> int:
     if key.isdecimal() and int(key) < len(names):
         return int(key)
     listing = ", ".join(f"{number} ({name})" for number, name in enumerate(names))
-    raise ValueError(f"there is no {what} {wanted!r}; set field to one of {listing}")
+    raise ValueError(f"there is no {what} {wanted!r}; set {option} to one of {listing}")
 
 
 def single_field(options: ReadOptions, default: Field) -> Field:

@@ -1,6 +1,7 @@
 """`read`: from a file, or a pair of files, to a signal."""
 
 import contextlib
+import csv
 import os
 import struct
 import zlib
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.arrays import energy
 from .._support.checks import PathLike, Paths
 from ..options import ReadOptions, takes
 from ..sphere import harmonics, masks
@@ -27,7 +29,7 @@ from .catalogue import get_format, read_file
 from .contract import Content, InputFile
 
 # What libraries raise at content that they cannot parse.
-_PARSE_ERRORS = (
+PARSE_ERRORS = (
     OSError,
     EOFError,
     LookupError,
@@ -35,6 +37,8 @@ _PARSE_ERRORS = (
     RuntimeError,
     zlib.error,
     struct.error,
+    OverflowError,
+    csv.Error,
     AssertionError,
     SyntaxError,
 )
@@ -54,8 +58,8 @@ def _read_one(path: Path, options: ReadOptions) -> Content:
     path.open("rb").close()  # an absent or forbidden file keeps its own error
     try:
         with contextlib.ExitStack() as stack:
-            content = read_file(InputFile(path, stack), options)
-    except (*_PARSE_ERRORS, VerifyError) as error:
+            content = read_file(InputFile(path, stack, options.get("hdu")), options)
+    except (*PARSE_ERRORS, VerifyError) as error:
         detail = " ".join(str(error).split())
         message = f"cannot read {path}: it is truncated or damaged ({detail}); fetch it again"
         raise ValueError(message) from error
@@ -96,7 +100,9 @@ def _read_pair(paths: list[Path], options: ReadOptions) -> Content:
         if wrong in (each.details.get("stokes"), *map(stokes.stokes_letter, each.columns)):
             raise ValueError(f"the headers of {pair} do not say Q and then U; give Q first")
     convention = u.metadata.polcconv or q.metadata.polcconv
-    q.metadata = replace(q.metadata, pair=(q.metadata, u.metadata), polcconv=convention)
+    q.metadata = replace(
+        q.metadata, pair=(q.metadata, u.metadata), fields=(), components=(), polcconv=convention
+    )
     stokes.combine(q, q.values, u.values, options)
     return q
 
@@ -130,6 +136,8 @@ def _prepare(content: Content, options: ReadOptions) -> None:
                 "clip=(low, None) or with offset"
             )
         np.log(values + offset, out=values, where=present)
+        if content.metadata.log:
+            raise ValueError("the file holds a logarithm already; leave out log")
         taken = Logarithm(offset, content.metadata.unit)
         content.metadata = replace(content.metadata, log=taken, unit=None)
     if missing is not None:
@@ -165,7 +173,7 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     L
         The band-limit. The default is what the grid holds: 2 nside for HEALPix.
     spin
-        2 reads Q + iU, or E and B.
+        2 reads Q + iU, or E and B; 1 reads the eastward and northward parts of a vector.
     field
         A column, or colour channel, by name or by number from 0; a pair for Q and U.
     nest, nside
@@ -180,6 +188,12 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     normalisation, condon_shortley
         For text tables: "4pi" (the default), "schmidt" or "ortho", and whether the Legendre
         functions include (−1)^m (by default they do not).
+    hdu
+        A FITS extension, by number or name. The default is the first that holds a map.
+    select
+        For NetCDF: positions along the axes besides the sphere's, as `{"time": 0}`.
+    epoch
+        For a harmonic model that changes with time: the decimal year.
     like
         For a mask or a noise map: the signal that it goes with. What the file does not record of
         its order, projection and left edge is then as for that signal.
@@ -194,6 +208,11 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     if options.get("offset") and not options.get("log"):
         raise ValueError(
             f"offset={options['offset']} is added before the logarithm; give log=True as well"
+        )
+    for axis in content.metadata.details.get("open_axes", ()):
+        checks.warn(
+            f"{path} has the axis {axis}, of which the first is read; choose with select "
+            f"(--select {axis}=N)"
         )
     mask, warn = options.get("mask"), True
     if mask is not None:
@@ -212,8 +231,11 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
             grid, content.values, L, spin, content.metadata, options.get("threads"), warn=warn
         )
     flm = content.values if L is None else harmonics.resize(content.values, checked_band_limit(L))
-    signal = Signal.from_flm(flm, spin=spin)
-    return Signal(harmonics_of(signal), spin, signal.reality, Origin(metadata=content.metadata))
+    signal, whole = Signal.from_flm(flm, spin=spin), energy(content.values)
+    cut = energy(content.values[flm.size :]) / whole if whole else 0.0
+    return Signal(
+        harmonics_of(signal), spin, signal.reality, Origin(metadata=content.metadata, cut_share=cut)
+    )
 
 
 @takes(ReadOptions)

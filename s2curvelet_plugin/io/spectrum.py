@@ -1,51 +1,149 @@
-"""Power spectra, for describing noise."""
+"""Power spectra and beams, by degree."""
 
 import contextlib
+import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support import checks
-from .._support.arrays import RealArray
+from .._support.arrays import Array, RealArray
 from .._support.checks import PathLike
+from ..options import Field
+from . import tables
 from .contract import InputFile
 from .fields import pick
-from .formats.text import encoding_of
+from .reading import PARSE_ERRORS
+
+_DEGREE = re.compile(r"l|el+|ells?|multipoles?|degree|n")
+_INDEX = re.compile(r"|index|id|unnamed.*")
+_D_ELL = re.compile(r"d[_ ]?(l|el+)(?![a-z]).*|d_?[teb]{2}")
+_D_TITLE = re.compile(r"l ?\( ?l ?\+ ?1 ?\).*2 ?\*? ?pi|\bd_?(l|ell)\b", re.IGNORECASE)
+# healpy's order, and HEALPix's names for it.
+_USUAL = ("TT", "EE", "BB", "TE", "EB", "TB")
+_ALIASES = {
+    "temperature": "tt",
+    "gradient": "ee",
+    "curl": "bb",
+    "g-t": "te",
+    "t": "tt",
+    "e": "ee",
+    "b": "bb",
+}
 
 
-def _columns(file: InputFile) -> RealArray:
-    from .formats.fits.fitsfile import is_fits, open_fits
+class _Table(NamedTuple):
+    columns: RealArray
+    names: list[str] | None = None
+    title: str = ""
 
-    if is_fits(file):
-        tables = [unit for unit in file.opened(open_fits) if not unit.is_image]
-        if not tables or "PIXTYPE" in tables[0].header:
-            raise ValueError("it is a map")
-        return np.array([tables[0].data[name].ravel() for name in tables[0].columns.names])
-    path, start = file.path, file.start
-    if start.startswith(b"\x93NUMPY"):
-        return np.atleast_2d(np.load(path, allow_pickle=False))
-    lines = path.read_text(encoding_of(start), errors="replace").splitlines()
-    rows = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+
+def _from_fits(file: InputFile) -> _Table:
+    from .formats.fits.fitsfile import first_unit, is_spectrum
+
+    units, unit = first_unit(file)
+    unit = next(
+        (each for each in units if not each.is_image and "PIXTYPE" not in each.header), unit
+    )
+    if (
+        "PIXTYPE" in unit.header
+        or "CTYPE2" in unit.header
+        or ("ORDERING" in unit.header and (unit.is_image or not is_spectrum(unit)))
+    ):
+        raise ValueError("it is a map")
+    if unit.is_image:
+        return _by_degree(unit.data)
+    names = [name.lower() for name in unit.columns.names]
+    return _Table(np.array([unit.data.field(i).ravel() for i in range(len(names))]), names)
+
+
+def _by_degree(array: Array) -> _Table:
+    """Take an array's longer axis for the degree."""
+    array = np.atleast_2d(array)
+    if array.ndim > 2 or min(array.shape) > 9:
+        raise ValueError(f"it is an array of shape {array.shape}")
+    return _Table(array if array.shape[0] <= array.shape[1] else array.T)
+
+
+def _from_text(file: InputFile) -> _Table:
+    title, rows, separator = [], list[list[float]](), ""
+    for number, line in tables.lines_of(file):
+        cells = tables.cells_of(line, separator or tables.separator_of(line))
+        try:
+            rows.append([tables.number(cell) for cell in cells])
+            separator = separator or tables.separator_of(line)
+            if len(rows[-1]) != len(rows[0]):
+                raise ValueError
+        except ValueError:
+            if not rows and not re.match(r'"?\d+"?\s*[,;\s]\s*"?[-+.#\d]\S*$', line):
+                title.append(line)
+            elif not tables.COMMENT.match(line):
+                raise ValueError(
+                    f"line {number}, {line[:60]!r}, is not a row of numbers like the others"
+                ) from None
     if not rows:
         raise ValueError("it has no numbers")
-    columns = np.loadtxt(rows, delimiter="," if "," in rows[0] else None, ndmin=2).T
-    if len(columns) == 1:
-        return columns
-    el = columns[0]
-    if len(columns) != 2 or el[0] not in (0, 1, 2) or (np.diff(el) != 1).any():
-        raise ValueError("its rows are not l and C_l for each l from 0, 1 or 2")
-    return np.pad(columns[1:], [(0, 0), (int(el[0]), 0)])
+    named = (tables.headings(title[: i + 1], len(rows[0])) for i in reversed(range(len(title))))
+    names = next(
+        (each for each in named if each and (len(each) == 1 or any(map(_DEGREE.fullmatch, each)))),
+        None,
+    )
+    if names is None and len(rows[0]) > 2:
+        raise ValueError("it has several columns, and no heading names them, as in: l TT EE")
+    return _Table(np.array(rows).T, names, "\n".join(title))
 
 
-def read_spectrum(path: PathLike, *, field: int | None = None) -> RealArray:
-    """Return a power spectrum C_ℓ, from ℓ = 0.
+def _spectrum(table: _Table, field: Field | None, path: PathLike) -> RealArray:
+    columns, names, start = list(checks.finite("the spectrum", table.columns).real), table.names, 0
+    counts = len(columns) > 1 and columns[0][0] in (0, 1, 2) and (np.diff(columns[0]) == 1).all()
+    if names is None:
+        is_pair = len(columns) == 2 and (counts or bool(table.title) or not (columns[0] % 1).any())
+        names = ["l"] * (counts or is_pair) + [name.lower() for name in _USUAL] + ["6", "7", "8"]
+    named = [
+        (name, column)
+        for name, column in zip(names, columns, strict=False)
+        if not _INDEX.fullmatch(name) or len(columns) == 1
+    ]
+    if degrees := [column for name, column in named if _DEGREE.fullmatch(name)][: len(named) - 1]:
+        start = int(degrees[0][0])
+        if degrees[0][0] not in (0, 1, 2) or (np.diff(degrees[0]) != 1).any():
+            raise ValueError(
+                "its rows are not one for each l from 0, 1 or 2; interpolate a binned spectrum"
+            )
+        named = [(name, column) for name, column in named if not _DEGREE.fullmatch(name)]
+    labels = [
+        _ALIASES.get(name, re.sub(r"^[cdb]_?(l|el+)?_?(?=[teb]{2}$)", "", name))
+        for name, _ in named
+    ]
+    at = pick(_ALIASES.get(str(field).lower(), field or 0), labels, "spectrum")
+    values = np.pad(named[at][1], (start, 0))
+    is_camb = re.search(r"^#\s*L\s+TT\s+EE\s+BB\s+TE", table.title, re.MULTILINE)
+    says_c = re.match(r"c_?(l|el+)", named[at][0])
+    if not (
+        _D_ELL.fullmatch(named[at][0]) or is_camb or (_D_TITLE.search(table.title) and not says_c)
+    ):
+        return values
+    if re.search("p", labels[at]) and is_camb:
+        raise ValueError(f"CAMB scales its column {labels[at].upper()} in another way")
+    checks.warn(f"{path} holds D_l = l(l+1) C_l / 2 pi, which is converted to C_l")
+    el = np.arange(len(values))
+    return np.divide(2 * np.pi * values, el * (el + 1), out=np.zeros(len(el)), where=el > 0)
+
+
+def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
+    """Return a power spectrum C_ℓ, or a beam b_ℓ, from ℓ = 0.
+
+    Columns are found by their headings. D_ℓ, as CAMB and CLASS write it, is converted to C_ℓ with
+    a warning. Degrees before the first row are zero. Units are not converted.
 
     Parameters
     ----------
     path
-        healpy's FITS, an array, or text with the column C_ℓ or the columns ℓ and C_ℓ.
+        FITS, as healpy writes it or with a column of ℓ; an array; or text with one column, with
+        ℓ and one more, or with a heading.
     field
-        The number of the spectrum, where the file has several, as TT, EE, BB; by default the first.
+        Which spectrum, by name as "EE" or by number from 0; by default the first.
 
     Examples
     --------
@@ -53,12 +151,17 @@ def read_spectrum(path: PathLike, *, field: int | None = None) -> RealArray:
     >>> s2c.read_spectrum("noise.txt").tolist()
     [0.0, 0.0, 0.5, 0.25]
     """
+    Path(path).open("rb").close()  # an absent or forbidden file keeps its own error
     try:
         with contextlib.ExitStack() as stack:
-            columns = checks.finite("the spectrum", _columns(InputFile(Path(path), stack)))
-    except (ValueError, TypeError, EOFError) as error:
+            file = InputFile(Path(path), stack)
+            if file.start.startswith(b"\x93NUMPY"):
+                table = _by_degree(np.load(file.path, mmap_mode="r", allow_pickle=False))
+            else:
+                table = (_from_fits if file.start.startswith(b"SIMPLE") else _from_text)(file)
+            return _spectrum(table, field, path)
+    except (ValueError, *PARSE_ERRORS) as error:
         raise ValueError(
             f"cannot read the spectrum {path}: {' '.join(str(error).split())}; give healpy's FITS, "
-            "or text with one column C_l or the two columns l and C_l"
+            "or text with one column C_l, or with l and named columns"
         ) from error
-    return columns[pick(field or 0, [str(i) for i in range(len(columns))], "spectrum")]

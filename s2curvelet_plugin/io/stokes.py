@@ -1,6 +1,7 @@
 """Q and U as files keep them: which columns they are, and the sign of U."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Array
 from ..options import ReadOptions
+from ..sphere.metadata import Metadata
 from ..sphere.missing import from_stokes, negated, to_stokes
 from .contract import Content, Output
 from .fields import field_pair, pick, single_field
@@ -29,9 +31,8 @@ def choose_columns(names: list[str], options: ReadOptions) -> list[int]:
         return [pick(single_field(options, 0), names, "column")]
     if pair := field_pair(options):
         return [pick(each, names, "column") for each in pair]
-    letters = [stokes_letter(name) for name in names]
-    if options.get("field") is None and letters.count("Q") == letters.count("U") == 1:
-        return [letters.index("Q"), letters.index("U")]
+    if options.get("field") is None and (found := components_among(names)):
+        return [names.index(name) for name in found]
     raise ValueError(
         f"spin={spin} needs Q and U, and the columns are {', '.join(names)}; name two with field "
         "(--field Q,U), or give the file of Q and the file of U together (--u-file)"
@@ -55,15 +56,39 @@ def separate(values: Array, output: Output) -> tuple[Array, Array]:
     return q, negated(u) if output.metadata.polcconv == "IAU" else u
 
 
-def named_columns(output: Output) -> list[tuple[str, Array]]:
-    """Return the columns of a table: each layer, as Q and U if it has a spin."""
-    columns: list[tuple[str, Array]] = []
-    known = output.metadata.columns
-    for name, values in output.layers.items():
-        if output.spin and np.iscomplexobj(values):
-            usual = [f"{name}_Q", f"{name}_U"] if name else ["Q_STOKES", "U_STOKES"]
-            names = known if not name and len(set(known)) == 2 else usual
-            columns += zip(names, separate(values, output), strict=True)
+def components_among(names: Sequence[str]) -> tuple[str, ...]:
+    """Return the names of Q and U, if each is there once."""
+    letters = [stokes_letter(name) for name in names]
+    is_pair = letters.count("Q") == letters.count("U") == 1
+    return tuple(names[letters.index(letter)] for letter in "QU") if is_pair else ()
+
+
+def convention_of(output: Output) -> str | None:
+    """Return the POLCCONV card of a file: that of its spin layer, or of the columns' source."""
+    spins = (each.metadata.polcconv or "COSMO" for each in output.each() if each.spin)
+    return next(spins, output.metadata.polcconv)
+
+
+def named_columns(output: Output) -> list[tuple[str, Array, Metadata]]:
+    """Return the columns of a table with their metadata: each layer, as Q and U if it has a spin.
+
+    Columns that all come from one file keep its order.
+    """
+    columns: list[tuple[str, Array, Metadata]] = []
+    for each in output.each():
+        ((name, values),), own = each.layers.items(), each.metadata
+        if each.spin and np.iscomplexobj(values):
+            names = [f"{name}_Q", f"{name}_U"] if name else ["Q_STOKES", "U_STOKES"]
+            # Q and U are southward and eastward at spin 1, so the names of winds would mislead.
+            is_own = name in ("", ",".join(own.columns)) and (
+                own.format != "netcdf" or abs(each.spin) != 1
+            )
+            names = list(own.columns) if is_own and len(set(own.columns)) == 2 else names
+            signed = replace(each, metadata=replace(own, polcconv=convention_of(output)))
+            columns += zip(names, separate(values, signed), (own, own), strict=True)
         else:
-            columns.append((name or (known[0] if known else "SIGNAL"), values))
+            columns.append((name or (own.columns[0] if own.columns else "SIGNAL"), values, own))
+    order = output.metadata.fields
+    if all(name in order for name, _, _ in columns):
+        columns.sort(key=lambda column: order.index(column[0]))
     return columns

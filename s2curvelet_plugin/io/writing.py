@@ -2,9 +2,8 @@
 
 import contextlib
 import gzip
-import math
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack, cast
@@ -21,12 +20,14 @@ from ..sphere import harmonics
 from ..sphere.grids.grid import Grid
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.rings import require_grid
 from ..sphere.metadata import Metadata
 from ..sphere.missing import Missing
 from ..sphere.origin import Origin
 from ..sphere.signal import Signal, grid_of
+from . import per_pixel
 from .catalogue import formats_of_suffix, get_format
-from .contract import PER_PIXEL_UNITS, Format, Output, refuse_others
+from .contract import Format, Output, refuse_others
 from .reading import one_or_two
 from .stokes import separate
 
@@ -47,16 +48,35 @@ def _choose_format(
     return get_format(max(formats_of_suffix(path), key=closeness).name)
 
 
-def _pixels(signal: Signal, grid: Grid, threads: int | None) -> Array:
+def _layer(signal: Signal, grid: Grid | None, threads: int | None) -> Array:
+    """Return the map, or the harmonics, to write."""
     own = signal.grid
-    same = own is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
+    same = own is not None and grid is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
+    if not same and per_pixel.applies(signal):
+        return (
+            per_pixel.harmonics_of_density(signal, threads)
+            if grid is None
+            else per_pixel.regridded(signal, require_grid(grid), threads)
+        )
+    if grid is None:
+        return signal.flm
     if not same and grid.max_L < signal.L:  # the grid would alias the rest
         signal = _cut(signal, grid.max_L)
-    pixels = signal.to_pixels(grid, threads=threads)
-    if own is not None and not same and signal.unit in PER_PIXEL_UNITS:
-        ratio = grid.areas() * math.prod(own.shape) / (4 * np.pi)
-        np.multiply(pixels, ratio, out=pixels, where=~Missing.find(pixels))
-    return pixels
+    return signal.to_pixels(grid, threads=threads)
+
+
+def _warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> None:
+    """Name what the format cannot record."""
+    lost: dict[str, str] = {}
+    for each in output.each():
+        own = each.metadata
+        lost |= {f"the unit {own.unit}": "unit"} if own.unit else {}
+        lost |= {f"the frame {own.frame}": "frame"} if own.frame else {}
+        lost |= {"that the values are a logarithm": "log"} if own.log else {}
+    if output.grid is None and any(each.sky_fraction < 1 for each in signals):
+        lost["the missing pixels, which count as zero"] = "missing"
+    if named := [text for text, kind in lost.items() if kind not in form.keeps]:
+        checks.warn(f"format {form.name} does not record {', nor '.join(named)}")
 
 
 def _cut(signal: Signal, L: int) -> Signal:
@@ -65,13 +85,16 @@ def _cut(signal: Signal, L: int) -> Signal:
 
 
 def _without_log(output: Output) -> Output:
-    taken = output.metadata.log
-    if not taken or output.grid is None:
+    if not output.metadata.log or output.grid is None:
         raise ValueError("undo_log needs a map that was read with log; leave it out")
-    for values in output.layers.values():
-        present = ~Missing.find(values)
-        values[present] = np.exp(values[present]) - taken.offset
-    return replace(output, metadata=replace(output.metadata, log=None, unit=taken.unit))
+    sources = {}
+    for (name, values), each in zip(output.layers.items(), output.each(), strict=True):
+        sources[name] = each.spin, each.metadata
+        if taken := each.metadata.log:
+            present = ~Missing.find(values)
+            values[present] = np.exp(values[present]) - taken.offset
+            sources[name] = each.spin, replace(each.metadata, log=None, unit=taken.unit)
+    return replace(output, metadata=next(iter(sources.values()))[1], sources=sources)
 
 
 def _split_pair(output: Output, form: Format) -> list[Output]:
@@ -112,8 +135,6 @@ def _named(signal: Signal | Sequence[Signal] | Mapping[str, Signal]) -> dict[str
         named = dict(signal) if isinstance(signal, Mapping) and signal else {"": signal}
     for each in named.values():
         checks.instance(each, Signal)
-    if len({each.spin for each in named.values()}) > 1:
-        raise ValueError("the signals differ in spin; write each spin to a file of its own")
     return named
 
 
@@ -128,7 +149,7 @@ def write(
     """Write a signal, by default on the grid and with the header that it came with.
 
     The file appears whole or not at all. On a coarser grid, the degrees that it would alias are
-    left out.
+    left out. It warns of a unit, frame, logarithm or missing pixels that the format cannot record.
 
     Parameters
     ----------
@@ -164,9 +185,19 @@ def write(
     grid, threads = form.grid(first, target) if form.grid else None, options.get("threads")
     if L is not None and isinstance(grid, McEwenWiaux):
         grid = McEwenWiaux(L, grid.sampling)
-    layers = {n: s.flm if grid is None else _pixels(s, grid, threads) for n, s in named.items()}
-    output = Output(layers, grid, first.spin, first.metadata)
-    _save(paths, form, _without_log(output) if options.get("undo_log") else output, overwrite)
+    if not form.columns and len({each.spin for each in named.values()}) > 1:
+        raise ValueError(
+            f"the signals differ in spin, and format {form.name} holds one; write FITS, or "
+            "a file for each"
+        )
+    if grid is None:
+        named = {name: per_pixel.with_record(each) for name, each in named.items()}
+    layers = {name: _layer(each, grid, threads) for name, each in named.items()}
+    sources = {name: (each.spin, each.metadata) for name, each in named.items()}
+    output = Output(layers, grid, *next(iter(sources.values())), sources)
+    output = _without_log(output) if options.get("undo_log") else output
+    _save(paths, form, output, overwrite)
+    _warn_of_losses(form, output, named.values())
 
 
 def write_maps(

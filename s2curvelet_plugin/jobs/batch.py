@@ -1,25 +1,19 @@
 """One task over many files, on this machine or on a dask.distributed cluster."""
 
-import glob
-import logging
-import multiprocessing
+import contextlib
 import os
-import threading
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._support import checks, reporting
-from .._support.checks import PathLike, thread_count
-from .files import PATH_OPTIONS, TASKS, run_file
+from .._support.checks import PathLike
+from . import records
+from .files import PATH_OPTIONS, TASKS
+from .workers import Job, in_processes, on_cluster, work
 
 _SUFFIXES = {"analysis": ".h5", "ridges": ".fits"}
-# Warnings and logging belong to the whole process, so each process takes one file at a time.
-_one_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -31,84 +25,9 @@ class BatchReport:
     skipped: list[Path] = field(default_factory=list)
     """The inputs whose outputs were there already."""
     failed: dict[Path, str] = field(default_factory=dict)
-    """The inputs that have no output, each with the reason."""
+    """The inputs that have no output, or a stale one, each with the reason."""
     warnings: dict[Path, list[str]] = field(default_factory=dict)
     """The warnings that each input gave, if any."""
-
-
-class _Outcome(NamedTuple):
-    error: str | None
-    warnings: tuple[str, ...] = ()
-
-
-class _Job(NamedTuple):
-    task: str
-    source: Path
-    output: Path
-    options: dict[str, Any]
-
-
-def _work(task: str, source: Path, output: Path, options: dict[str, Any]) -> _Outcome:
-    """Run one file. It may run twice, if its first worker died, so it overwrites."""
-    logger = logging.getLogger("s2curvelet_plugin")
-    with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        level, error = logger.level, None
-        logger.setLevel(logging.WARNING)
-        try:
-            run_file(task, source, output, overwrite=True, **options)
-        except Exception as failure:
-            error = str(failure) or type(failure).__name__
-        finally:
-            logger.setLevel(level)
-    said = (str(each.message) for each in caught if issubclass(each.category, UserWarning))
-    return _Outcome(error, tuple(dict.fromkeys(said)))
-
-
-def _in_processes(jobs: list[_Job], workers: int) -> Iterator[tuple[_Job, _Outcome]]:
-    """Run jobs in a pool. A worker that dies takes the pool along, so the suspects run alone."""
-    context = multiprocessing.get_context("spawn")
-    while jobs:
-        with ProcessPoolExecutor(min(workers, len(jobs)), context) as pool:
-            futures, lost = {pool.submit(_work, *job): job for job in jobs}, set()
-            try:
-                for future in as_completed(futures):
-                    if isinstance(future.exception(), BrokenProcessPool):
-                        lost.add(futures[future].source)
-                    else:
-                        yield futures[future], future.result()
-            finally:
-                pool.shutdown(cancel_futures=True)
-        if lost and len(jobs) == 1:
-            yield jobs[0], _Outcome("its worker died, perhaps for lack of memory")
-            return
-        jobs = [job for job in jobs if job.source in lost]
-        for suspect in jobs[:workers]:
-            yield from _in_processes([suspect], 1)
-        jobs = jobs[workers:]
-
-
-def _work_on_cluster(task: str, source: Path, output: Path, options: dict[str, Any]) -> _Outcome:
-    from distributed import get_worker
-
-    return _work(task, source, output, {"threads": get_worker().state.nthreads, **options})
-
-
-def _on_cluster(jobs: list[_Job], address: str) -> Iterator[tuple[_Job, _Outcome]]:
-    try:
-        import distributed
-    except ImportError as error:
-        raise ImportError(
-            'a scheduler needs dask.distributed; install the extra: pip install ".[cluster]"'
-        ) from error
-    with distributed.Client(address, set_as_default=False) as client:
-        futures = {client.submit(_work_on_cluster, *job, pure=False): job for job in jobs}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as failure:  # as when a file has killed several workers
-                outcome = _Outcome(f"{type(failure).__name__}: {failure}")
-            yield futures[future], outcome
 
 
 def _outputs(sources: list[Path], folder: Path, suffix: str | None) -> dict[Path, Path]:
@@ -122,7 +41,7 @@ def _outputs(sources: list[Path], folder: Path, suffix: str | None) -> dict[Path
         if (place := outputs[source].resolve()) in taken:
             raise ValueError(
                 f"the output of {source}, {outputs[source]}, is also {taken[place]}; "
-                "choose another folder, or run them apart"
+                "give each its own folder"
             )
         taken[place] = f"that of {source}"
     return outputs
@@ -152,7 +71,8 @@ def batch(
     """Run a task of `run_file` on many files. One bad file does not stop the rest.
 
     Outputs go into `folder` under their input's name. They appear whole or not at all, so a second
-    run does only what is missing. In a script, call this under `if __name__ == "__main__":`.
+    run does only what is missing; an output that was made from other options or another input
+    counts as failed, and stays. In a script, call this under `if __name__ == "__main__":`.
 
     Parameters
     ----------
@@ -173,36 +93,54 @@ def batch(
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     inputs = list(dict.fromkeys(map(Path, listed)))
     outputs, report = _outputs(inputs, Path(folder), suffix or _SUFFIXES.get(task)), BatchReport()
-    report.skipped.extend(path for path in inputs if outputs[path].exists() and not overwrite)
-    waiting = sorted(set(inputs) - set(report.skipped))
-    cpus = thread_count(None)
-    workers = min(cpus if workers is None else checks.integer("workers", workers, 1), len(waiting))
-    if not waiting:
-        return report
     # Workers elsewhere have another working directory.
     options = _absolute(options)
     if options.get("reading"):
         options["reading"] = _absolute(options["reading"])
+    made_by, waiting = records.recipe(task, options), []
+    for path in inputs:
+        if overwrite or not outputs[path].exists():
+            waiting.append(path)
+        elif reason := records.staleness(path, outputs[path], made_by):
+            report.failed[path] = f"{reason}; use --overwrite (overwrite=True), or another folder"
+        else:
+            report.skipped.append(path)
+    cpus = checks.thread_count(None)
+    workers = min(cpus if workers is None else checks.integer("workers", workers, 1), len(waiting))
+    if not waiting:
+        return report
     options = options if scheduler else {"threads": max(cpus // workers, 1), **options}
     Path(folder).mkdir(parents=True, exist_ok=True)
-    given = {outputs[path].absolute(): path for path in waiting}
-    jobs = [_Job(task, path.absolute(), output, options) for output, path in given.items()]
+    checks.check_output(Path(folder, ".batch"), overwrite=True)
+    given = {outputs[path].absolute(): path for path in sorted(waiting)}
+    jobs = [Job(task, path.absolute(), output, options, made_by) for output, path in given.items()]
     if scheduler is not None:
-        results = _on_cluster(jobs, scheduler)
+        results = on_cluster(jobs, scheduler)
     else:
-        results = _in_processes(jobs, workers) if workers > 1 else ((j, _work(*j)) for j in jobs)
-    with reporting.task(f"{task}, {len(jobs)} files", len(jobs)) as advance:
-        for job, outcome in results:
-            for leftover in Path(folder).glob(
-                f".{glob.escape(job.output.name[:100])}.????????.tmp"
-            ):
-                leftover.unlink(missing_ok=True)  # of a worker that was killed in `atomic_write`
-            if outcome.warnings:
-                report.warnings[given[job.output]] = list(outcome.warnings)
-            if outcome.error is None:
-                report.done.append(given[job.output])
-            else:
-                report.failed[given[job.output]] = outcome.error
-            advance(1)
+        results = in_processes(jobs, workers) if workers > 1 else ((job, work(job)) for job in jobs)
+    try:
+        with (
+            contextlib.closing(results),
+            reporting.task(f"{task}, {len(jobs)} files", len(jobs)) as advance,
+        ):
+            for job, outcome in results:
+                if outcome.warnings:
+                    report.warnings[given[job.output]] = list(outcome.warnings)
+                if outcome.error is None:
+                    report.done.append(given[job.output])
+                else:
+                    report.failed[given[job.output]] = outcome.error
+                advance(1)
+    finally:
+        _remove_leftovers(Path(folder), {job.output.name for job in jobs})
     report.done.sort()
     return report
+
+
+def _remove_leftovers(folder: Path, names: set[str]) -> None:
+    """Remove the temporary files of `atomic_write` that killed workers have left."""
+    stems = {name[:100] for name in names} | {f".{name}.made"[:100] for name in names}
+    for path in folder.glob(".*.????????.tmp"):
+        stem = path.name[1:-13]
+        if stem in stems or stem[1:-13] in stems:  # gzip writes beside a temporary file
+            path.unlink(missing_ok=True)

@@ -48,8 +48,10 @@ def lookup_on(grid: Grid, values: Array, like: Signal) -> Lookup:
 
     def lookup(theta: RealArray, phi: RealArray) -> Array:
         found = values.reshape(-1)[grid.locate(theta, phi)]
-        if like.missing is not None and like.grid is not None:
-            absent = like.missing.reshape(-1)[like.grid.locate(theta, phi)]
+        if like.grid is not None:
+            absent = ~like.grid.covers(theta)
+            if like.missing is not None:
+                absent |= like.missing.reshape(-1)[like.grid.locate(theta, phi)]
             found[absent] = complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan
         return found
 
@@ -103,8 +105,11 @@ class Mollweide:
     def of(cls, signal: Signal, east: str | None) -> "Mollweide":
         """Put east to the left for the sky, and to the right for ground seen from outside."""
         left = signal.grid and signal.grid.parameters.get("left")
+        left = -180 if signal.grid and signal.grid.kind == "latlon" else left
         if east is None:
-            outside = signal.metadata.format in ("text", "mw") or left is not None
+            outside = (
+                signal.metadata.format in ("text", "mw", "icgem", "cof", "shc") or left is not None
+            )
             east = "right" if outside and not signal.frame else "left"
         starts_at_zero = (
             signal.grid and signal.grid.kind == "rows" and np.cos(np.radians(left or 0)) > 0

@@ -9,7 +9,7 @@ from .._support.checks import require_memory, thread_count
 from .._support.parallel import serial_blas
 from ..engine.tiling import last_scale
 from ..sphere import harmonics
-from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.mw import McEwenWiaux, import_pyssht
 from ..sphere.grids.rings import q_plus_iu, real_fields
 from ..sphere.inputs import check_spin
 from ..wigner.spin_maps import SpinMaps
@@ -124,7 +124,5 @@ def map2alm_mw(f: ArrayLike, L: int, spin: int) -> Array:
 
 def ssht_dl_beta_risbo(beta: float, L: int) -> Array:
     """Return d^ℓ_mn(β) for every ℓ < L, indexed [ℓ, m + L − 1, n + L − 1]."""
-    import pyssht
-
     require_memory(64 * band_limit(L) ** 3, f"the Wigner matrices at L={L}", "use a smaller L")
-    return pyssht.generate_dl(float(beta), L)
+    return import_pyssht().generate_dl(float(beta), L)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.arrays import Array, ComplexArray
+from .._support.arrays import Array, ComplexArray, IntArray
 from .._support.checks import require_memory
 from . import harmonics
+from .grids.healpix import Healpix
 from .missing import UNSEEN, from_stokes
 
 # How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
@@ -117,3 +118,20 @@ def checked_band_limit(L: int) -> int:
     L = checks.integer("the band-limit L", L, 1, checks.MAX_L)
     require_memory(64 * L * L, f"a signal at L={L}", "use fewer degrees")
     return L
+
+
+def scatter(values: Array, index: IntArray, grid: Healpix) -> Array:
+    """Return the whole map of some numbered pixels, with UNSEEN in the rest."""
+    size = grid.shape[0]
+    if index.size != values.size or (index % 1).any() or not 0 <= index.min() <= index.max() < size:
+        raise ValueError(
+            f"its {index.size} pixel numbers run from {index.min()} to {index.max()}; "
+            f"NSIDE={grid.nside} needs whole numbers from 0 to {size - 1}, one for each value"
+        )
+    index, seen = index.astype(np.int64), np.zeros(size, dtype=bool)
+    seen[index] = True
+    if np.count_nonzero(seen) != index.size:
+        raise ValueError("it lists some pixels more than once; keep one row for each")
+    pixels = np.full(size, complex(UNSEEN, UNSEEN) if np.iscomplexobj(values) else UNSEEN)
+    pixels[index] = values
+    return pixels

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.arrays import Array, BoolArray, IntArray, RealArray
+from .._support.arrays import Array, IntArray, RealArray
 from .grids.grid import Grid
 from .grids.healpix import Healpix
 from .grids.rings import HarmonicGrid
-from .missing import UNSEEN, Missing
+from .missing import UNSEEN, Missing, is_band, kept_share
 
 _log = logging.getLogger(__name__)
 
@@ -60,10 +60,16 @@ def resample(
     flat, out = values.reshape(-1), np.empty(math.prod(target.shape))
     for run, places in _places(target, source, None if rotation is None else rotation.T):
         out[run] = flat[places]
+        if is_band(source) and rotation is None:
+            out[run][~source.covers(target.angles_of(run)[0])] = np.nan
     if flat.size > 2 * out.size:
         totals, areas = np.zeros((2, out.size))
         for run, places in _places(source, target, rotation):
-            weights = source.areas().flat[run]
+            weights = (
+                source.areas().flat[run] * target.covers(source.angles_of(run)[0])
+                if is_band(target)
+                else source.areas().flat[run]
+            )
             np.add.at(totals, places, np.where(weights > 0, flat[run], 0) * weights)
             np.add.at(areas, places, weights)
         np.divide(totals, areas, out=out, where=areas > 0)
@@ -94,8 +100,3 @@ def hide(pixels: Array, weights: RealArray, grid: Grid) -> None:
     pixels[hidden] = complex(marker, marker) if np.iscomplexobj(pixels) else marker
     soft = ", where its weights are at least 0.5" * bool(((weights > 0) & (weights < 1)).any())
     _log.info("the mask keeps %.4g%% of the sky%s", 100 * kept_share(hidden, grid), soft)
-
-
-def kept_share(hidden: BoolArray, grid: Grid) -> float:
-    """Return the share of the sphere that some pixels leave."""
-    return float(1 - grid.areas().sum(where=hidden) / grid.areas().sum())

@@ -2,12 +2,13 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .._support import checks
 
 
 class Logarithm(NamedTuple):
@@ -49,10 +50,23 @@ class Metadata:
     """The `offset` and the earlier `unit`, if the values are a logarithm."""
     pair: tuple["Metadata", ...] = ()
     """The metadata of the file of Q and of the file of U, if there were two."""
+    fields: tuple[str, ...] = ()
+    """The names of all the maps that lie beside this one in its file, for `read(field=)`."""
+    components: tuple[str, ...] = ()
+    """The two of them that make a spin signal, if any do: Q and U, E and B, or east and north."""
+    component_spin: int = 2
+    """The spin of that signal."""
+    others: tuple[str, ...] = ()
+    """What else the file holds, each with the flag that selects it."""
     added: tuple[str, ...] = ()
     """The keywords of `header` that `Signal.with_header` has set. FITS files get these too."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What only the source's own format understands."""
+
+    @property
+    def unread(self) -> list[str]:
+        """All that the file holds besides this signal."""
+        return [*(name for name in self.fields if name not in self.columns), *self.others]
 
     def with_entries(self, entries: Mapping[str, str | float]) -> "Metadata":
         """Return this with more entries in its header: text, or finite numbers."""
@@ -73,6 +87,14 @@ class Metadata:
             self, header={**self.header, **plain}, added=tuple(dict.fromkeys([*self.added, *plain]))
         )
 
+    def recorded(self) -> dict[str, Any]:
+        """Return what a file's header should gain: the `added` entries, and any logarithm.
+
+        None stands for an entry to remove. `read` takes the logarithm up again from `header`.
+        """
+        log = {"S2CLOG": self.log and self.log.offset, "S2CLOGU": self.log and self.log.unit}
+        return {key: self.header[key] for key in self.added} | log
+
     def only_from(self, *formats: str) -> "Metadata":
         """Return this if it came from one of the formats named, else empty metadata."""
         return self if self.format in formats else Metadata()
@@ -83,7 +105,10 @@ def metadata_from_json(stored: Mapping[str, Any]) -> Metadata:
     return replace(
         Metadata(**stored),
         columns=tuple(stored["columns"]),
-        added=tuple(stored.get("added", ())),
+        **{
+            name: tuple(stored.get(name, ()))
+            for name in ("added", "fields", "components", "others")
+        },  # type: ignore[arg-type]
         log=stored["log"] and Logarithm(*stored["log"]),
         pair=tuple(map(metadata_from_json, stored["pair"])),
     )
@@ -94,7 +119,7 @@ def header_of(cards: Iterable[str]) -> dict[str, Any]:
     from astropy.io import fits
 
     header: dict[str, Any] = {}
-    with warnings.catch_warnings(action="ignore"):
+    with checks.ignoring():
         for card in map(fits.Card.fromstring, cards):
             key, value = card.keyword, card.value
             if key in ("COMMENT", "HISTORY") and key in header:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, as_reals
+from .._support.arrays import Array, BoolArray, RealArray, as_reals
+from .grids.grid import Grid
 
 UNSEEN = -1.6375e30
 # No sky has values this large, in any unit, and every marker has.
@@ -76,3 +77,39 @@ class Missing:
         if np.iscomplexobj(pixels) and not np.iscomplexobj(marks):
             marks = from_stokes(marks, marks, 0)
         pixels[self.mask] = marks
+
+
+def is_hidden(grid: Grid, missing: BoolArray | None, theta: RealArray, phi: RealArray) -> BoolArray:
+    """Say which positions lie in a missing pixel, or beyond a band. It broadcasts as they do."""
+    beyond = ~grid.covers(theta)
+    return beyond if missing is None else beyond | missing.reshape(-1)[grid.locate(theta, phi)]
+
+
+def kept_share(missing: BoolArray | None, grid: Grid) -> float:
+    """Return the share of the sphere that has pixels which are not missing."""
+    areas = grid.areas()
+    total = 4 * np.pi if is_band(grid) else areas.sum()
+    return float(areas.sum(where=True if missing is None else ~missing) / total)
+
+
+def is_band(grid: Grid) -> bool:
+    """Say whether a grid stops short of a pole."""
+    return not grid.covers(np.array([0, np.pi])).all()
+
+
+def from_components(first: Array, second: Array, spin: int) -> Array:
+    """Return the signal of (eastward, northward) at spin ±1, and of (Q, U) at any other.
+
+    The first is southward + i·eastward, for which a gradient is pure E.
+    """
+    return (
+        from_stokes(negated(second), first, spin)
+        if abs(spin) == 1
+        else from_stokes(first, second, spin)
+    )
+
+
+def to_components(pixels: Array, spin: int) -> list[Array]:
+    """Invert `from_components`."""
+    q, u = to_stokes(pixels, spin)
+    return [u, negated(q)] if abs(spin) == 1 else [q, u]

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._support.arrays import Array, ComplexArray
+from .._support.arrays import Array, BoolArray, ComplexArray, RealArray
 from .._support.checks import require_memory
 from . import harmonics
 from .grids.healpix import Healpix
 from .grids.rings import HarmonicGrid
 from .metadata import Metadata
-from .missing import UNSEEN, Missing
+from .missing import UNSEEN, Missing, is_band, is_hidden
 
 # A change of the harmonics below this share of their norm is the rounding of a round trip.
 _ROUNDING = 1e-13
@@ -30,14 +30,25 @@ class Origin:
     missing: Missing | None = None
     pixels: Array | None = None
     flm: ComplexArray | None = None
+    cut_share: float = 0.0  # of the power of harmonics that were read at less than their own L
+
+    @property
+    def is_partial(self) -> bool:
+        return self.missing is not None or (self.grid is not None and is_band(self.grid))
+
+    def hidden(self, theta: RealArray, phi: RealArray) -> BoolArray:
+        """Say which positions have no value, in an array that broadcasts as they do."""
+        if self.grid is None:
+            return np.zeros((), dtype=bool)
+        return is_hidden(self.grid, self.missing.mask if self.missing else None, theta, phi)
 
     def without_remainder(self) -> "Origin":
-        return replace(self, pixels=None, flm=None)
+        return replace(self, pixels=None, flm=None, cut_share=0.0)
 
     def remainder_share(self, spin: int, threads: int) -> float:
         """Return the share of the map's power, by area, that its harmonics do not explain."""
         if self.grid is None or self.pixels is None or self.flm is None:
-            return 0.0
+            return self.cut_share
         return self.grid.unexplained_share(self.pixels, self.flm, spin, threads)
 
     def render(
@@ -53,8 +64,8 @@ class Origin:
         need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
         require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
         pixels = grid.synthesise(flm, spin, reality, threads)
-        if own is not None and self.missing is not None:
-            mask = self.missing.mask.reshape(-1)[own.locate(*grid.positions())]
+        if own is not None and self.is_partial:
+            mask = np.broadcast_to(self.hidden(*grid.positions()), grid.shape)
             marker = UNSEEN if isinstance(grid, Healpix) else np.nan
             pixels[mask] = marker if reality else complex(marker, marker)
         return pixels

@@ -1,9 +1,9 @@
 """A band-limited signal of any spin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +11,20 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
 from .._support.checks import require_memory, thread_count
-from . import harmonics, masks
+from . import harmonics, labelled, masks
 from .grids.grid import Grid
 from .grids.healpix import Healpix
+from .grids.latlon import LatLon
 from .grids.mw import McEwenWiaux
 from .grids.rings import HarmonicGrid, require_grid
+from .grids.rows import Rows
 from .inputs import check_alm_size, check_spin, checked_flm, copy_of_map, without_low_degrees
 from .metadata import Metadata
-from .missing import UNSEEN, Missing
+from .missing import UNSEEN, Missing, from_components, is_band, kept_share
 from .origin import Origin
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 # A missing pixel that holds more than this is a marker that was scaled with the rest of the map.
 _SCALED_MARKER = 1e18
@@ -97,6 +102,86 @@ class Signal:
         grid = Healpix.of_size(values.size, nest)
         return from_pixels(grid, values, L, spin, Metadata(), threads)
 
+    @classmethod
+    def from_grid(
+        cls,
+        values: ArrayLike,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        *,
+        L: int | None = None,
+        spin: int = 0,
+        threads: int | None = None,
+    ) -> "Signal":
+        """Make a signal from a map on rows of latitude. `to_pixels()` gives it back as it came.
+
+        Gaussian, Driscoll–Healy and even rows, with or without the poles, are integrated exactly.
+        Others are fitted by least squares. Beyond a band, the sphere is missing.
+
+        Parameters
+        ----------
+        values
+            Of shape (lat, lon), with NaN where missing. For a spin, complex values or a pair:
+            (eastward, northward) at spin 1, which becomes southward + i·eastward; else (Q, U).
+        lat, lon
+            In degrees, each rising or falling. The longitudes are even and go round the circle,
+            from any origin. The last may repeat the first.
+        L
+            By default the highest that the rows determine exactly, or fit stably.
+
+        Examples
+        --------
+        >>> lat, lon = np.linspace(-90, 90, 19), np.arange(0, 361, 10)
+        >>> s2c.Signal.from_grid(np.outer(np.sin(np.radians(lat)), lon**0), lat, lon).L
+        18
+        """
+        grid, pixels = LatLon(cast(Any, lat), cast(Any, lon)), checks.numeric("values", values)
+        if spin and pixels.shape == (2, *grid.shape) and not np.iscomplexobj(pixels):
+            pixels = from_components(pixels[0], pixels[1], spin)
+        if pixels.shape != grid.shape or (spin and not np.iscomplexobj(pixels)):
+            raise ValueError(
+                f"values are {pixels.dtype} of shape {pixels.shape} and spin={spin}; lat and lon "
+                f"need {grid.shape}, and a spin needs complex values or a pair"
+            )
+        return from_pixels(grid, pixels, L, spin, Metadata(), threads)
+
+    @classmethod
+    def from_xarray(
+        cls,
+        array: "DataArray | Sequence[DataArray]",
+        *,
+        select: Mapping[str, int] | None = None,
+        L: int | None = None,
+        spin: int = 0,
+        threads: int | None = None,
+    ) -> "Signal":
+        """Make a signal from a `DataArray` with latitude and longitude, or HEALPix cells.
+
+        Its name, unit and attributes are kept. A spin takes a pair, as in `from_grid`. `select`
+        gives a position along every other axis, as in `{"time": 0}`.
+
+        Examples
+        --------
+        >>> array = s2c.example_sky(4).to_xarray()
+        >>> s2c.Signal.from_xarray(array).nside
+        4
+        """
+        arrays = []
+        for each in array if isinstance(array, list | tuple) else [array]:
+            if not isinstance(each, labelled.import_xarray().DataArray):
+                raise TypeError(f"expected a DataArray, not {type(each).__name__}; pick a variable")
+            one, open_axes = labelled.selected(each, select or {})
+            if open_axes:
+                raise ValueError(
+                    f"the array has the axis {open_axes[0]} too; give "
+                    f"select={{{open_axes[0]!r}: 0}}"
+                )
+            arrays.append(one)
+        pixels, grid, metadata = labelled.pair_of(arrays, spin, None)
+        if spin and not np.iscomplexobj(pixels):
+            raise ValueError(f"spin={spin} needs a pair of arrays, or a complex one")
+        return from_pixels(grid, pixels, L, spin, metadata, threads)
+
     @property
     def flm(self) -> ComplexArray:
         """The harmonics in ssht's order, read-only."""
@@ -154,7 +239,7 @@ class Signal:
 
     @property
     def remainder_share(self) -> float:
-        """The share of the original map's power that lies in the remainder."""
+        """The share of the original's power that lies above L: in the remainder, for a map."""
         return self._origin.remainder_share(self.spin, thread_count(None))
 
     @property
@@ -166,7 +251,7 @@ class Signal:
     @property
     def sky_fraction(self) -> float:
         """The share of the sphere, by area, whose pixels are not missing."""
-        return 1.0 if self.missing is None else masks.kept_share(self.missing, grid_of(self))
+        return kept_share(self.missing, grid_of(self))
 
     def masked(self, mask: "Signal | ArrayLike", *, threads: int | None = None) -> "Signal":
         """Return the same signal with more pixels missing.
@@ -303,7 +388,7 @@ class Signal:
             values[scaled] = UNSEEN if spin == 0 else complex(UNSEEN, UNSEEN)
         L = self.L if L is None else L
         return from_pixels(
-            grid, values, L, spin, self.metadata, threads, warn=missing is None, fit=fit
+            grid, values, L, spin, self.metadata, threads, warn=not self._origin.is_partial, fit=fit
         )
 
     def to_alm(self) -> ComplexArray:
@@ -333,6 +418,17 @@ class Signal:
         """
         grid = grid_of(self) if grid is None else require_grid(grid)
         return self._origin.render(grid, self._flm, self.spin, self.reality, thread_count(threads))
+
+    def to_xarray(self, *, threads: int | None = None) -> "DataArray | tuple[DataArray, ...]":
+        """Return `to_pixels()` as a `DataArray`, with its coordinates, unit and attributes.
+
+        A spin gives the pair that `from_xarray` takes. Missing pixels are NaN.
+        """
+        grid = Rows(self.L, 2 * self.L) if grid_of(self).kind == "angular" else grid_of(self)
+        arrays = labelled.arrays_of(
+            self.to_pixels(grid, threads=threads), grid, self.spin, self.metadata
+        )
+        return tuple(arrays) if self.spin else arrays[0]
 
     def __repr__(self) -> str:
         source = self._origin.grid or "harmonics"
@@ -404,6 +500,11 @@ def from_pixels(
         checks.warn(
             f"{missing.marks.size} of {pixels.size} pixels are missing; the transform counts them "
             "as zero and the applications as unknown, and they are missing again on output",
+            checks.MissingPixelsWarning,
+        )
+    if warn and is_band(grid):
+        checks.warn(
+            f"the grid is a band, {kept_share(None, grid):.1%} of the sphere; the rest is missing",
             checks.MissingPixelsWarning,
         )
     flm = (grid.analyse if fit else grid.integrate)(pixels, L, spin, thread_count(threads))

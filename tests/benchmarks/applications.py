@@ -148,8 +148,8 @@ def inpainting():
             healpix(sky * tapered, spin=2),
         )
     ]
-    text = "On a sky of pure E under WMAP's mask, B gets {:.3%} of its power after `inpaint`,"
-    text += "\n{:.2%} with zeros, and {:.2%} with the mask apodised over 4°."
+    text = "On a sky of pure E under WMAP's mask, B gets {:.1e} of its power after `inpaint`,"
+    text += "\n{:.1e} with zeros, and {:.1e} with the mask apodised over 4°."
     return table(["rms error in the holes", *cases], rows) + "\n\n" + text.format(*leaks)
 
 

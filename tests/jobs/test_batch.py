@@ -16,6 +16,8 @@ import s2curvelet_plugin as s2c
 from s2curvelet_plugin import functions
 from s2curvelet_plugin.apps import restoring
 
+from ..engine.test_plugins import install
+
 
 def skies(count, nside=8):
     Path("in").mkdir()
@@ -27,7 +29,9 @@ def skies(count, nside=8):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {
+        path.name: path.read_bytes() for path in Path(folder).iterdir() if path.suffix != ".made"
+    }
 
 
 def wait_for(condition):
@@ -77,10 +81,10 @@ def test_outputs_that_would_collide_are_refused(run):
 
 
 def test_local_worker_that_is_killed_loses_no_file(run):
-    sources = skies(12, 16)
+    sources = skies(12)
 
     def kill_one():
-        wait_for(lambda: list(Path("out").glob("*.fits")))
+        wait_for(lambda: list(Path("out").glob("s*.fits")))
         next(c for c in psutil.Process().children() if "spawn_main" in str(c.cmdline())).kill()
 
     killer = threading.Thread(target=kill_one)
@@ -103,7 +107,7 @@ def dask(*arguments):
 
 def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
     distributed = pytest.importorskip("distributed")
-    sources, file = skies(16, 16), Path("scheduler.json")
+    sources, file = skies(16), Path("scheduler.json")
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask("scheduler", "--port", "0", "--scheduler-file", file))
         address = json.loads(
@@ -124,7 +128,9 @@ def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
         finished_at_kill = []
 
         def kill_one():
-            finished_at_kill.append(len(wait_for(lambda: list(Path("out").glob("*.fits"))[2:])) + 2)
+            finished_at_kill.append(
+                len(wait_for(lambda: list(Path("out").glob("s*.fits"))[2:])) + 2
+            )
             victim.kill()
 
         killer = threading.Thread(target=kill_one)
@@ -135,3 +141,60 @@ def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
     assert finished_at_kill[0] < 12
     run("batch", "inpaint", *sources, "-o", "serial", "--workers", 1)
     assert contents("out") == contents("serial")
+
+
+def test_outputs_of_other_options_or_another_input_do_not_pass_for_done(run):
+    (source,) = skies(1)
+    arguments = "batch", "denoise", source, "-o", "out", "--sigma"
+    run(*arguments, 1)
+    made = contents("out")
+    assert "made with other options" in run(*arguments, 2, code=1).stderr
+    os.utime(source, (0, 0))
+    assert "1 there already" in run(*arguments, 1, "--threads", 1).stdout
+    Path("elsewhere").mkdir()
+    hp.write_map("elsewhere/sky0.fits", np.ones(768), dtype=float)
+    assert (
+        "from another input"
+        in run("batch", "denoise", "elsewhere/sky0.fits", *arguments[3:], 1, code=1).stderr
+    )
+    assert contents("out") == made
+
+
+KILLER = """
+import os, s2curvelet_plugin as s2c
+@s2c.hookimpl
+def s2curvelet_formats():
+    return [s2c.Format("killer", (), lambda file: file.start == b"kill", lambda *_: os._exit(1))]
+"""
+
+
+def test_file_that_kills_its_dask_workers_fails_alone(run, monkeypatch, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    sources = skies(5)
+    sources[1].write_bytes(b"kill")
+    install(tmp_path, "killer", KILLER)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(
+            dask("scheduler", "--port", "0", "--scheduler-file", file := Path("s.json"))
+        )
+        address = json.loads(
+            wait_for(lambda: file.exists() and "}" in file.read_text() and file.read_text())
+        )["address"]
+        for _ in range(3):
+            stack.enter_context(
+                dask(
+                    "worker",
+                    address,
+                    "--nthreads",
+                    "1",
+                    "--no-nanny",
+                    "--local-directory",
+                    os.getcwd(),
+                )
+            )
+        with distributed.Client(address) as client:
+            client.wait_for_workers(3, timeout=120)
+        report = s2c.batch("analysis", sources, "out", scheduler=address)
+    assert list(report.failed) == [sources[1]]
+    assert len(report.done) == 4

@@ -3,17 +3,22 @@
 import contextlib
 import io
 import logging
-import os
 import re
 import struct
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
-from ..._support.arrays import Array
+from ..._support import checks
+from ..._support.arrays import Array, RealArray
 from ...sphere.grids.rows import check_image_size
+from . import geotiff
+
+_ORIENTATION = 274  # the number of the tag
 
 
 @dataclass
@@ -22,8 +27,10 @@ class Image:
 
     pixels: Array
     names: list[str] = field(default_factory=list)
-    left: float | None = None
+    centres: tuple[RealArray, RealArray] | None = None  # of the rows and the columns, in degrees
     no_data: float | None = None
+    unit: str | None = None
+    others: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self.pixels = np.atleast_3d(self.pixels)
@@ -34,26 +41,20 @@ class Image:
 
 @contextlib.contextmanager
 def _unlogged(name: str) -> Iterator[None]:
-    """Keep a library's remarks on a file's metadata out of the user's terminal."""
-    logger = logging.getLogger(name)
-    before, logger.disabled = logger.disabled, True
+    """Keep a library's remarks on a file's metadata, in this thread, out of the user's terminal."""
+    logger, thread = logging.getLogger(name), threading.get_ident()
+    logger.addFilter(elsewhere := lambda record: record.thread != thread)
     try:
         yield
     finally:
-        logger.disabled = before
+        logger.removeFilter(elsewhere)
 
 
-@contextlib.contextmanager
-def _unprinted() -> Iterator[None]:
-    """Discard what OpenEXR prints beside the errors that it raises, from C and from Python."""
-    saved = os.dup(2)
-    try:
-        with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
-            os.dup2(nowhere.fileno(), 2)
-            yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
+def _upright(pixels: Array, orientation: int) -> Array:
+    """Turn an image as the orientation tag of TIFF and EXIF says."""
+    code = checks.integer("its orientation", orientation, 1, 8) - 1
+    pixels = pixels.swapaxes(0, 1) if code >= 4 else pixels
+    return pixels[:: -1 if code % 4 > 1 else 1, :: 1 - 2 * (code % 4 in (1, 2))]
 
 
 def decode_png(path: Path) -> Image:
@@ -62,8 +63,14 @@ def decode_png(path: Path) -> Image:
     with path.open("rb") as file:
         columns, rows = struct.unpack(">16xII", file.read(24))
     check_image_size(rows, columns, 4)
+    data, orientation = path.read_bytes(), 1
+    if b"eXIf" in data:
+        from PIL.PngImagePlugin import PngImageFile
+
+        with PngImageFile(path) as image:
+            orientation = image.getexif().get(_ORIENTATION, 1)
     with _unlogged("imagecodecs"):
-        return Image(imagecodecs.png_decode(path.read_bytes()))
+        return Image(_upright(imagecodecs.png_decode(data), orientation))
 
 
 def encode_png(image: Image) -> bytes:
@@ -102,7 +109,7 @@ def decode_tiff(path: Path) -> Image:
         if ends.max() > file.filehandle.size:
             raise EOFError("the image's data end early")
         colours, tag = int(page.photometric), page.tags.valueof
-        if colours not in (0, 1, 2, 3) and int(page.compression) != 7:  # JPEG decodes to RGB
+        if colours > 3 and (colours, int(page.compression)) != (6, 7):  # JPEG decodes YCbCr to RGB
             raise ValueError(f"its colours are {page.photometric.name}; convert it to RGB")
         pixels = page.asrgb() if colours == 3 else page.asarray()
         pixels = np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels
@@ -110,22 +117,26 @@ def decode_tiff(path: Path) -> Image:
             pixels = pixels / np.float32(2**page.bitspersample - 1)
         if colours == 0:  # zero is white
             pixels = np.invert(pixels) if pixels.dtype.kind == "u" else 1 - pixels
-        orientation = int(tag("Orientation", 1)) - 1
-        pixels = pixels.swapaxes(0, 1) if orientation >= 4 else pixels
+        centres = geotiff.centres(page.geotiff_tags or {}, tag, page.imagelength, page.imagewidth)
+        # A georeference speaks of the pixels as they are stored.
         image = Image(
-            pixels[:: -1 if orientation % 4 > 1 else 1, :: 1 - 2 * (orientation % 4 in (1, 2))]
+            _upright(pixels, 1 if centres else int(tag("Orientation", 1)) or 1), centres=centres
         )
+        own = 1 if colours < 2 else 3
+        kinds = [*page.extrasamples, *[0] * image.pixels.shape[2]][: image.pixels.shape[2] - own]
+        image.names = [
+            *("Y" if own == 1 else "RGB"),
+            *("A" if kind else str(i) for i, kind in enumerate(kinds, own)),
+        ]
         if tag("GDAL_NODATA") is not None:
             image.no_data = float(tag("GDAL_NODATA"))
-        step, tie = tag("ModelPixelScaleTag"), tag("ModelTiepointTag")
-    if step and tie:
-        extent = step[0] * page.imagewidth, step[1] * page.imagelength
-        if not np.allclose(extent, (360, 180), rtol=0.01):
-            raise ValueError(
-                f"its GeoTIFF tags cover {extent[0]:g} x {extent[1]:g}, not 360 x 180 degrees; "
-                "warp it to the whole globe in longitude and latitude"
-            )
-        image.left = tie[3] - tie[0] * step[0]
+        image.unit = geotiff.unit_of(tag("GDAL_METADATA") or "")
+        more = (
+            sum(not (each.is_reduced or each.is_mask) for each in file.pages[1:64])
+            if len(file.pages) > 1
+            else 0
+        )
+        image.others = ("further pages, which cannot be read",) * bool(more)
     return image
 
 
@@ -135,15 +146,32 @@ def encode_tiff(image: Image) -> bytes:
     out, pixels = io.BytesIO(), image.pixels
     colours = "rgb" if image.names[:3] == list("RGB") else "minisblack"
     planar = "contig" if pixels.shape[2] > 1 else None
-    tags = [] if image.no_data is None else [(42113, "s", 0, f"{image.no_data:.17g}", True)]
-    if image.left is not None:
-        step = (360 / pixels.shape[1], 180 / pixels.shape[0], 0.0)
-        wgs84 = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
-        tags += [(33550, "d", 3, step, True), (33922, "d", 6, (0, 0, 0, image.left, 90, 0), True)]  # type: ignore[list-item]
-        tags += [(34735, "H", 16, wgs84, True)]  # type: ignore[list-item]
+    tags: list[Any] = (
+        [] if image.no_data is None else [(42113, "s", 0, f"{image.no_data:.17g}", True)]
+    )
+    tags += geotiff.tags_of(image.centres, image.unit)
+    extra = {"extrasamples": ["unassalpha"]} if image.names[-1] == "A" else {}
     pixels = pixels if planar else pixels[..., 0]
-    tifffile.imwrite(out, pixels, photometric=colours, planarconfig=planar, extratags=tags)
+    tifffile.imwrite(
+        out, pixels, photometric=colours, planarconfig=planar, extratags=tags, **cast(Any, extra)
+    )
     return out.getvalue()
+
+
+def _without_old_runs(data: bytes, count: int) -> bytes:
+    """Expand Radiance's first run lengths, where a pixel (1, 1, 1, n) repeats the one before it."""
+    records = np.frombuffer(data[: len(data) // 4 * 4], dtype=np.uint8).reshape(-1, 4)
+    if data[:2] == b"\2\2" and data[2:3] < b"\x80":  # today's
+        return data
+    is_run, position = (records[:, :3] == 1).all(axis=1), np.arange(len(records))
+    last = np.maximum.accumulate(np.where(is_run, 0, position))
+    # Each further mark in a row gives the next byte of the length.
+    lengths = np.where(
+        is_run, records[:, 3].astype(int) << 8 * np.clip(position - last - 1, 0, 4), 1
+    )
+    if not count <= lengths.sum() <= count + len(records):
+        raise EOFError("its runs do not fill the image")
+    return np.repeat(records[last], lengths, axis=0)[:count].tobytes()
 
 
 def decode_hdr(path: Path) -> Image:
@@ -160,7 +188,10 @@ def decode_hdr(path: Path) -> Image:
         file.seek(size.end())
         # The library reads the usual scan order only, so the others are turned afterwards.
         usual = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %b +X %b\n" % (size[3], size[5])
-        pixels = imagecodecs.rgbe_decode(usual + file.read())
+        data = file.read()
+        pixels = imagecodecs.rgbe_decode(
+            usual + _without_old_runs(data, int(size[3]) * int(size[5]))
+        )
     down, right = size[1], size[4]
     if size[2] == b"X":
         pixels, down, right = pixels.swapaxes(0, 1), right, down
@@ -177,19 +208,32 @@ def encode_hdr(image: Image) -> bytes:
 def decode_exr(path: Path) -> Image:
     import OpenEXR
 
-    with _unprinted():
-        header = OpenEXR.File(str(path), header_only=True).header()
-        window = np.array(header["dataWindow"], dtype=np.int64)
-        columns, rows = (window[1] - window[0] + 1).tolist()
-        check_image_size(rows, columns, len(header["channels"]))
-        if not np.array_equal(window, header["displayWindow"]):
-            raise ValueError("its data cover only part of its display window; fill the rest first")
-        file = OpenEXR.File(str(path), separate_channels=True)
-        if not file.parts:
-            raise EOFError("the image's data end early")
-        channels = file.channels()
-    names = sorted(channels, key=lambda name: ("RGBYA" + name).index(name))
-    return Image(np.stack([channels[name].pixels for name in names], axis=-1), names)
+    header = OpenEXR.File(str(path), header_only=True).header()
+    window = np.array(header["dataWindow"], dtype=np.int64)
+    columns, rows = (window[1] - window[0] + 1).tolist()
+    check_image_size(rows, columns, len(header["channels"]))
+    if not np.array_equal(window, header["displayWindow"]):
+        raise ValueError("its data cover only part of its display window; fill the rest first")
+    if header.get("envmap") not in (None, OpenEXR.ENVMAP_LATLONG):
+        raise ValueError("its envmap attribute says that it is a cube; convert it to latlong")
+    file = OpenEXR.File(str(path), separate_channels=True)
+    if not file.parts:
+        raise EOFError("the image's data end early")
+    channels = file.channels()
+    whole = [
+        name
+        for name in channels
+        if name not in ("RY", "BY") and channels[name].pixels.shape == (rows, columns)
+    ]
+    names = sorted(whole, key=lambda name: [*"RGBYA", name].index(name))
+    image = Image(np.stack([channels[name].pixels for name in names], axis=-1), names)
+    image.others = tuple(
+        f"the chroma {name}, which cannot be read" for name in channels if name not in whole
+    )
+    image.others += ("further parts, which cannot be read",) * (len(file.parts) > 1)
+    if "envmap" in header:  # from pole to pole, and from longitude 180 westward to the same again
+        image.centres = np.linspace(90, -90, rows), np.linspace(180, -180, columns)
+    return image
 
 
 def encode_exr(image: Image) -> bytes:
@@ -198,5 +242,7 @@ def encode_exr(image: Image) -> bytes:
     out = io.BytesIO()
     channels = {name: image.pixels[..., i].copy() for i, name in enumerate(image.names)}
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
-    OpenEXR.File(header, channels).write(out)
+    OpenEXR.File(
+        header | ({"envmap": OpenEXR.ENVMAP_LATLONG} if image.centres else {}), channels
+    ).write(out)
     return out.getvalue()

@@ -10,9 +10,10 @@ from ..._support.arrays import Array
 from ...hookspecs import hookimpl
 from ...options import GridOptions, ReadOptions
 from ...sphere.grids.grid import Grid
+from ...sphere.grids.latlon import LatLon, degrees_of, grid_at
 from ...sphere.metadata import Metadata
 from ...sphere.missing import Missing
-from ...sphere.signal import Signal
+from ...sphere.signal import Signal, grid_of
 from ..contract import Content, Format, InputFile, Output
 from ..fields import pick, single_field
 from . import codecs
@@ -42,7 +43,11 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
     """Return one channel of an image, or a mix of its colours."""
     pixels, names = image.pixels, image.names
     assumed: list[str] = []
-    grid = grid_of_image(pixels.shape[0], pixels.shape[1], options, assumed, image.left)
+    if image.centres and not {"projection", "left_longitude"} & set(options):
+        grid: Grid = grid_at(*image.centres)
+    else:
+        left = image.centres and image.centres[1][0] - 180 / pixels.shape[1]
+        grid = grid_of_image(pixels.shape[0], pixels.shape[1], options, assumed, left)
     colour, white = names[:3] == list("RGB"), None if name == "npy" else _white(pixels.dtype)
     wanted = str(single_field(options, "luminance" if colour else 0))
     if wanted.lower() in _MIXES:
@@ -63,12 +68,20 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
     if white:
         values /= white
         assumed.append(f"0 to {white} stands for 0 to 1, with no gamma decoding")
+    # Colours count as read, and so does an opacity that only marks missing pixels.
+    is_plain = "A" in names and len(np.unique(pixels[..., names.index("A")])) <= 1 + (
+        not pixels[..., names.index("A")].all()
+    )
+    used = {wanted, *"RGB" * (wanted.lower() in _MIXES), *"A" * is_plain, names[index]}
+    unread = [each for each in names if each not in used]
     metadata = Metadata(
         header={"width": pixels.shape[1], "height": pixels.shape[0], "channels": ", ".join(names)},
         dtype=pixels.dtype.name,
+        unit=image.unit,
+        others=image.others + tuple(f"channel {each}: --field {each}" for each in unread),
         details={
             "no_data": None if image.no_data is None else str(image.no_data),
-            "georeferenced": image.left is not None,
+            "georeferenced": image.centres is not None,
         },
     )
     found = {"channels": f"{', '.join(names)} ({pixels.dtype})", "read": wanted}
@@ -81,6 +94,8 @@ def _read(name: str, file: InputFile, options: ReadOptions) -> Content:
 
 
 def _choose_grid(name: str, signal: Signal, options: GridOptions) -> Grid:
+    if not options and signal.metadata.format == name and signal.metadata.details["georeferenced"]:
+        return grid_of(signal)
     # An image records no geometry, so only one that came as an image keeps an unusual one.
     keeps = signal.metadata.format in (*_CONTAINERS, None)
     return grid_to_write(signal, options, signal.grid if keeps else None)
@@ -136,6 +151,7 @@ def _write(name: str, path: Path, output: Output) -> None:
         if absent.any() and name != "jpeg":
             alpha = ~absent.any(axis=-1, keepdims=True) * np.iinfo(image.pixels.dtype).max
             image.pixels = np.concatenate([image.pixels, alpha.astype(image.pixels.dtype)], axis=-1)
+            image.names = [*names, "A"]
     else:
         if name == "tiff" and output.metadata.details.get("no_data"):
             image.no_data = float(output.metadata.details["no_data"])
@@ -143,11 +159,14 @@ def _write(name: str, path: Path, output: Output) -> None:
         image.pixels = _to_floats(pixels, name, output)
     if absent.any() and name in ("jpeg", "hdr"):
         checks.warn(f"format {name} cannot mark missing pixels; {absent.sum()} values are dark")
+    is_even = isinstance(output.grid, LatLon) or getattr(output.grid, "spacing", "sine") != "sine"
     if (
         output.metadata.details.get("georeferenced")
-        and getattr(output.grid, "spacing", None) == "latitude"
+        and is_even
+        and (name == "tiff" or isinstance(output.grid, LatLon))
     ):
-        image.left = output.grid.left
+        image.centres = degrees_of(output.grid)
+    image.unit = output.metadata.unit
     path.write_bytes(getattr(codecs, f"encode_{name}")(image))
 
 
@@ -168,6 +187,7 @@ def s2curvelet_formats() -> list[Format]:
             read_options=("field", "projection", "left_longitude"),
             write_options=IMAGE_OPTIONS,
             colour=True,
+            keeps=("missing", "unit") if name == "tiff" else ("missing",),
         )
         for name, (suffixes, signatures) in _CONTAINERS.items()
     ]

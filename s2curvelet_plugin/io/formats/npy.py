@@ -1,6 +1,7 @@
 """NumPy's .npy files, whose shape decides the grid."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +71,18 @@ def _grid(shape: tuple[int, ...], options: ReadOptions, assumed: list[str]) -> G
     return grid
 
 
+def _refuse_repeated_column(values: Array) -> None:
+    if (
+        values.shape[1] % 2
+        and np.ptp(values.real, axis=1).any()
+        and np.allclose(values[:, 0], values[:, -1], 1e-6, 1e-12 * np.nanmax(np.abs(values)), True)
+    ):
+        raise ValueError(
+            f"its shape {values.shape} is ambiguous: it is MW's, but its last column repeats its "
+            "first, as on a grid from pole to pole; say which with Signal.from_grid or from_mw"
+        )
+
+
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read one map, a stack such as (Q, U) or (I, Q, U), or a colour image."""
     array, assumed = _mapped(file.path), list[str]()
@@ -87,11 +100,18 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
             f"shape {array.shape} is none of (L, 2L-1) for MW, (L+1, 2L) for MWSS, (12 nside²,) "
             f"for HEALPix, or a stack of those. If it is an image, {ASK}"
         )
+    if isinstance(grid, McEwenWiaux) and maps.ndim == 3:
+        _refuse_repeated_column(maps[0])
     names = list({2: "QU", 3: "IQU"}.get(len(maps)) or map(str, range(len(maps))))
     is_signal = len(maps) == 1 and np.iscomplexobj(maps)
     chosen = stokes.choose_columns(names, {**options, "spin": 0} if is_signal else options)
     values = [checks.numeric("the array", maps[i]).reshape(grid.shape) for i in chosen]
     metadata = Metadata(dtype=array.dtype.name, details={"stacked": len(values) == 2})
+    if len(maps) > 1:
+        read = tuple(names[i] for i in chosen)
+        metadata = replace(
+            metadata, fields=tuple(names), columns=read, components=stokes.components_among(names)
+        )
     content = Content(values[0], grid, metadata, {"array": f"{array.dtype} {array.shape}"}, assumed)
     if len(maps) > 1:
         assumed.append(
@@ -123,8 +143,14 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
 
 def _write(path: Path, output: Output) -> None:
     maps, own = list(output.layers.values()), output.metadata.only_from("npy")
-    if output.spin and own.details.get("stacked"):
-        maps = [values for _, values in stokes.named_columns(output)]
+    if (output.spin and own.details.get("stacked")) or len(maps) > 1:
+        plain = replace(
+            output,
+            sources={
+                n: (s, replace(m, polcconv=own.polcconv)) for n, (s, m) in output.sources.items()
+            },
+        )
+        maps = [values for _, values, _ in stokes.named_columns(plain)]
     array = maps[0] if len(maps) == 1 else np.stack(maps, -(list(output.layers) == list("RGB")))
     if own.dtype in ("float32", "complex64"):
         array = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)
@@ -136,4 +162,6 @@ def _write(path: Path, output: Output) -> None:
 def s2curvelet_formats() -> list[Format]:
     reads = ("field", "nest", "polcconv", "projection", "left_longitude")
     functions = lambda file: file.start.startswith(b"\x93NUMPY"), _read, _write, _choose_grid
-    return [Format("npy", (".npy",), *functions, reads, ("nside", "nest", *IMAGE_OPTIONS))]
+    return [
+        Format("npy", (".npy",), *functions, reads, ("nside", "nest", *IMAGE_OPTIONS), columns=True)
+    ]

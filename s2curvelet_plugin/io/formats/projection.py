@@ -6,6 +6,7 @@ from ..._support import checks
 from ...options import GridOptions, ReadOptions
 from ...sphere.grids.angular import Angular
 from ...sphere.grids.grid import Grid
+from ...sphere.grids.latlon import LatLon
 from ...sphere.grids.rows import Rows
 from ...sphere.signal import Signal
 
@@ -40,6 +41,8 @@ def grid_of_image(
     projection, like = options.get("projection"), options.get("like")
     own = like.grid if like and left is None else None
     left = options.get("left_longitude", left)
+    if isinstance(own, LatLon) and own.shape == (rows, columns) and not projection and left is None:
+        return own
     if isinstance(own, Rows) or (isinstance(own, Angular) and rows == columns):
         if own.shape == (rows, columns) and projection is None and left is None:
             return own

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..._support.arrays import ComplexArray, IntArray
+from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
 from ...sphere import harmonics
+from ...sphere.inputs import checked_band_limit
 from ...sphere.signal import Signal
 from ..contract import Output
 
@@ -24,3 +25,20 @@ def real_alm(output: Output, name: str) -> ComplexArray:
     if not output.spin and not Signal.from_flm(flm).reality:
         raise ValueError(f"format {name} holds real fields, and this one is complex; write .npy")
     return harmonics.to_alm(flm, output.spin, not output.spin)
+
+
+def factors(el: IntArray, m: IntArray, normalisation: str, condon_shortley: bool) -> Array:
+    """Return a_ℓm/(C − iS)."""
+    area = {"4pi": 4 * np.pi, "schmidt": 4 * np.pi / (2 * el + 1), "ortho": 1}[normalisation]
+    return np.sqrt(area / np.where(m, 2, 1)) * (1 if condon_shortley else 1 - 2 * (m % 2))
+
+
+def flm_of_rows(rows: RealArray, normalisation: str, condon_shortley: bool = False) -> ComplexArray:
+    """Return the harmonics of rows l, m, C, S. Those that are not listed are zero."""
+    L = checked_band_limit(int(rows[:, 0].max()) + 1)
+    el, m = rows[:, :2].T.astype(np.int64)
+    alm = np.zeros((1, L * (L + 1) // 2), dtype=complex)
+    alm[0, place(el, m, L)] = factors(el, m, normalisation, condon_shortley) * (
+        rows[:, 2] - 1j * rows[:, 3]
+    )
+    return harmonics.to_flm(alm)

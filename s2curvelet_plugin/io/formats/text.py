@@ -1,38 +1,39 @@
 """Text tables of real harmonics, `l m C S`, as geophysicists keep them."""
 
-import codecs
-import csv
+import itertools
+import json
 import math
 import re
 from array import array
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..._support import checks
-from ..._support.arrays import Array, IntArray
-from ..._support.checks import require_memory
+from ..._support.arrays import IntArray, RealArray
 from ...hookspecs import hookimpl
 from ...options import ReadOptions
 from ...sphere import harmonics
-from ...sphere.inputs import checked_band_limit
 from ...sphere.metadata import Metadata
+from .. import tables
 from ..contract import Content, Format, InputFile, Output
-from .real_harmonics import place, real_alm
+from .real_harmonics import factors, flm_of_rows, place, real_alm
 
 _NORMALISATIONS = ("4pi", "schmidt", "ortho")
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_COMMENT = re.compile(r"[#%!]|//")
-_RUN_TOGETHER = re.compile(r"(?<=[eE][-+]\d\d)(?=[-+]\d*\.)")
 _OUR_TITLE = re.compile(r"normalisation=(\w+) condon_shortley=(True|False)")
-_OTHER_CONVENTION = re.compile(r"schmidt|orthonormal|un-?normali[sz]ed|\bigrf", re.IGNORECASE)
-# Typographic minus signs and Fortran's exponents become plain.
-_PLAIN = str.maketrans({"\u2212": "-", "D": "e", "d": "e", "\x1a": " "})
+_OTHER_CONVENTION = re.compile(
+    r"schmidt|orthonormal|un-?normali[sz]ed|\bigrf|\bg(nm)?\W+h(nm)?\b", re.IGNORECASE
+)
+_ROLES = {
+    "l": r"l|n|el+|deg(ree)?",
+    "m": r"m|ord(er)?",
+    "C": r"[cg](_?[ln]m)?|cos(ine)?",
+    "S": r"[sh](_?[ln]m)?|sine?",
+}
+# The first rows, which show whether there is an index column, or a header of numbers.
+_LOOKED_AT = 8
+_NOTE = re.compile(r"^# (unit|frame|S2C\w+) = (.*)$", re.MULTILINE)
 # A shorter table may be a few terms that someone typed.
 _LONG_TABLE = 50
 _NO_TABLE = (
@@ -41,106 +42,111 @@ _NO_TABLE = (
 )
 
 
-def encoding_of(start: bytes) -> str:
-    """Return the encoding of a text file from its first bytes."""
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return name
-    if start and not any(start[1::2][:16]):
-        return "utf-16-le"
-    if b"\0" in start:
-        raise ValueError(_NO_TABLE)
-    return "utf-8-sig"
-
-
-def _separator(line: str) -> str:
-    """Return what parts the cells of a line."""
-    for mark in ";|":
-        if mark in line:
-            return mark
-    return "," if re.match(r"[^,\s]+\s*,", line) else "\t" if "\t" in line else " "
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    """Split a line. Where semicolons or tabs part the cells, a comma is a decimal point."""
-    if separator.isspace():
-        cells = line.replace('"', " ").split()
-        if len(cells) < 4:
-            cells = _RUN_TOGETHER.sub(" ", line).split()
-    else:
-        line = line.rstrip(f"{separator} \t")
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.replace(",", ".") for cell in cells] if separator in ";\t|" else cells
-
-
-def _starts_table(cells: list[str]) -> bool:
+def _is_row(cells: list[str]) -> bool:
     try:
-        return len(cells) >= 3 and float(cells[0]) % 1 == float(cells[1]) % 1 == 0
+        return len(cells) >= 3 and tables.number(cells[0]) % 1 == tables.number(cells[1]) % 1 == 0
     except ValueError:
         return False
 
 
-def _numbers(cells: list[str]) -> list[float]:
-    """Return l, m, C and S."""
-    row = [float(cell) for cell in cells[:3]]
-    row += [float(_COMMENT.split(cell)[0]) for cell in cells[3:4]]
-    if len(row) == 3 and row[1] == 0:
-        row.append(0.0)
+def _numbers(cells: list[str], columns: Sequence[int]) -> list[float]:
+    """Return l, m, C and S. A row with m = 0 may leave S out."""
+    row = [tables.number(cells[i]) if i < len(cells) and cells[i] else math.nan for i in columns]
     el, m, C, S = row
+    is_blank = columns[3] >= len(cells) or not cells[columns[3]]
+    S = 0.0 if m == 0 and is_blank else S
     if not (0 <= m <= el and el % 1 == m % 1 == 0 and math.isfinite(C + S)):
         raise ValueError
-    return row
+    return [el, m, C, S]
 
 
-def _check_column_names(title: list[str]) -> None:
-    """Refuse a table whose heading names the columns in another order."""
-    heading = next((text for text in reversed(title) if text.strip()), "")
-    names = re.findall(r"\b([lnm]|[cs](?:_?[ln]m)?)\b", heading.lower())[:4]
+def _by_heading(title: list[str], width: int) -> list[int] | None:
+    """Return where l, m, C and S are, if the last line of a title names them."""
+    for names in (tables.headings(title, width), tables.headings(title, width + 1)):
+        roles = [
+            next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), "")
+            for name in names or []
+        ]
+        if all(roles.count(role) == 1 for role in _ROLES) and (
+            len(roles) == width or (names or [""])[0]
+        ):
+            return [roles.index(role) for role in _ROLES]
+    return None
+
+
+def _unnamed_columns(title: list[str], first: list[list[str]]) -> list[int]:
+    """Return the usual columns, after an index if there is one, unless the title says otherwise."""
+    names = re.findall(r"\b([lnm]|[cs](?:_?[ln]m)?)\b", title[-1].lower() if title else "")[:4]
     order = "".join(name[0] for name in names).replace("n", "l")
     if sorted(order) == sorted("lmcs") and order != "lmcs":
-        raise ValueError(f"its columns are {heading.strip()!r}; put them in the order l m C S")
+        raise ValueError(f"its columns are {title[-1]!r}; put them in the order l m C S")
+    counts = len(first) > 2 and all(len(cells) > 4 and _is_row(cells[1:]) for cells in first)
+    counts = counts and set(np.diff([tables.number(cells[0]) for cells in first])) == {1}
+    return [1, 2, 3, 4] if counts and all("." not in cells[2] for cells in first) else [0, 1, 2, 3]
 
 
-def _parse(path: Path) -> tuple[Array, str]:
+def _parse(file: InputFile) -> tuple[RealArray, str]:
     """Return the rows, and the text that stands before them."""
-    with path.open("rb") as file:
-        encoding = encoding_of(file.read(4096))
-    require_memory(2 * path.stat().st_size, "the table", "cut it to fewer degrees")
-    rows, title, separator = array("d"), [], ""
-    widths = {3}  # a row with m = 0 may leave S out
-    with path.open(encoding=encoding, errors="replace") as file:
-        for number, text in enumerate(file, 1):
-            line = text.strip().removeprefix("gfc ").translate(_PLAIN).strip()
-            line = "" if _COMMENT.match(line) else line
-            if not separator:
-                if not _starts_table(_cells(line, _separator(line))):
-                    title.append(text)
-                    continue
-                separator = _separator(line)
-                _check_column_names(title)
-            if line.strip(",;| \t"):
-                try:
-                    cells = _cells(line, separator)
-                    rows.extend(_numbers(cells))
-                    widths.add(len(cells))
-                    # A comma inside a number would shift the cells after it.
-                    if separator == "," and len(widths) > 2:
-                        raise ValueError
-                except ValueError:
-                    raise ValueError(
-                        f"line {number}, {text.strip()[:60]!r}, is not l m C S with whole numbers "
-                        "0 <= m <= l, decimal points and as many cells as the others; mend it, "
-                        "or start it with # if it is a comment"
-                    ) from None
+    lines = ((number, text.removeprefix("gfc ")) for number, text in tables.lines_of(file))
+    title, first, columns, separator = list[str](), [], None, " "
+    for number, text in lines:
+        separator = tables.separator_of(text)
+        cells = [] if tables.COMMENT.match(text) else tables.cells_of(text, separator)
+        if (
+            cells
+            and re.match(r"[-+.\d]", cells[0].strip())
+            and (columns := _by_heading(title, len(cells)))
+        ):
+            first.append((number, text))
+            break
+        if _is_row(cells):
+            first.append((number, text))
+            break
+        title.append(text)
+    data = ((number, text) for number, text in lines if not tables.COMMENT.match(text))
+    first += itertools.islice(data, _LOOKED_AT)
+    # Numbers in a header pass for a row, whose degree is far above those of the rows that follow.
+    while (
+        not columns
+        and len(first) > _LOOKED_AT - 2
+        and _is_header(first[0][1], [text for _, text in first[1:]])
+    ):
+        title.append(first.pop(0)[1])
+        separator = tables.separator_of(first[-1][1])
+        columns = _by_heading(title, len(tables.cells_of(first[0][1], separator)))
+    columns = columns or _unnamed_columns(
+        title, [tables.cells_of(text, separator) for _, text in first]
+    )
+    rows, widths = array("d"), {3}
+    for number, text in itertools.chain(first, data):
+        try:
+            cells = tables.cells_of(text, separator)
+            rows.extend(_numbers(cells, columns))
+            widths.add(len(cells) + (len(cells) == columns[3] == max(columns) > 3))
+            # A comma inside a number would shift the cells after it.
+            if separator == "," and len(widths) > 2:
+                raise ValueError
+        except ValueError:
+            raise ValueError(
+                f"line {number}, {text[:60]!r}, is not l m C S with whole numbers 0 <= m <= "
+                "l, decimal "
+                "points and as many cells as the others; mend it, or start it with # if it "
+                "is a comment"
+            ) from None
     if not rows:
         raise ValueError(_NO_TABLE)
-    return np.frombuffer(rows).reshape(-1, 4), "".join(title)
+    return np.frombuffer(rows).reshape(-1, 4), "\n".join(title)
 
 
-def _factors(el: IntArray, m: IntArray, normalisation: str, condon_shortley: bool) -> Array:
-    """Return a_ℓm/(C − iS)."""
-    area = {"4pi": 4 * np.pi, "schmidt": 4 * np.pi / (2 * el + 1), "ortho": 1}[normalisation]
-    return np.sqrt(area / np.where(m, 2, 1)) * (1 if condon_shortley else 1 - 2 * (m % 2))
+def _is_header(line: str, following: list[str]) -> bool:
+    """Say whether a line is foreign to the table of lowest degrees that follows it."""
+    own, *rest = (tables.cells_of(text, tables.separator_of(text)) for text in (line, *following))
+    if not all(map(_is_row, rest[1:])):
+        return False
+    degrees = [tables.number(cells[0]) for cells in rest[1:]]
+    return max(degrees) <= _LOOKED_AT + 2 and (
+        not _is_row(own) or tables.number(own[0]) > _LOOKED_AT + 3
+    )
 
 
 def _refuse_truncated(el: IntArray, m: IntArray) -> None:
@@ -160,7 +166,7 @@ def _refuse_truncated(el: IntArray, m: IntArray) -> None:
 
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read a table; rows that it leaves out are zero."""
-    rows, title = _parse(file.path)
+    rows, title = _parse(file)
     if spin := options.get("spin"):
         raise ValueError(f"a table l m C S holds a real scalar, not spin={spin}; use spin=0")
     ours, other, assumed = _OUR_TITLE.search(title), _OTHER_CONVENTION.search(title), []
@@ -178,17 +184,19 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     if phase is None:
         assumed.append("they have no Condon-Shortley phase (condon_shortley)")
     normalisation = checks.choice("normalisation", normalisation or "4pi", _NORMALISATIONS)
-    L = checked_band_limit(int(rows[:, 0].max()) + 1)
-    el, m = rows[:, :2].T.astype(np.int64)
-    _refuse_truncated(el, m)
-    alm = np.zeros((1, L * (L + 1) // 2), dtype=complex)
-    factors = _factors(el, m, normalisation, bool(phase))
-    alm[0, place(el, m, L)] = factors * (rows[:, 2] - 1j * rows[:, 3])
-    if len(rows) < alm.size:
-        assumed.append(f"the {alm.size - len(rows)} rows that are not listed are zero")
-    metadata = Metadata(details={"normalisation": normalisation, "condon_shortley": bool(phase)})
+    _refuse_truncated(*rows[:, :2].clip(0, checks.MAX_L).T.astype(np.int64))
+    flm = flm_of_rows(rows, normalisation, bool(phase))
+    if absent := math.comb(harmonics.band_limit(flm) + 1, 2) - len(rows):
+        assumed.append(f"the {absent} rows that are not listed are zero")
+    notes = {key: json.loads(value) for key, value in _NOTE.findall(title)} if ours else {}
+    metadata = Metadata(
+        unit=str(notes.pop("unit", "")) or None,
+        frame=str(notes.pop("frame", "")) or None,
+        header=notes,
+        details={"normalisation": normalisation, "condon_shortley": bool(phase)},
+    )
     found = {"rows": str(len(rows)), "normalisation": normalisation}
-    return Content(harmonics.to_flm(alm), None, metadata, found, assumed)
+    return Content(flm, None, metadata, found, assumed)
 
 
 def _write(path: Path, output: Output) -> None:
@@ -198,25 +206,39 @@ def _write(path: Path, output: Output) -> None:
     normalisation = output.metadata.details.get("normalisation", "4pi")
     phase, L = output.metadata.details.get("condon_shortley", False), harmonics.alm_band_limit(alm)
     el, m = np.tril_indices(L)
-    values = alm[place(el, m, L)] / _factors(el, m, normalisation, phase)
+    values = alm[place(el, m, L)] / factors(el, m, normalisation, phase)
+    own = output.metadata
+    notes = {
+        "unit": own.unit,
+        "frame": own.frame,
+        **{k: v for k, v in own.header.items() if k.startswith("S2C")},
+        **own.recorded(),
+    }
+    title = "".join(
+        f"{key} = {json.dumps(value)}\n" for key, value in notes.items() if value is not None
+    )
     with path.open("w", encoding="ascii") as file:
         np.savetxt(
             file,
             np.column_stack([el, m, values.real, 0 - values.imag]),
             fmt="%d %d %.17g %.17g",
-            header=f"l m C S; normalisation={normalisation} condon_shortley={phase}",
+            header=f"{title}l m C S; normalisation={normalisation} condon_shortley={phase}",
         )
-
-
-def _may_be_text(file: InputFile) -> bool:
-    return (
-        b"\0" not in file.start
-        or file.start.startswith(tuple(dict(_MARKS)))
-        or not any(file.start[1::2][:16])
-    )
 
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
     suffixes, reads = (".txt", ".dat", ".msl", ".sh", ".tab"), ("normalisation", "condon_shortley")
-    return [Format("text", suffixes, _may_be_text, _read, _write, None, reads, generality=3)]
+    return [
+        Format(
+            "text",
+            suffixes,
+            lambda file: tables.may_be_text(file.start),
+            _read,
+            _write,
+            None,
+            reads,
+            generality=3,
+            keeps=("unit", "frame", "log"),
+        )
+    ]

@@ -5,8 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ..._support import checks
-from ..._support.arrays import Array, IntArray, RealArray
+from ..._support.arrays import Array, BoolArray, IntArray, RealArray
 
 _KINDS: "dict[str, Callable[..., Grid]]" = {}
 
@@ -45,6 +47,8 @@ class Grid(ABC):
             - "rows": `rows` from north to south, `columns` from west to east, the longitude in
               degrees of the `left=-180` edge, and `spacing="latitude"` for even rows, "poles" for
               even rows that include both poles, or "sine" for rows even in sine latitude.
+            - "latlon": the `lat` of each row and the `lon` of each column, as for
+              `Signal.from_grid`.
             - "angular": a light probe's `size` in pixels, and the longitude `left=-180` of its rim.
 
         Examples
@@ -82,6 +86,10 @@ class Grid(ABC):
     def areas(self) -> RealArray:
         """Return the solid angle of each pixel, as a read-only map: 0 for one off the sphere."""
 
+    def covers(self, theta: RealArray) -> BoolArray:
+        """Say which colatitudes have pixels: all do, unless the grid is a band."""
+        return np.ones(np.shape(theta), dtype=bool)
+
     @abstractmethod
     def smooth(self, values: Array, steps: int = 1) -> RealArray:
         """Return a map in which each pixel is averaged with its neighbours, `steps` times.
@@ -98,4 +106,4 @@ class Grid(ABC):
 
     @abstractmethod
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
-        """Return the index, in a flattened map, of the pixel at each colatitude and longitude."""
+        """Return the index, in a flattened map, of the pixel nearest to each position."""

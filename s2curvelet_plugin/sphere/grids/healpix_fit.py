@@ -5,8 +5,6 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray
-from ..._support.parallel import serial_blas
-from ..._support.solvers import conjugate_residual
 from .healpix_gram import gram
 from .rings import Rings
 
@@ -15,8 +13,6 @@ _GRAM_FROM = 56
 # Up to this nside a second thread costs more to wake than it saves.
 _SERIAL_UP_TO = 8
 # At L = 2 nside an iteration gains more than a digit a step. At 3 nside no number is enough.
-_TOLERANCE = 1e-10
-_GOOD_ENOUGH = 1e-9
 _MAX_ITERATIONS = 30
 
 
@@ -29,25 +25,14 @@ def fit(maps: Array, rings: Rings, L: int, spin: int, threads: int) -> ComplexAr
     """Return the `alm` that best fits one map, or (Q, U), in RING order."""
     nside = (len(rings.theta) + 1) // 4
     threads = threads if nside > _SERIAL_UP_TO else 1
-    options = {**rings.options(L, spin), "nthreads": threads}
     area = np.full(len(rings.theta), 4 * np.pi / maps.shape[1])
-    first = rings.options(L, spin, adjoint=has_gram(nside, L))
-    alm = ducc0.sht.adjoint_synthesis(map=maps, ringfactor=area, nthreads=threads, **first)
     if has_gram(nside, L):
+        options = rings.options(L, spin, adjoint=True)
+        alm = ducc0.sht.adjoint_synthesis(map=maps, ringfactor=area, nthreads=threads, **options)
         gram(nside, L, spin, threads).solve(alm, threads)
         return alm
-
-    def normal(x: Array) -> Array:
-        pixels = ducc0.sht.synthesis(alm=x, **options)
-        return ducc0.sht.adjoint_synthesis(map=pixels, ringfactor=area, **options)
-
-    def dot(a: Array, b: Array) -> float:
-        """Count each order m > 0 twice, for its mirror image."""
-        return float(2 * np.vdot(a, b).real - np.vdot(a[:, :L], b[:, :L]).real)
-
-    with serial_blas():
-        alm, residual = conjugate_residual(normal, alm, dot, _TOLERANCE, _MAX_ITERATIONS)
-    if residual > _GOOD_ENOUGH:
+    alm, converged = rings.fit(maps, area, L, spin, threads, _MAX_ITERATIONS)
+    if not converged:
         checks.warn(
             f"the HEALPix analysis at L={L}, nside={nside} did not converge in {_MAX_ITERATIONS} "
             f"iterations, so the highest degrees are uncertain; L={2 * nside} converges. "

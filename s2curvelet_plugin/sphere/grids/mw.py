@@ -1,6 +1,7 @@
 """The McEwen–Wiaux grids, MW and its symmetric variant MWSS, through pyssht."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,18 @@ from .. import harmonics
 from .rings import HarmonicGrid, Rings
 
 SAMPLINGS = ("mw", "mwss")
+
+
+def import_pyssht() -> Any:
+    """Return pyssht, or say what to do if its compiled part does not suit this environment."""
+    try:
+        import pyssht
+    except Exception as error:
+        raise ImportError(
+            f"the MW grid needs pyssht, which failed to import ({type(error).__name__}: {error}); "
+            "build it for this NumPy: pip install --force-reinstall --no-binary pyssht pyssht"
+        ) from error
+    return pyssht
 
 
 def nearest_row(rows: Array, theta: RealArray) -> IntArray:
@@ -83,9 +96,7 @@ class McEwenWiaux(HarmonicGrid):
         return nearest_row(self.theta, theta) * columns + column
 
     def _pyssht(self, name: str, values: Array, spin: int, reality: bool, threads: int) -> Array:
-        import pyssht
-
-        return getattr(pyssht, name)(
+        return getattr(import_pyssht(), name)(
             np.require(values, requirements=["C", "W"]),
             self.L,
             Spin=spin,

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray, IntArray, RealArray, as_reals, energy
-from ..._support.parallel import split_range
+from ..._support.parallel import serial_blas, split_range
+from ..._support.solvers import conjugate_residual
 from .. import harmonics
 from .grid import Grid
 
@@ -19,6 +20,8 @@ from .grid import Grid
 _INTERPOLATE_FROM = 3072
 # ducc0 holds the Fourier modes of all the rings that it is given. It gets this much at a time.
 _MODE_BYTES = 200_000_000
+# The residual at which a fit stops. Its last correction gains another digit.
+_TOLERANCE = 1e-10
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,6 +60,29 @@ class Rings:
             some = {name: options[name][own] for name in ("theta", "nphi", "phi0", "ringstart")}
             ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options | some)
 
+    def fit(
+        self, maps: Array, areas: RealArray, L: int, spin: int, threads: int, steps: int
+    ) -> tuple[ComplexArray, bool]:
+        """Return the `alm` that best fits one map, or (Q, U), and whether it converged."""
+        options = {**self.options(L, spin), "nthreads": threads}
+
+        def summed(pixels: Array) -> ComplexArray:
+            return ducc0.sht.adjoint_synthesis(map=pixels, ringfactor=areas, **options)
+
+        def dot(a: Array, b: Array) -> float:
+            """Count each order m > 0 twice, for its mirror image."""
+            return float(2 * np.vdot(a, b).real - np.vdot(a[:, :L], b[:, :L]).real)
+
+        with serial_blas():
+            alm, residual = conjugate_residual(
+                lambda x: summed(ducc0.sht.synthesis(alm=x, **options)),
+                summed(maps),
+                dot,
+                _TOLERANCE,
+                steps,
+            )
+        return alm, residual <= 10 * _TOLERANCE
+
     def _groups(self, count: int) -> list[IntArray]:
         """Cut the rings into groups, each with its mirror, since ducc0 does both for one price."""
         total = len(self.theta)
@@ -81,6 +107,26 @@ def real_fields(pixels: Array, spin: int) -> Iterator[tuple[slice, Array]]:
 def q_plus_iu(pixels: Array, spin: int) -> Array:
     """Convert between a signal's pixels and Q + iU, which at negative spin is their conjugate."""
     return pixels.conj() if spin < 0 else pixels
+
+
+def quadrature(
+    pixels: Array, rule: str, exact_L: int, L: int, spin: int, phi0: float, threads: int
+) -> ComplexArray:
+    """Return the `flm` below L of a rectangular map, by a rule that is exact to `exact_L`."""
+    options = {
+        "lmax": exact_L - 1,
+        "mmax": L - 1,
+        "geometry": rule,
+        "phi0": phi0,
+        "nthreads": threads,
+    }
+    alm = [
+        ducc0.sht.analysis_2d(map=maps, spin=abs(spin), **options)
+        for _, maps in real_fields(q_plus_iu(pixels, spin), spin)
+    ]
+    m = np.arange(L)
+    below = np.repeat(m * (2 * exact_L - 1 - m) // 2, L - m) + harmonics.alm_degrees(L)
+    return harmonics.to_flm(np.concatenate(alm)[:, below], spin)
 
 
 class HarmonicGrid(Grid):
@@ -126,13 +172,17 @@ class HarmonicGrid(Grid):
     def integrate(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Return the adjoint of `synthesise`, applied to a map times the areas of its pixels."""
         rings, values = self.rings(), q_plus_iu(self.to_rings(pixels, threads), spin)
-        areas = np.broadcast_to(self.pixel_areas(), (len(rings.theta), 1))[:, 0].copy()
+        areas = self.ring_areas().copy()
         options = {**rings.options(L, abs(spin), True), "ringfactor": areas, "nthreads": threads}
         alm = [
             ducc0.sht.adjoint_synthesis(map=maps, **options)
             for _, maps in real_fields(values, spin)
         ]
         return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+
+    def ring_areas(self) -> RealArray:
+        """Return the area of a pixel on each of `rings()`."""
+        return np.broadcast_to(self.pixel_areas(), (len(self.rings().theta), 1))[:, 0]
 
     def to_rings(self, pixels: Array, threads: int) -> Array:
         """Invert `from_rings`."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import ducc0
 import numpy as np
 
 from ..._support import checks
@@ -10,7 +9,7 @@ from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
 from ..._support.checks import require_memory
 from .. import harmonics
 from .mw import band_areas, nearest_row
-from .rings import HarmonicGrid, Rings, q_plus_iu, real_fields
+from .rings import HarmonicGrid, Rings, quadrature
 
 _SPACINGS = {
     "latitude": "equirectangular",
@@ -90,25 +89,13 @@ class Rows(HarmonicGrid):
         if self.spacing == "sine":
             even = Rows(2 * self.rows, self.columns, self.left)
             return even.analyse(self._onto(even, pixels, spin), L, spin, threads)
-        lmax, kept = self.rows - 1 - (self.spacing == "poles"), min(L, self.default_L)
+        exact_L, kept = self.rows - (self.spacing == "poles"), min(L, self.default_L)
         if abs(spin) >= kept:
             raise ValueError(f"spin={spin} is more than the grid {self} holds; use a finer one")
-        m = np.arange(kept)
-        starts = m * (2 * lmax + 1 - m) // 2
-        alm = [
-            ducc0.sht.analysis_2d(
-                map=maps,
-                spin=abs(spin),
-                lmax=lmax,
-                mmax=kept - 1,
-                geometry="CC" if self.spacing == "poles" else "F1",
-                phi0=self._first_phi,
-                nthreads=threads,
-            )
-            for _, maps in real_fields(q_plus_iu(pixels, spin), spin)
-        ]
-        below = np.repeat(starts, kept - m) + harmonics.alm_degrees(kept)
-        return harmonics.resize(harmonics.to_flm(np.concatenate(alm)[:, below], spin), L)
+        rule = "CC" if self.spacing == "poles" else "F1"
+        return harmonics.resize(
+            quadrature(pixels, rule, exact_L, kept, spin, self._first_phi, threads), L
+        )
 
     def _onto(self, even: "Rows", pixels: Array, spin: int) -> Array:
         """Interpolate along whole meridians, through the poles.

@@ -44,7 +44,8 @@ def _entries(unit: Hdu) -> tuple[Array, Array, Array]:
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read one set of harmonics, or E and B."""
     units, spin = file.opened(fitsfile.open_fits), options.get("spin", 0)
-    tables = [unit for unit in units if not unit.is_image and is_alm(unit)]
+    offered = units if file.hdu is None else [fitsfile.first_unit(file)[1]]
+    tables = [unit for unit in offered if not unit.is_image and is_alm(unit)]
     names = list({1: "T", 2: "EB", 3: "TEB"}.get(len(tables)) or map(str, range(len(tables))))
     if not spin:
         wanted: Sequence[Field] = [single_field(options, 0)]
@@ -70,6 +71,10 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
         unit=None if unit.lower() in ("", "unknown") else unit,
         dtype=first.data.field(1).dtype.name,
         polcconv=None,
+        fields=tuple(names) if len(names) > 1 else (),
+        columns=tuple(names[i] for i in chosen) if len(names) > 1 else (),
+        components=("E", "B") if "B" in names else (),
+        others=fitsfile.other_units(units, tables),
     )
     found = {
         "sets": ", ".join(names),
@@ -81,17 +86,24 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
 
 
 def _write(path: Path, output: Output) -> None:
-    alm = real_alm(output, "alm")
+    layers = sorted(output.each(), key=lambda each: abs(each.spin))
+    if [bool(each.spin) for each in layers] not in ([False], [True], [False, True]):
+        output.only_layer("alm")
+    alm = np.vstack([real_alm(each, "alm") for each in layers])
+    labels = [
+        each.metadata.unit or "unknown" for each in layers for _ in range(2 if each.spin else 1)
+    ]
     own = output.metadata.only_from("alm")
     L = harmonics.alm_band_limit(alm)
     el, m = harmonics.alm_degrees(L), np.repeat(np.arange(L), L - np.arange(L))
     mmax = min(own.details.get("mmax", L), L - 1)
     if alm[:, m > mmax].any():
         mmax = L - 1
-    if output.spin and own.details.get("tables") != 2:  # healpy expects T first
+    if len(alm) == 2 and own.details.get("tables") != 2:  # healpy expects T first
         alm = np.vstack([np.zeros_like(alm[0]), alm])
-    units, kept, label = [fits.PrimaryHDU()], m <= mmax, output.metadata.unit or "unknown"
-    for row in alm[:, kept]:
+        labels = labels[:1] + labels
+    units, kept = [fits.PrimaryHDU()], m <= mmax
+    for row, label in zip(alm[:, kept], labels, strict=True):
         real, imaginary = (fitsfile.as_stored(x, own.dtype) for x in (row.real, row.imag))
         index = (el * el + el + m + 1)[kept].astype(np.int32)
         columns = [("index", index, "l*l+l+m+1"), ("real", real, label), ("imag", imaginary, label)]
@@ -104,4 +116,15 @@ def _write(path: Path, output: Output) -> None:
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
     recognise = fitsfile.starts_with(is_alm)
-    return [Format("alm", fitsfile.SUFFIXES, recognise, _read, _write, read_options=("field",))]
+    return [
+        Format(
+            "alm",
+            fitsfile.SUFFIXES,
+            recognise,
+            _read,
+            _write,
+            read_options=("field", "hdu"),
+            columns=True,
+            keeps=("unit", "frame", "log"),
+        )
+    ]

@@ -5,7 +5,6 @@ import gzip
 import io
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -14,15 +13,19 @@ import numpy as np
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 
+from ...._support import checks
 from ...._support.arrays import Array
 from ...._support.checks import require_memory
 from ...._support.reporting import format_bytes
 from ....sphere.metadata import Metadata, header_of
 from ...contract import InputFile
+from ...fields import pick
 
 Hdu: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 
 SUFFIXES = (".fits", ".fit", ".fts")
+# What every FITS format of maps can hold.
+TRAITS: dict[str, Any] = {"columns": True, "keeps": ("unit", "frame", "missing", "log")}
 _BLOCK = 2880
 # 360,000 cards: a longer header has lost its END.
 _MAX_HEADER_BLOCKS = 10_000
@@ -39,12 +42,9 @@ _FRAMES = {
 }
 
 
-@contextlib.contextmanager
-def _lenient() -> Iterator[None]:
+def _lenient() -> contextlib.AbstractContextManager[None]:
     """Silence astropy's remarks on cards that break the standard; real files are full of them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AstropyWarning)
-        yield
+    return checks.ignoring(AstropyWarning)
 
 
 def _next_header(stream: IO[bytes], first: bool) -> bytes | None:
@@ -116,13 +116,44 @@ def is_fits(file: InputFile) -> bool:
     return file.start[:9].upper() == b"SIMPLE  ="
 
 
+def _has_data(unit: Hdu) -> bool:
+    shape = unit.shape if unit.is_image else (unit.header.get("NAXIS2", 0),)
+    return bool(shape and all(shape))
+
+
+def _says_it_is_a_map(unit: Hdu) -> bool:
+    if unit.is_image and len(unit.shape) > 1:
+        return True
+    keys = ("NSIDE", "ORDERING", "PIXTYPE", "L", "MAX-LPOL")
+    return any(key in unit.header for key in keys) and (unit.is_image or not is_spectrum(unit))
+
+
 def first_unit(file: InputFile) -> tuple[fits.HDUList, Hdu]:
-    """Return a file's units, and the first that has data."""
-    for unit in (units := file.opened(open_fits)):
-        shape = unit.shape if unit.is_image else (unit.header.get("NAXIS2", 0),)
-        if shape and all(shape):
-            return units, unit
-    raise ValueError("it is a FITS file with no data, or truncated; give a map or its harmonics")
+    """Return a file's units and the one to read: that chosen, else the first map."""
+    units = file.opened(open_fits)
+    if file.hdu is not None:
+        chosen = units[pick(file.hdu, [unit.name for unit in units], "extension", "hdu")]
+        if not _has_data(chosen):
+            raise ValueError(f"its extension {file.hdu} holds no data; info lists those that do")
+        return units, chosen
+    if not (full := [unit for unit in units if _has_data(unit)]):
+        raise ValueError(
+            "it is a FITS file with no data, or truncated; give a map or its harmonics"
+        )
+    # Cards in the primary header speak for the first extension.
+    mapped = (unit for unit in full if _says_it_is_a_map(unit) or _says_it_is_a_map(units[0]))
+    return units, next(mapped, full[0])
+
+
+def other_units(units: fits.HDUList, read: Iterable[Hdu]) -> tuple[str, ...]:
+    """Describe the units that hold data and were not read."""
+    used = set(map(id, read))
+    return tuple(
+        "extension "
+        f"{number}{f' ({name})' if (name := card('EXTNAME', unit.header)) else ''}: --hdu {number}"
+        for number, unit in enumerate(units)
+        if _has_data(unit) and id(unit) not in used
+    )
 
 
 def starts_with(
@@ -198,6 +229,7 @@ def metadata_of(units: fits.HDUList, unit: Hdu, **details: object) -> Metadata:
         frame=coordinate_system(unit.header, units[0].header),
         polcconv=word("POLCCONV", unit.header, units[0].header) or None,
         header=header_of(primary + cards),
+        others=other_units(units, [unit]),
         details={"cards": cards, "primary_cards": primary, **details},
     )
 
@@ -224,11 +256,13 @@ def set_cards(
 
 def save(path: Path, units: list[Hdu], metadata: Metadata) -> None:
     """Write units to a file, with the header entries that were added since it was read."""
-    added = {key: metadata.header[key] for key in metadata.added}
+    added = metadata.recorded()
     if clash := [
         key for key in added if _STRUCTURAL.fullmatch(key.upper()) or key.upper() in _RESERVED
     ]:
         raise ValueError(f"header entry {clash[0]} would change what the file means; leave it out")
+    for unit in units[: not units[0].header["NAXIS"]]:  # the cards of the data say it now
+        set_cards(unit, [], dict.fromkeys(["BUNIT", *added]))
     for unit in units[not units[0].header["NAXIS"] :]:
         set_cards(
             unit, [], {k: ascii_text(v) if isinstance(v, str) else v for k, v in added.items()}

@@ -12,6 +12,7 @@ from ...._support.checks import require_memory
 from ....hookspecs import hookimpl
 from ....options import GridOptions, ReadOptions
 from ....sphere.grids.healpix import Healpix
+from ....sphere.inputs import scatter
 from ....sphere.metadata import Metadata
 from ....sphere.missing import UNSEEN, is_unseen
 from ....sphere.signal import Signal, healpix_of
@@ -100,11 +101,16 @@ def read_columns(content: Content, unit: Hdu, index: str | None, options: ReadOp
     content.metadata = replace(
         known,
         columns=tuple(column.name for column in chosen),
+        fields=tuple(names),
+        components=stokes.components_among(names),
         unit=(chosen[0].unit or "").strip() or known.unit,
         dtype=np.result_type(*raw).name,
         details={**known.details, "per_row": raw[0][0].size},
     )
-    content.found |= {"columns": ", ".join(names), "read": ", ".join(content.metadata.columns)}
+    if spin and len({(column.unit or "").strip() for column in chosen}) > 1:
+        raise ValueError(f"Q and U are in {chosen[0].unit} and {chosen[1].unit}; make them agree")
+    labels = (f"{name} [{unit.columns[name].unit}]".removesuffix(" [None]") for name in names)
+    content.found |= {"columns": ", ".join(labels), "read": ", ".join(content.metadata.columns)}
     if options.get("field") is None and not spin and len(names) > 1:
         content.assumed.append("the first column is the one wanted (field chooses another)")
     if spin:
@@ -134,22 +140,6 @@ def _index_column(unit: Hdu, headers: list[fits.Header]) -> str | None:
     return known[0] if known else names[0] if short and names[0] in whole else None
 
 
-def _scatter(values: Array, index: IntArray, grid: Healpix) -> Array:
-    size = grid.shape[0]
-    if index.size != values.size or (index % 1).any() or not 0 <= index.min() <= index.max() < size:
-        raise ValueError(
-            f"its {index.size} pixel numbers run from {index.min()} to {index.max()}; "
-            f"NSIDE={grid.nside} needs whole numbers from 0 to {size - 1}, one for each value"
-        )
-    index, seen = index.astype(np.int64), np.zeros(size, dtype=bool)
-    seen[index] = True
-    if np.count_nonzero(seen) != index.size:
-        raise ValueError("it lists some pixels more than once; keep one row for each")
-    pixels = np.full(size, complex(UNSEEN, UNSEEN) if np.iscomplexobj(values) else UNSEEN)
-    pixels[index] = values
-    return pixels
-
-
 def _read_table(file: InputFile, options: ReadOptions) -> Content:
     """Read a table of the whole sky, of listed pixels, or of a run of pixels."""
     units, unit = fitsfile.first_unit(file)
@@ -169,7 +159,7 @@ def _read_table(file: InputFile, options: ReadOptions) -> Content:
     read_columns(content, unit, name, options)
     if name or is_run:
         index = unit.data[name].reshape(-1) if name else np.arange(first, last + 1)
-        content.values = _scatter(content.values, index, grid)
+        content.values = scatter(content.values, index, grid)
         content.found["partial sky"] = f"{index.size} pixels listed"
     elif content.values.size != size:
         raise ValueError("its columns differ in length; choose a whole map with field")
@@ -195,12 +185,12 @@ def stored_columns(
 ) -> list[tuple[str, Array, str | None]]:
     """Return some rows of the columns, with the source file's type, marker and unit."""
     own, columns = output.metadata.only_from(*_RELATIVES), []
-    for name, values in stokes.named_columns(output):
+    for name, values, source in stokes.named_columns(output):
         values = values[rows]
         if own.details.get("bad_data") is not None:
             values = np.where(is_unseen(values.real), own.details["bad_data"], values)
-        stored = fitsfile.as_stored(values, own.dtype)
-        columns.append((name, stored, output.metadata.unit))
+        stored = fitsfile.as_stored(values, source.only_from(*_RELATIVES).dtype)
+        columns.append((name, stored, source.unit))
     return columns
 
 
@@ -211,10 +201,11 @@ def save_table(path: Path, output: Output, unit: Hdu, cards: dict[str, object]) 
     cards = {"PIXTYPE": "HEALPIX", **_grid_cards(grid), **cards}
     if output.metadata.frame and not any(text.startswith("COORDSYS") for text in kept):
         cards["COORDSYS"] = output.metadata.frame
-    if output.spin:
-        cards |= {"POLCCONV": output.metadata.polcconv or "COSMO", "STOKES": None}
+    if any(each.spin for each in output.each()):
+        cards |= {"POLCCONV": stokes.convention_of(output), "STOKES": None}
     elif own.polcconv:
         cards["POLCCONV"] = own.polcconv
+    cards["BUNIT"] = None  # each column has its own
     if own.format == "multi-order":
         cards.setdefault("MOCORDER", None)
     if own.format == "healpix-image":
@@ -242,7 +233,7 @@ def _write_table(path: Path, output: Output) -> None:
     own, size = output.metadata.only_from(*_RELATIVES), output.grid.shape[0]
     present = None
     if own.details.get("index"):
-        maps = [values.real for _, values in stokes.named_columns(output)]
+        maps = [values.real for _, values, _ in stokes.named_columns(output)]
         present = np.flatnonzero(~np.all([is_unseen(values) for values in maps], axis=0))
     if present is not None and 0 < present.size < size:
         index = present.astype(np.int32 if size < 2**31 else np.int64)
@@ -270,6 +261,7 @@ def _write_image(path: Path, output: Output) -> None:
     frame = None if fitsfile.coordinate_system(unit.header) else output.metadata.frame
     extra = {"NSIDE": grid.nside, "BUNIT": label and fitsfile.ascii_text(label), "COORDSYS": frame}
     fitsfile.set_cards(unit, [], {key: value for key, value in extra.items() if value})
+    fitsfile.set_cards(unit, [], {} if label else {"BUNIT": None})
     fitsfile.save(path, [unit], output.metadata)
 
 
@@ -283,9 +275,10 @@ def s2curvelet_formats() -> list[Format]:
         _read_table,
         _write_table,
         _choose_grid,
-        read_options=("field", "nest", "nside", "polcconv"),
+        read_options=("field", "hdu", "nest", "nside", "polcconv"),
         write_options=("nside", "nest"),
         generality=2,
+        **fitsfile.TRAITS,
     )
     image = replace(
         table,
@@ -293,7 +286,8 @@ def s2curvelet_formats() -> list[Format]:
         recognise=fitsfile.starts_with(lambda unit: len(unit.shape) == 1, image=True),
         read=_read_image,
         write=_write_image,
-        read_options=("nest", "nside", "polcconv"),
+        read_options=("hdu", "nest", "nside", "polcconv"),
+        columns=False,
         generality=1,
         survives_regridding=False,  # healpy cannot open it
     )

@@ -13,12 +13,13 @@ from ....options import GridOptions, ReadOptions
 from ....sphere.grids.healpix import Healpix
 from ....sphere.missing import UNSEEN, Missing
 from ....sphere.signal import Signal, healpix_of
-from ...contract import PER_PIXEL_UNITS, Content, Format, InputFile, Output
+from ...contract import Content, Format, InputFile, Output
+from ...per_pixel import PER_PIXEL_UNITS
 from . import fitsfile, healpix
 from .fitsfile import Hdu
 
 # The finest cells that the standard numbers, within 64 bits.
-_LAST_ORDER = 29
+LAST_ORDER = 29
 
 
 def index_column(unit: Hdu) -> str | None:
@@ -28,21 +29,21 @@ def index_column(unit: Hdu) -> str | None:
     return named[0] if named else unit.columns.names[0] if says_so else None
 
 
-def _cells(uniq: IntArray) -> tuple[Array, Array]:
+def cells(uniq: IntArray) -> tuple[IntArray, IntArray]:
     """Return the order and the NESTED index of each cell."""
-    if uniq.dtype.kind not in "iu" or not 4 <= uniq.min() <= uniq.max() < 4 ** (_LAST_ORDER + 2):
+    if uniq.dtype.kind not in "iu" or not 4 <= uniq.min() <= uniq.max() < 4 ** (LAST_ORDER + 2):
         raise ValueError(f"its UNIQ runs from {uniq.min()} to {uniq.max()}; cells start at 4")
-    firsts = 4 ** np.arange(1, _LAST_ORDER + 2)
+    firsts = 4 ** np.arange(1, LAST_ORDER + 2)
     order = np.searchsorted(firsts, uniq.astype(np.int64), side="right") - 1
     index = uniq.astype(np.int64) - firsts[order]
-    shift = 2 * (_LAST_ORDER - order)
+    shift = 2 * (LAST_ORDER - order)
     starts, stops = np.sort(index << shift), np.sort((index + 1) << shift)
     if (starts[1:] < stops[:-1]).any():
         raise ValueError("some of its cells overlap; keep one value for each place")
     return order, index
 
 
-def _flatten(values: Array, order: IntArray, index: IntArray, depth: int) -> Array:
+def flatten(values: Array, order: IntArray, index: IntArray, depth: int) -> Array:
     """Return the NESTED map of order `depth`: coarser cells repeat, finer ones are averaged."""
     blank = complex(UNSEEN, UNSEEN) if np.iscomplexobj(values) else UNSEEN
     pixels = np.full(12 * 4**depth, blank)
@@ -57,17 +58,24 @@ def _flatten(values: Array, order: IntArray, index: IntArray, depth: int) -> Arr
     return pixels
 
 
+def flat_grid(finest: int, options: ReadOptions) -> Healpix:
+    """Return the grid to flatten cells onto: that of the finest, or of the nside asked for."""
+    if (nside := options.get("nside")) is None and finest > checks.MAX_NSIDE:
+        raise ValueError(f"its finest cells have nside={finest}; give a smaller nside (--in-nside)")
+    grid = Healpix(finest if nside is None else nside, True)
+    require_memory(
+        32 * grid.shape[0], f"a map of nside={grid.nside}", "give a smaller nside (--in-nside)"
+    )
+    return grid
+
+
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read a multi-order map at its finest order, or at the nside asked for."""
     units, unit = fitsfile.first_unit(file)
     name = index_column(unit)
-    order, index = _cells(unit.data[name].reshape(-1))
+    order, index = cells(unit.data[name].reshape(-1))
     finest = 2 ** int(order.max())
-    if options.get("nside") is None and finest > checks.MAX_NSIDE:
-        raise ValueError(f"its finest cells have nside={finest}; give a smaller nside (--in-nside)")
-    grid = Healpix(finest if (nside := options.get("nside")) is None else nside, True)
-    what = f"a map of nside={grid.nside}"
-    require_memory(32 * grid.shape[0], what, "give a smaller nside (--in-nside)")
+    grid = flat_grid(finest, options)
     content = Content(np.empty(0), grid, healpix.table_metadata(units, unit))
     healpix.read_columns(content, unit, name, options)
     depth, values = grid.nside.bit_length() - 1, content.values
@@ -75,7 +83,7 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
         content.metadata.unit in PER_PIXEL_UNITS
     ):  # a share of the total is divided among a cell's pixels
         np.multiply(values, 4.0 ** (order - depth), out=values, where=~Missing.find(values))
-    content.values = _flatten(values, order, index, depth)
+    content.values = flatten(values, order, index, depth)
     content.found["cells"] = f"{len(order)}, from nside {2 ** int(order.min())} to {finest}"
     return content
 
@@ -103,9 +111,15 @@ def _write(path: Path, output: Output) -> None:
     depth = output.grid.nside.bit_length() - 1
     order, index = _merge(list(output.layers.values()), depth)
     size = 4 ** (depth - order)
-    factor = size if output.metadata.unit in PER_PIXEL_UNITS else 1
-    cells = replace(output, layers={n: v[index * size] * factor for n, v in output.layers.items()})
-    columns = [("UNIQ", 4 ** (order + 1) + index, None), *healpix.stored_columns(cells)]
+    layers = {
+        name: values[index * size] * (size if each.metadata.unit in PER_PIXEL_UNITS else 1)
+        for each in output.each()
+        for name, values in each.layers.items()
+    }
+    columns = [
+        ("UNIQ", 4 ** (order + 1) + index, None),
+        *healpix.stored_columns(replace(output, layers=layers)),
+    ]
     gone = dict.fromkeys(("NSIDE", "FIRSTPIX", "LASTPIX", "OBS_NPIX"))
     cards = {"ORDERING": "NUNIQ", "INDXSCHM": "EXPLICIT", "MOCORDER": depth, **gone}
     healpix.save_table(path, output, fitsfile.table(columns), cards)
@@ -113,9 +127,19 @@ def _write(path: Path, output: Output) -> None:
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
-    functions = fitsfile.starts_with(index_column), _read, _write, _choose_grid
+    functions = (
+        fitsfile.starts_with(lambda t: index_column(t) and len(t.columns) > 1),
+        _read,
+        _write,
+        _choose_grid,
+    )
     return [
         Format(
-            "multi-order", fitsfile.SUFFIXES, *functions, ("field", "nside", "polcconv"), ("nside",)
+            "multi-order",
+            fitsfile.SUFFIXES,
+            *functions,
+            ("field", "hdu", "nside", "polcconv"),
+            ("nside",),
+            **fitsfile.TRAITS,
         )
     ]

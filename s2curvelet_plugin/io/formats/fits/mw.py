@@ -43,12 +43,12 @@ def _write(path: Path, output: Output) -> None:
     metadata, own = output.metadata, output.metadata.only_from("mw")
     unit = fitsfile.table(
         [
-            (name, fitsfile.as_stored(values, own.dtype), metadata.unit)
-            for name, values in stokes.named_columns(output)
+            (name, fitsfile.as_stored(values, source.only_from("mw").dtype), source.unit)
+            for name, values, source in stokes.named_columns(output)
         ]
     )
-    convention = metadata.polcconv or ("COSMO" if output.spin else None)
-    cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention}
+    convention = stokes.convention_of(output)
+    cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention, "BUNIT": None}
     fitsfile.set_cards(unit, own.details.get("cards", []), cards)
     fitsfile.save(path, [fits.PrimaryHDU(), unit], output.metadata)
 
@@ -56,4 +56,13 @@ def _write(path: Path, output: Output) -> None:
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
     functions = fitsfile.starts_with(_is_mw), _read, _write, _choose_grid
-    return [Format("mw", fitsfile.SUFFIXES, *functions, ("field", "polcconv"), preferred_for="mw")]
+    return [
+        Format(
+            "mw",
+            fitsfile.SUFFIXES,
+            *functions,
+            ("field", "hdu", "polcconv"),
+            preferred_for="mw",
+            **fitsfile.TRAITS,
+        )
+    ]

@@ -1,0 +1,77 @@
+"""All that a file holds: what a task changes, carries along, and leaves out."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from .._support import checks
+from .._support.checks import PathLike, Paths
+from ..io.catalogue import get_format
+from ..io.reading import read, read_channels
+from ..options import ReadOptions, WriteOptions
+from ..sphere.signal import Signal
+
+
+class WholeFile(NamedTuple):
+    """A file's signals, by the names to write them under."""
+
+    changed: dict[str, Signal]
+    carried: dict[str, Signal]
+    left_out: list[str]
+
+
+def left_out_of(signals: Sequence[Signal]) -> list[str]:
+    """Name what their file holds besides some signals."""
+    return [
+        text
+        for text in signals[0].metadata.unread
+        if all(text in each.metadata.unread for each in signals)
+    ]
+
+
+def report_left_out(source: Paths, output: PathLike | None, left_out: list[str]) -> None:
+    """Warn of what an output will lack, and refuse if it would replace the input."""
+    listed = "; ".join(left_out[:12]) + f"; and {len(left_out) - 12} more" * (len(left_out) > 12)
+    if output is not None:
+        checks.not_the_input(source, output, listed)
+    if listed:
+        checks.warn(f"left out of the input: {listed}")
+
+
+def read_whole(
+    source: Paths, output: PathLike, reading: ReadOptions, writing: WriteOptions
+) -> WholeFile:
+    """Read a file's first map and its spin pair, or its colours, and all that can be kept."""
+    target = get_format(writing.get("format") or Path(output))
+    channels = read_channels(source, target=target.name, **reading)
+    if len(channels) > 1:
+        return WholeFile(dict(zip("RGB", channels, strict=True)), {}, left_out_of(channels))
+    first, carried = channels[0], {}
+    own, changed = first.metadata, {"": first}
+    is_chosen = reading.get("field") is not None or reading.get("spin")
+    if len(own.fields) > 1 and not is_chosen and target.columns:
+        # What prepares a scalar would spoil the other fields.
+        plain = cast(
+            ReadOptions, {k: v for k, v in reading.items() if k not in ("log", "clip", "offset")}
+        )
+        changed = {} if own.columns[0] in own.components else {own.columns[0]: first}
+        if own.components:
+            changed[",".join(own.components)] = read(source, **plain | {"spin": own.component_spin})
+        # Counts and variances cannot be regridded as a sky is, so they keep to the same format.
+        regrids = any(
+            writing.get(key) is not None for key in {*writing} - {"format", "threads", "undo_log"}
+        )
+        same = get_format(str(own.format))
+        stays = target.name == same.name or (
+            "format" not in writing and target.suffixes == same.suffixes
+        )
+        for name in own.fields if stays and not regrids and first.grid else ():
+            if name not in (*own.columns, *own.components):
+                with contextlib.suppress(ValueError), checks.ignoring():  # as a column of text
+                    carried[name] = read(source, **plain | {"field": name, "L": 1, "mask": None})
+        carried = {name: each for name, each in carried.items() if each.grid == first.grid}
+    left_out = left_out_of([*changed.values(), *carried.values()])
+    if first.metadata.header.get("channels", "").startswith("R, G, B") and not is_chosen:
+        left_out.append("the colours, of which the luminance is taken")
+    return WholeFile(changed, carried, left_out)

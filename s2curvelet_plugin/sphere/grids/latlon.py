@@ -1,0 +1,240 @@
+"""Rows at any latitudes, with evenly spaced columns, in the order in which the user holds them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import ducc0
+import numpy as np
+
+from ..._support import checks
+from ..._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from ..._support.checks import require_memory
+from .. import harmonics
+from .grid import Grid
+from .mw import band_areas, nearest_row
+from .rings import HarmonicGrid, Rings, q_plus_iu, quadrature, real_fields
+from .rows import Rows
+
+# Coordinates count as a known rule's if they are within this share of a row, or of a column: files
+# keep them in single precision, or to a few decimals.
+_TOLERANCE = 0.01
+# Rows that stop more than this many of their own steps short of a pole are a band.
+_BAND_GAP = 1.5
+# Least squares is well conditioned up to this many degrees for each largest gap in a half-circle.
+_DEGREES_PER_GAP = 0.75
+_MAX_ITERATIONS = 200
+
+
+def _rules(n: int) -> Iterator[tuple[str, RealArray, int]]:
+    """Yield ducc0's quadratures of n rows: the name, the colatitudes and the exact band-limit."""
+    k = np.arange(n)
+    yield "F1", np.pi * (k + 0.5) / n, n
+    yield "CC", np.pi * k / max(n - 1, 1), n - 1
+    yield "MW", np.pi * (2 * k + 1) / (2 * n - 1), n
+    yield "MWflip", np.pi * 2 * k / (2 * n - 1), n
+    yield "F2", np.pi * (k + 1) / (n + 1), (n + 1) // 2
+    yield "DH", np.pi * k / n, n // 2
+    yield "GL", ducc0.misc.GL_thetas(n), n
+
+
+class _Layout(NamedTuple):
+    """The whole sphere's rings, from the north, and where the grid's pixels lie in them."""
+
+    rings: Rings
+    rule: str | None
+    exact_L: int
+    rows: IntArray
+    columns: IntArray
+
+
+def _whole_rows(theta: RealArray) -> tuple[RealArray, int]:
+    """Continue a band's rows to the poles. Return them all, and where the band begins."""
+    ends = []
+    for edge, step in (theta[0], theta[1] - theta[0]), (np.pi - theta[-1], theta[-1] - theta[-2]):
+        count = math.floor(edge / step + _TOLERANCE) if edge > _BAND_GAP * step else 0
+        if count > 2 * checks.MAX_L:
+            raise ValueError("the rows are so close that the whole sphere is past the limit of L")
+        ends.append(np.maximum(edge - step * np.arange(count, 0, -1), 0))
+    return np.concatenate([ends[0], theta, np.pi - ends[1][::-1]]), len(ends[0])
+
+
+def _columns(lon: RealArray) -> tuple[IntArray, int]:
+    """Return each column's number of steps east of the first, and the steps in a circle."""
+    turned = np.unwrap(lon - lon[0], period=360)
+    step = turned[-1] / (len(lon) - 1)
+    count = round(360 / abs(step)) if abs(step) > 1e-9 else 0
+    if count not in (len(lon), len(lon) - 1):
+        raise ValueError(
+            f"the {len(lon)} longitudes span {abs(step) * len(lon):g} degrees, not 360; give whole "
+            "circles of latitude, with NaN where there is no value"
+        )
+    steps = np.arange(len(lon)) * (1 if step > 0 else -1)
+    if np.abs(turned * count / 360 - steps).max() > max(_TOLERANCE, 1e-7 * count):
+        raise ValueError("the longitudes are not evenly spaced; interpolate onto even ones")
+    return steps % count, count
+
+
+@dataclass(frozen=True)
+class LatLon(HarmonicGrid):
+    """Latitudes and longitudes in degrees, each in either direction. The last column may repeat."""
+
+    lat: tuple[float, ...]
+    lon: tuple[float, ...]
+    kind = "latlon"
+
+    def __post_init__(self) -> None:
+        for name in ("lat", "lon"):
+            values = checks.finite(name, getattr(self, name))
+            if values.ndim != 1 or len(values) < 2 or np.iscomplexobj(values):
+                raise ValueError(
+                    f"{name} has shape {values.shape}; give two or more degrees in a row"
+                )
+            object.__setattr__(self, name, tuple(values.tolist()))
+        steps = np.diff(self.lat)
+        if np.abs(self.lat).max() > 90 + 1e-4 or not ((steps > 0).all() or (steps < 0).all()):
+            raise ValueError(
+                f"lat runs from {self.lat[0]:g} to {self.lat[-1]:g}; it must rise or fall "
+                "steadily, "
+                "within -90 to 90 degrees"
+            )
+        _ = self._layout
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        own = np.radians(90 - np.clip(self.lat, -90, 90))
+        theta, first = _whole_rows(np.sort(own))
+        rows, (columns, count) = first + np.argsort(np.argsort(own)), _columns(np.array(self.lon))
+        misfit, rule, nodes, L = min(
+            ((np.abs(t - theta).max(), r, t, L) for r, t, L in _rules(len(theta))),
+            key=lambda each: each[0],
+        )
+        if misfit > _TOLERANCE * np.pi / len(theta):
+            gap = np.diff(np.r_[-theta[0], theta, 2 * np.pi - theta[-1]]).max()
+            L = max(math.floor(_DEGREES_PER_GAP * np.pi / gap), 1)
+            return _Layout(
+                Rings.regular(theta, count, math.radians(self.lon[0] % 360)), None, L, rows, columns
+            )
+        return _Layout(
+            Rings.regular(nodes, count, math.radians(self.lon[0] % 360)), rule, L, rows, columns
+        )
+
+    def __str__(self) -> str:
+        names = {
+            None: "uneven rows",
+            "GL": "Gaussian",
+            "DH": "Driscoll-Healy",
+            "F1": "cell-centred",
+        }
+        kind, band = names.get(self._layout.rule, "even rows"), ", a band" * self._is_band
+        ends = "latitudes {:g} to {:g}, longitudes {:g} to {:g}".format(
+            *(v[i] for v in (self.lat, self.lon) for i in (0, -1))
+        )
+        return f"{len(self.lon)} x {len(self.lat)}, {kind}{band}, {ends}"
+
+    def __repr__(self) -> str:
+        return f"<Grid {self}>"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.lat), len(self.lon)
+
+    @property
+    def _whole_shape(self) -> tuple[int, int]:
+        return len(self._layout.rings.theta), int(self._layout.rings.nphi[0])
+
+    @property
+    def _is_band(self) -> bool:
+        return self._whole_shape[0] > len(self.lat)
+
+    @property
+    def default_L(self) -> int:
+        return min(self._layout.exact_L, (self._whole_shape[1] + 1) // 2)
+
+    @property
+    def max_L(self) -> int:
+        return max(min(self._whole_shape[0] - 1, (self._whole_shape[1] + 1) // 2), self.default_L)
+
+    def rings(self) -> Rings:
+        return self._layout.rings
+
+    def positions(self) -> tuple[RealArray, RealArray]:
+        rings, _, _, rows, columns = self._layout
+        return rings.theta[rows, None], (rings.phi0[0] + 2 * np.pi * columns / rings.nphi[0]) % (
+            2 * np.pi
+        )
+
+    def ring_areas(self) -> RealArray:
+        return band_areas(self.rings().theta, len(self.lon))[:, 0]
+
+    def pixel_areas(self) -> RealArray:
+        return self.ring_areas()[self._layout.rows, None]
+
+    def covers(self, theta: RealArray) -> BoolArray:
+        ring = nearest_row(self.rings().theta, theta)
+        return (ring >= self._layout.rows.min()) & (ring <= self._layout.rows.max())
+
+    def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
+        rings, _, _, rows, columns = self._layout
+        ring, count = (
+            np.clip(nearest_row(rings.theta, theta), rows.min(), rows.max()),
+            self._whole_shape[1],
+        )
+        step = np.rint((phi - rings.phi0[0]) * count / (2 * np.pi)).astype(int) % count
+        return np.abs(ring - rows[0]) * len(self.lon) + np.argsort(columns[:count])[step]
+
+    def from_rings(self, values: Array, threads: int) -> Array:
+        return values.reshape(self._whole_shape)[np.ix_(self._layout.rows, self._layout.columns)]
+
+    def to_rings(self, pixels: Array, threads: int) -> Array:
+        """Place the pixels in the whole sphere's rings. A repeated column is added to the first."""
+        whole, count = np.zeros(self._whole_shape, dtype=pixels.dtype), self._whole_shape[1]
+        whole[np.ix_(self._layout.rows, self._layout.columns[:count])] = pixels[:, :count]
+        whole[self._layout.rows, 0] += pixels[:, count:].sum(axis=1)
+        return whole.reshape(-1)
+
+    def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
+        """Integrate exactly where the rows allow it, and else fit by least squares."""
+        rings, rule, exact_L = self._layout[:3]
+        require_memory(48 * math.prod(self._whole_shape), f"the grid {self}", "use a coarser one")
+        whole, kept = self.to_rings(pixels, threads).reshape(self._whole_shape), min(L, self.max_L)
+        whole[:, 0] /= 1 + len(self.lon) - whole.shape[1]
+        if abs(spin) >= kept:
+            raise ValueError(f"spin={spin} is more than the grid {self} holds; use a finer one")
+        if rule and kept <= exact_L:
+            flm = quadrature(whole, rule, exact_L, kept, spin, rings.phi0[0], threads)
+            return harmonics.resize(flm, L)
+        areas = band_areas(rings.theta, whole.shape[1])[:, 0].copy()
+        fits = [
+            rings.fit(maps, areas, kept, abs(spin), threads, _MAX_ITERATIONS)
+            for _, maps in real_fields(q_plus_iu(whole.reshape(-1), spin), spin)
+        ]
+        if not all(converged for _, converged in fits):
+            checks.warn(
+                f"the fit at L={L} did not converge on these rows, so the highest degrees are "
+                f"uncertain; L={self.default_L} converges. No pixel is lost",
+                checks.ConvergenceWarning,
+            )
+        return harmonics.resize(harmonics.to_flm(np.concatenate([alm for alm, _ in fits]), spin), L)
+
+
+def grid_at(lat: RealArray, lon: RealArray) -> HarmonicGrid:
+    """Return the grid of an image with these centres: `Rows` if they are such, else `LatLon`."""
+    grid, step = LatLon(tuple(lat), tuple(lon)), 360 / len(lon)
+    if np.allclose(np.diff(np.unwrap(lon, period=360)), step, rtol=_TOLERANCE / len(lon) + 1e-6):
+        for spacing in ("latitude", "poles", "sine"):
+            rows = Rows(len(lat), len(lon), round(float(lon[0] - step / 2), 9), spacing)
+            if np.abs(90 - np.degrees(rows.theta) - lat).max() < _TOLERANCE * 180 / len(lat):
+                return rows
+    return grid
+
+
+def degrees_of(grid: Grid) -> tuple[RealArray, RealArray]:
+    """Return the latitudes of a rectangular grid's rows, and the longitudes of its columns."""
+    if isinstance(grid, LatLon):
+        return np.array(grid.lat), np.array(grid.lon)
+    theta, phi = grid.angles()
+    first = grid.left + 180 / grid.columns if isinstance(grid, Rows) else 0
+    return 90 - np.degrees(theta[:, 0]), first + 360 * np.arange(phi.shape[1]) / phi.shape[1]

@@ -1,0 +1,256 @@
+"""Maps as xarray holds them, by the CF conventions. xarray is imported only when it is needed."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Array
+from .._support.checks import require_memory
+from .grids.grid import Grid
+from .grids.healpix import Healpix
+from .grids.latlon import LatLon, degrees_of
+from .grids.rings import HarmonicGrid
+from .grids.rows import check_image_size
+from .inputs import scatter
+from .metadata import Metadata
+from .missing import UNSEEN, Missing, from_components, to_components
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_AXES = {
+    "latitude": (r"lat(itude)?s?(_?\d+)?|nlat", r"degrees?_?n(orth)?"),
+    "longitude": (r"lon(g|gitude)?s?(_?\d+)?|nlon", r"degrees?_?e(ast)?"),
+}
+# Attributes that say how values are stored, and are spent once they are decoded.
+STORAGE = re.compile(
+    "_FillValue|missing_value|scale_factor|add_offset|valid_(range|min|max)|actual_range|_Unsigned"
+    "|grid_mapping|coordinates|bounds"
+)
+_FRAME = "coordinate_frame"
+
+
+def import_xarray() -> Any:
+    """Return xarray, or say how to get it."""
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError(
+            'NetCDF and labelled arrays need the extra geo: pip install "s2curvelet-plugin[geo]"'
+        ) from error
+    return xarray
+
+
+def plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the attributes that describe the content, as JSON can hold them."""
+    listed = {str(k): np.asarray(v) for k, v in attributes.items() if not STORAGE.fullmatch(str(k))}
+    return {
+        k: v.tolist() if v.dtype.kind in "biufU" else str(attributes[k]) for k, v in listed.items()
+    }
+
+
+def _axis(array: "DataArray", kind: str) -> "DataArray | None":
+    name, unit = _AXES[kind]
+    for key, each in array.coords.items():
+        says = {
+            label: str(each.attrs.get(label, "")).strip().lower()
+            for label in ("standard_name", "units")
+        }
+        is_named = re.fullmatch(name, str(key).lower()) and says["standard_name"] != f"grid_{kind}"
+        if each.ndim == 1 and (
+            says["standard_name"] == kind or re.fullmatch(unit, says["units"]) or is_named
+        ):
+            return np.degrees(each.astype(float)) if says["units"].startswith("rad") else each
+    return None
+
+
+def _healpix_attributes(array: "DataArray") -> dict[str, Any]:
+    merged = [*(each.attrs.items() for each in array.coords.values()), array.attrs.items()]
+    return {
+        str(key).lower().removeprefix("healpix_"): value for some in merged for key, value in some
+    }
+
+
+def sphere_dims(array: "DataArray") -> tuple[str, ...]:
+    """Return the dimensions that span the sphere: (latitude, longitude), HEALPix's one, or none."""
+    lat, lon = _axis(array, "latitude"), _axis(array, "longitude")
+    if lat is not None and lon is not None and lat.dims != lon.dims:
+        return str(lat.dims[0]), str(lon.dims[0])
+    says = _healpix_attributes(array)
+    if array.ndim and ("nside" in says or "healpix" in str(says.values()).lower()):
+        return (
+            str(
+                max(
+                    array.dims,
+                    key=lambda dim: (bool(re.search("cell|pix", str(dim))), array.sizes[dim]),
+                )
+            ),
+        )
+    return ()
+
+
+def selected(array: "DataArray", select: Mapping[str, int]) -> tuple["DataArray", list[str]]:
+    """Return one map, and the axes along which its position was left open, and so is the first."""
+    dims = sphere_dims(array)
+    if not dims:
+        raise ValueError(
+            f"{array.name or 'the array'} has the axes "
+            f"{', '.join(map(str, array.dims)) or 'none'}; it needs "
+            "coordinates of latitude and longitude along one axis each, or HEALPix's attributes"
+        )
+    others = {str(dim): size for dim, size in array.sizes.items() if dim not in dims}
+    for name, position in select.items():
+        size = others[checks.choice("axis to select along", name, others)]
+        checks.integer(f"the position along {name}", position, -size, size - 1)
+    open_axes = [name for name, size in others.items() if size > 1 and name not in select]
+    return array.isel({name: int(select.get(name, 0)) for name in others}).transpose(
+        *dims
+    ), open_axes
+
+
+def _healpix_map(array: "DataArray", nest: bool | None) -> tuple[Array, Healpix]:
+    says, size = _healpix_attributes(array), array.size
+    order = next(
+        (
+            str(says[k]).lower()
+            for k in ("indexing_scheme", "ordering", "order", "nest")
+            if k in says
+        ),
+        "",
+    )
+    known = {"nest": True, "nested": True, "true": True, "ring": False, "false": False}
+    if nest is None and order not in known:
+        raise ValueError(
+            f"its HEALPix order is {order or 'not given'}; say which with nest (--nest or --ring)"
+        )
+    nest = known[order] if nest is None else nest
+    level = says.get("refinement_level", says.get("level"))
+    nside = says.get(
+        "nside", level if level is None else 2 ** checks.integer("level", level, 0, 29)
+    )
+    grid = Healpix.of_size(size, nest) if nside is None else Healpix(nside, nest)
+    require_memory(32 * grid.shape[0], f"a map of nside={grid.nside}", "degrade it first")
+    values = checks.numeric("the map", array.values)
+    indices = [each for each in array.coords.values() if each.ndim == 1 and each.dtype.kind in "iu"]
+    if not indices and size != grid.shape[0]:
+        raise ValueError(
+            f"it has {size} values and no cell numbers, but nside={grid.nside} needs "
+            f"{grid.shape[0]}"
+        )
+    values[np.isnan(values)] = UNSEEN
+    return scatter(values, indices[0].values, grid) if indices else values, grid
+
+
+def map_of(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid, Metadata]:
+    """Return the values, grid and metadata of one map from `selected`."""
+    if array.ndim == 1:
+        values, grid = cast(tuple[Array, HarmonicGrid], _healpix_map(array, nest))
+    else:
+        check_image_size(*array.shape)
+        lat, lon = (cast("DataArray", _axis(array, kind)) for kind in _AXES)
+        values, grid = (
+            checks.numeric("the map", array.values),
+            LatLon(tuple(lat.values), tuple(lon.values)),
+        )
+    points = {
+        str(k): [plain({"": v.values})[""], plain(v.attrs)]
+        for k, v in array.coords.items()
+        if not v.ndim
+    }
+    axes = [
+        [str(dim), plain(array[dim].attrs) if dim in array.coords else {}] for dim in array.dims
+    ]
+    attributes = plain(array.attrs)
+    metadata = Metadata(
+        format="netcdf",
+        unit=str(attributes.get("units", "")).strip() or None,
+        frame=attributes.get(_FRAME) if attributes.get(_FRAME) in ("G", "C", "E") else None,
+        header=attributes,
+        columns=() if array.name is None else (str(array.name),),
+        dtype=array.dtype.name,
+        details={"attributes": [attributes], "axes": axes, "points": points},
+    )
+    return values, grid, metadata
+
+
+def pair_of(
+    arrays: Sequence["DataArray"], spin: int, nest: bool | None
+) -> tuple[Array, HarmonicGrid, Metadata]:
+    """Do as `map_of`, for one array or for the two components of a spin signal."""
+    (first, grid, metadata), *rest = (map_of(each, nest) for each in arrays)
+    if not rest:
+        return first, grid, metadata
+    second, other_grid, other = rest[0]
+    if len(rest) > 1 or not spin or (other_grid, other.unit) != (grid, metadata.unit):
+        raise ValueError(
+            "two arrays need one grid, one unit and a spin: 1 for east and north, or 2 for Q and U"
+        )
+    details = {
+        **metadata.details,
+        "attributes": [*metadata.details["attributes"], *other.details["attributes"]],
+    }
+    metadata = replace(metadata, columns=metadata.columns + other.columns, details=details)
+    return from_components(first, second, spin), grid, metadata
+
+
+def arrays_of(
+    pixels: Array, grid: Grid, spin: int, metadata: Metadata, name: str = ""
+) -> list["DataArray"]:
+    """Return a map as labelled arrays: one, or a spin's two components."""
+    own, xarray = metadata.only_from("netcdf"), import_xarray()
+    axes = own.details.get("axes", [])
+    coordinates = {
+        k: ((), v, attributes) for k, (v, attributes) in own.details.get("points", {}).items()
+    }
+    if isinstance(grid, Healpix):
+        dims = [axes[0][0] if len(axes) == 1 else "cell"]
+        order, coordinates = (
+            "nest" if grid.nest else "ring",
+            {k: v for k, v in coordinates.items() if "healpix" not in str(v)},
+        )
+        coordinates["crs"] = (
+            (),
+            0,
+            {"grid_mapping_name": "healpix", "healpix_nside": grid.nside, "healpix_order": order},
+        )
+    else:
+        axes = axes if len(axes) == 2 else [["lat", {}], ["lon", {}]]
+        dims = [dim for dim, _ in axes]
+        for (dim, attributes), values, unit in zip(
+            axes, degrees_of(grid), ("north", "east"), strict=True
+        ):
+            coordinates[dim] = dim, values, {**attributes, "units": f"degrees_{unit}"}
+    maps = to_components(pixels, spin) if spin else [pixels]
+    usual = ["signal"] if not spin else ["u", "v"] if abs(spin) == 1 else ["Q", "U"]
+    names = metadata.columns if len(metadata.columns) == len(maps) else usual
+    names = (
+        names
+        if name in ("", ",".join(names))
+        else [f"{name}_{each}" for each in usual]
+        if spin
+        else [name]
+    )
+    arrays = []
+    placing = re.compile("(?i)(healpix_)?(nside|order(ing)?)")
+    for values, label, attributes in zip(
+        maps, names, own.details.get("attributes") or [{}, {}], strict=False
+    ):
+        attributes = {
+            **{key: value for key, value in attributes.items() if not placing.fullmatch(key)},
+            "units": metadata.unit,
+            _FRAME: metadata.frame,
+            **metadata.recorded(),
+        }
+        attributes = {
+            k: int(v) if isinstance(v, bool) else v for k, v in attributes.items() if v is not None
+        }
+        arrays.append(
+            xarray.DataArray(
+                np.where(Missing.find(values), np.nan, values), coordinates, dims, label, attributes
+            )
+        )
+    return arrays
