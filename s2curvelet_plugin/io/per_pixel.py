@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from .._support.arrays import ComplexArray, RealArray
-from ..sphere import masks
+from .._support.arrays import RealArray
+from ..sphere import harmonics, masks
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.rings import HarmonicGrid
 from ..sphere.missing import UNSEEN
+from ..sphere.origin import Origin
 from ..sphere.signal import Signal, grid_of
 
 PER_PIXEL_UNITS = ("pix-1", "1/pix", "1 / pix", "pixel-1", "pix**-1", "pix^-1", "1/pixel")
@@ -28,27 +29,18 @@ def _density(signal: Signal) -> RealArray:
     return signal.pixels_like(signal) / np.where(areas > 0, areas, np.inf)
 
 
-def _mean_area(signal: Signal) -> float:
-    return float(grid_of(signal).areas().mean())
-
-
-def with_record(signal: Signal) -> Signal:
-    """Return the signal with what its harmonics need to become such a map again."""
-    if signal.grid is None or not applies(signal):
-        return signal
-    return signal.with_header(
-        {_AREA: _mean_area(signal), _POSITIVE: int(not (_density(signal) < 0).any())}
-    )
-
-
-def harmonics_of_density(signal: Signal, threads: int | None) -> ComplexArray:
+def as_harmonics(signal: Signal, L: int, threads: int | None) -> Signal:
     """Return the harmonics of the value in a pixel of the mean area, with the sum kept exactly."""
     if signal.grid is None:
-        return signal.flm
-    even = np.nan_to_num(_density(signal)) * _mean_area(signal)
-    flm = signal.with_pixels(even, threads=threads).flm.copy()
-    flm[0] = np.sum(even * signal.grid.areas()) / math.sqrt(4 * np.pi)
-    return flm
+        flm, record = signal.flm, {key: signal.header.get(key, 0) for key in (_AREA, _POSITIVE)}
+    else:
+        area, density = float(signal.grid.areas().mean()), np.nan_to_num(_density(signal))
+        flm = signal.with_pixels(area * density, threads=threads).flm.copy()
+        flm[0] = area * np.sum(density * signal.grid.areas()) / math.sqrt(4 * np.pi)
+        record = {_AREA: area, _POSITIVE: int(density.min() >= 0)}
+    return Signal(
+        harmonics.resize(flm, L), 0, True, Origin(metadata=signal.metadata.with_entries(record))
+    )
 
 
 def regridded(signal: Signal, grid: HarmonicGrid, threads: int | None) -> RealArray:

@@ -89,6 +89,6 @@ def named_columns(output: Output) -> list[tuple[str, Array, Metadata]]:
         else:
             columns.append((name or (own.columns[0] if own.columns else "SIGNAL"), values, own))
     order = output.metadata.fields
-    if all(name in order for name, _, _ in columns):
+    if len(output.layers) > 1 and all(name in order for name, _, _ in columns):
         columns.sort(key=lambda column: order.index(column[0]))
     return columns

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import logging
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -34,6 +35,8 @@ from .stokes import separate
 # gzip's own default: level 9 takes several times as long, and gains nothing on floats.
 _GZIP_LEVEL = 6
 
+_log = logging.getLogger(__name__)
+
 
 def _choose_format(
     path: Path, metadata: Metadata, grid: Grid | None, options: GridOptions
@@ -52,14 +55,10 @@ def _layer(signal: Signal, grid: Grid | None, threads: int | None) -> Array:
     """Return the map, or the harmonics, to write."""
     own = signal.grid
     same = own is not None and grid is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
-    if not same and per_pixel.applies(signal):
-        return (
-            per_pixel.harmonics_of_density(signal, threads)
-            if grid is None
-            else per_pixel.regridded(signal, require_grid(grid), threads)
-        )
     if grid is None:
         return signal.flm
+    if not same and per_pixel.applies(signal):
+        return per_pixel.regridded(signal, require_grid(grid), threads)
     if not same and grid.max_L < signal.L:  # the grid would alias the rest
         signal = _cut(signal, grid.max_L)
     return signal.to_pixels(grid, threads=threads)
@@ -72,7 +71,8 @@ def _warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> 
         own = each.metadata
         lost |= {f"the unit {own.unit}": "unit"} if own.unit else {}
         lost |= {f"the frame {own.frame}": "frame"} if own.frame else {}
-        lost |= {"that the values are a logarithm": "log"} if own.log else {}
+        if own.log and "log" not in form.keeps:
+            _log.info("format %s does not record that the values are a logarithm", form.name)
     if output.grid is None and any(each.sky_fraction < 1 for each in signals):
         lost["the missing pixels, which count as zero"] = "missing"
     if named := [text for text, kind in lost.items() if kind not in form.keeps]:
@@ -149,7 +149,7 @@ def write(
     """Write a signal, by default on the grid and with the header that it came with.
 
     The file appears whole or not at all. On a coarser grid, the degrees that it would alias are
-    left out. It warns of a unit, frame, logarithm or missing pixels that the format cannot record.
+    left out. It warns of a unit, frame or missing pixels that the format cannot record.
 
     Parameters
     ----------
@@ -173,13 +173,16 @@ def write(
     paths, named = one_or_two(path), _named(signal)
     for each in paths:
         check_output(each, overwrite)
+    given = named
     if (L := options.get("L")) is not None:
         named = {name: _cut(each, L) for name, each in named.items()}
     first = next(iter(named.values()))
     target = cast(GridOptions, {k: v for k, v in options.items() if k in flags_of(GridOptions)})
-    name = options.get("format")
+    chosen = options.get("format")
     form = (
-        get_format(name) if name else _choose_format(paths[0], first.metadata, first.grid, target)
+        get_format(chosen)
+        if chosen
+        else _choose_format(paths[0], first.metadata, first.grid, target)
     )
     refuse_others(target, form.name, form.write_options)
     grid, threads = form.grid(first, target) if form.grid else None, options.get("threads")
@@ -190,14 +193,15 @@ def write(
             f"the signals differ in spin, and format {form.name} holds one; write FITS, or "
             "a file for each"
         )
-    if grid is None:
-        named = {name: per_pixel.with_record(each) for name, each in named.items()}
+    for name, each in given.items():
+        if per_pixel.applies(each) and (grid is None or (L is not None and each.missing is None)):
+            named = named | {name: per_pixel.as_harmonics(each, named[name].L, threads)}
     layers = {name: _layer(each, grid, threads) for name, each in named.items()}
     sources = {name: (each.spin, each.metadata) for name, each in named.items()}
     output = Output(layers, grid, *next(iter(sources.values())), sources)
     output = _without_log(output) if options.get("undo_log") else output
     _save(paths, form, output, overwrite)
-    _warn_of_losses(form, output, named.values())
+    _warn_of_losses(form, output, given.values())
 
 
 def write_maps(

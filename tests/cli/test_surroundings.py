@@ -62,7 +62,8 @@ def test_interrupt_inside_a_finaliser_is_not_lost():
 
 
 def test_ducc_gets_the_threads_asked_for_where_dask_has_limited_it():
-    code = "import ducc0, s2curvelet_plugin as s; s.Transform('curvelet', 8, threads=2); print(ducc0.misc.thread_pool_size())"
+    code = "import ducc0, s2curvelet_plugin as s; s.Transform('curvelet', 8, threads=2);"
+    code += "print(ducc0.misc.thread_pool_size())"
     assert int(python(code, env={**os.environ, "OMP_NUM_THREADS": "1"}).stdout) == min(
         2, machine.cpu_count()
     )
@@ -130,7 +131,8 @@ def test_reading_on_threads_leaves_the_process_as_it_was(tmp_path, name):
     code = """
 import os, sys, warnings, astropy.io.fits, s2curvelet_plugin as s2c
 from concurrent.futures import ThreadPoolExecutor
-state = lambda: (sys.stdout, os.fstat(2).st_ino, [f for f in warnings.filters if "astropy" in str(f)])
+filters = lambda: [f for f in warnings.filters if "astropy" in str(f)]
+state = lambda: (sys.stdout, os.fstat(2).st_ino, filters())
 before = state()
 sys.setswitchinterval(1e-5)
 list(ThreadPoolExecutor(8).map(s2c.read, [sys.argv[1]] * 64))

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, RealArray
+from ..._support.checks import require_memory
 from ...sphere.grids.rows import check_image_size
 from . import geotiff
 
@@ -205,9 +206,30 @@ def encode_hdr(image: Image) -> bytes:
     return bytes(imagecodecs.rgbe_encode(np.ascontiguousarray(colour, dtype=np.float32)))
 
 
+def _check_exr_length(data: bytes) -> None:
+    """Refuse a file that ends early, since OpenEXR would print its own remarks beside our error."""
+    (flags,), at = struct.unpack_from("<I", data, 4), 8
+    if flags & 0x1800:  # deep, or in several parts
+        return
+    while data[at]:  # each attribute is a name, a type, a size and a value
+        at = data.index(0, data.index(0, at) + 1) + 1
+        at += 4 + struct.unpack_from("<I", data, at)[0]
+    offsets = np.frombuffer(data, "<u8", 1, at + 1)
+    last = int(np.frombuffer(data, "<u8", (int(offsets[0]) - at - 1) // 8, at + 1).max()) + (
+        16 if flags & 0x200 else 4
+    )
+    if last + 4 + struct.unpack_from("<I", data, last)[0] > len(data):
+        raise EOFError("the image's data end early")
+
+
 def decode_exr(path: Path) -> Image:
     import OpenEXR
 
+    require_memory(path.stat().st_size, "the file", "reduce it first")
+    try:
+        _check_exr_length(path.read_bytes())
+    except ValueError as error:
+        raise EOFError("the image's header ends early") from error
     header = OpenEXR.File(str(path), header_only=True).header()
     window = np.array(header["dataWindow"], dtype=np.int64)
     columns, rows = (window[1] - window[0] + 1).tolist()

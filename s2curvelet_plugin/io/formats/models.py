@@ -10,7 +10,7 @@ import itertools
 import logging
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -47,6 +47,13 @@ def _numbers(number: int, cells: Sequence[str], count: int, *, signed: bool = Fa
     )
 
 
+def _ends_early(rows: Collection[tuple[float, float]], degree: float) -> bool:
+    """Say whether the last row is absent. Models may leave out high orders at several degrees."""
+    return max(rows)[0] < degree or (
+        (degree, degree) not in rows and (degree - 1, degree - 1) in rows
+    )
+
+
 def _content(
     rows: Mapping[tuple[float, float], Any],
     degree: float | None,
@@ -54,8 +61,8 @@ def _content(
     epoch: object,
     metadata: Metadata,
 ) -> Content:
-    if not rows or (degree is not None and (degree, degree) not in rows and max(rows)[0] < degree):
-        raise EOFError(f"it has no row of degree {degree or 1:g}")
+    if not rows or (degree is not None and _ends_early(rows, degree)):
+        raise EOFError(f"it ends before degree {degree or 1:g} does")
     flm = flm_of_rows(np.array([[*key, *values] for key, values in rows.items()]), normalisation)
     details = {"normalisation": normalisation, "condon_shortley": False}
     metadata = replace(metadata, details=details)

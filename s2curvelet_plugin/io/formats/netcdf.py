@@ -55,6 +55,25 @@ def _recognise(file: InputFile) -> bool:
     return b"_NCProperties" in file.start
 
 
+def _least_size(dataset: "Dataset") -> int:
+    """Return the bytes of a classic file with these variables, and a header with no padding."""
+
+    def attributes(each: Mapping[Any, Any]) -> int:
+        sizes = (len(v) if isinstance(v, str) else np.asarray(v).nbytes for v in each.values())
+        return 8 + sum(12 + len(str(key)) + size for key, size in zip(each, sizes, strict=True))
+
+    variables = (
+        20 + len(str(name)) + 4 * each.ndim + attributes(each.attrs) + each.nbytes
+        for name, each in dataset.variables.items()
+    )
+    return (
+        24
+        + sum(8 + len(str(dim)) for dim in dataset.sizes)
+        + attributes(dataset.attrs)
+        + sum(variables)
+    )
+
+
 @contextlib.contextmanager
 def _opened(file: InputFile) -> Iterator["Dataset"]:
     """Yield the dataset, with nothing loaded or decoded."""
@@ -64,8 +83,8 @@ def _opened(file: InputFile) -> Iterator["Dataset"]:
         xarray.open_dataset(file.path, decode_cf=False, create_default_indexes=False) as dataset,
     ):
         # The library would read what a classic file lacks as zeros.
-        if file.start.startswith(b"CDF") and dataset.nbytes > file.path.stat().st_size:
-            raise EOFError(f"it promises {format_bytes(dataset.nbytes)}")
+        if file.start.startswith(b"CDF") and _least_size(dataset) > file.path.stat().st_size:
+            raise EOFError(f"it promises {format_bytes(_least_size(dataset))}")
         for name, size in dataset.sizes.items():
             require_memory(
                 32 * size * (name in dataset.variables), f"the axis {name}", "reduce it first"

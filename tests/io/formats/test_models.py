@@ -52,7 +52,8 @@ def test_icgem_is_what_pyshtools_reads(epoch, date):
 
 
 def test_magnetic_models_are_schmidt_normalised_at_a_stated_epoch():
-    assert misfit(signal := read(COF), CILM, "schmidt") < 1e-14
+    signal = read(COF)
+    assert misfit(signal, CILM, "schmidt") < 1e-14
     assert (signal.unit, signal.header["EPOCH"]) == ("nT", 2020)
     assert misfit(read(COF, epoch=2022), CILM + 2 * (CILM != 0), "schmidt") < 1e-14
     assert misfit(read(SHC), CILM, "schmidt") < 1e-14
@@ -91,7 +92,7 @@ def test_real_models_agree_with_pyshtools(data):
         ("mars_magnetic_fsu90.sh.txt", "earth_magnetic_wmm2025.cof", "earth_gravity_eigen6s.gfc"),
     )
     cilm = np.zeros((2, 91, 91))
-    for el, m, *values in map(str.split, mars.read_text().splitlines()[2:]):
+    for el, m, *values in filter(None, map(str.split, mars.read_text().splitlines()[2:])):
         cilm[: len(values), int(el), int(m)] = values
     assert cilm[0, 1, 0] == -1.89681733
     assert misfit(s2c.read(mars, normalisation="schmidt"), cilm, "schmidt") < 1e-12

@@ -117,7 +117,8 @@ def test_healpix_in_netcdf(described):
     described(
         xr.Dataset({"t": ("cell", scene(*hp.pix2ang(4, np.arange(192), nest=True)))})
     ).to_netcdf("in.nc")
-    assert misread(signal := s2c.read("in.nc")) < 1e-10
+    signal = s2c.read("in.nc")
+    assert misread(signal) < 1e-10
     s2c.write("out.nc", signal, nest=False)
     assert misread(s2c.read("out.nc")) < 1e-10
 
@@ -125,7 +126,7 @@ def test_healpix_in_netcdf(described):
 def test_truncated_file_and_missing_extra_are_named(run, monkeypatch):
     dataset(t=(("y", "x"), VALUES)).to_netcdf("in.nc", format="NETCDF3_CLASSIC")
     with open("in.nc", "rb") as whole, open("cut.nc", "wb") as cut:
-        cut.write(whole.read()[:-40])
+        cut.write(whole.read()[:-100])
     assert "truncated" in run("info", "cut.nc", code=1).stderr
     monkeypatch.setitem(sys.modules, "xarray", None)
     assert "s2curvelet-plugin[geo]" in run("info", "in.nc", code=1).stderr

@@ -44,7 +44,8 @@ def car(rows=13, **cards):
 )
 def test_plate_carree_is_placed_as_astropy_places_it(cards):
     fits.writeto("in.fits", *car(**cards))
-    assert misread(signal := s2c.read("in.fits")) < 1e-13
+    signal = s2c.read("in.fits")
+    assert misread(signal) < 1e-13
     s2c.write("out.fits", signal)
     assert np.array_equal(fits.getdata("out.fits"), fits.getdata("in.fits"))
 
@@ -96,7 +97,8 @@ def test_image_written_as_fits_gets_no_frame():
     np.save("in.npy", panorama())
     s2c.write("out.fits", s2c.read("in.npy"), format="synoptic")
     assert fits.getheader("out.fits")["CTYPE1"] == "XLON-CAR"
-    assert misread(back := s2c.read("out.fits")) < 1e-14
+    back = s2c.read("out.fits")
+    assert misread(back) < 1e-14
     assert back.frame is None
 
 
@@ -130,7 +132,8 @@ POINTS = (34735, "H", 12, (1, 1, 0, 2, 1024, 0, 1, 2, 1025, 0, 1, 2), True)
 )
 def test_geotiff_is_placed_by_its_tags_and_written_so(lat, lon, tags):
     tifffile.imwrite("in.tif", sampled(lat, lon), extratags=tags)
-    assert misread(signal := s2c.read("in.tif")) < 1e-14
+    signal = s2c.read("in.tif")
+    assert misread(signal) < 1e-14
     s2c.write("out.tif", signal)
     assert s2c.read("out.tif").grid == signal.grid
 
@@ -150,7 +153,8 @@ def test_exr_follows_its_envmap_and_takes_luminance_beside_chroma():
     OpenEXR.File(
         {"envmap": OpenEXR.ENVMAP_LATLONG}, {"Y": values, "RY": 0 * values, "BY": 0 * values}
     ).write("in.exr")
-    assert misread(signal := s2c.read("in.exr")) < 1e-7
+    signal = s2c.read("in.exr")
+    assert misread(signal) < 1e-7
     s2c.write("out.exr", signal)
     assert misread(s2c.read("out.exr")) < 1e-7
     OpenEXR.File({"envmap": OpenEXR.ENVMAP_CUBE}, {"Y": values}).write("cube.exr")
@@ -166,7 +170,8 @@ def test_extra_bands_are_not_alpha_and_cmyk_is_refused():
         planarconfig="contig",
         extrasamples=[0],
     )
-    assert misread(signal := s2c.read("in.tif")) < 1e-14
+    signal = s2c.read("in.tif")
+    assert misread(signal) < 1e-14
     assert signal.metadata.unread == ["channel 1: --field 1"]
     for packing in (None, "jpeg"):
         Image.new("CMYK", (32, 16), (9, 9, 9, 0)).save("ink.tif", compression=packing)

@@ -81,7 +81,7 @@ def test_table_cut_in_the_middle_of_a_degree_is_refused():
         ("0,0,1.5,0\n1,0,2,382.7,0\n", "line 2"),
         ("0,0,#DIV/0!,0\n1,0,1,0\n", "line 1"),
         ("0 0 #N/A 0\n" + PLAIN, "line 1"),
-        ("l m S C\n" + PLAIN, "in the order l m C S"),
+        ("rows of l m S C\n" + PLAIN, "in the order l m C S"),
         (PLAIN + "2 3 1 0\n", "line 5"),
         (PLAIN + "2 2 nan 0\n", "line 5"),
         (PLAIN + "2 2 1.5\n", "line 5"),

@@ -31,7 +31,7 @@ def _read_sparse(file: InputFile, options: ReadOptions) -> Content:
     """Read blocks of fine pixels, of which the first unit says where each lies."""
     units = file.opened(fitsfile.open_fits)
     unit, header = units[1], units[1].header
-    nside, coarse = (
+    coarse, nside = (
         checks.integer("NSIDE", each.header["NSIDE"], 1, 2**LAST_ORDER) for each in units[:2]
     )
     grid, block = flat_grid(nside, options), (nside // coarse) ** 2

@@ -23,9 +23,12 @@ def centres(header: fits.Header, rows: int, columns: int) -> tuple[RealArray, Re
         key: value if key[:3] in ("CTY", "CUN") else float(str(value).replace("D", "E"))
         for key, value in own.items()
     }
-    world = WCS(fits.Header(numbers), naxis=2)
-    if world.wcs.lng != 0 or world.wcs.lat != 1:
-        raise ValueError(f"its CTYPE1 is {own.get('CTYPE1')}; longitude must run along its rows")
+    if re.match(r"DEC|.LAT|..LT", first := str(own.get("CTYPE1"))):
+        raise ValueError(f"its CTYPE1 is {first}; longitude must run along its rows")
+    code = own["CTYPE2"].strip()[-3:]  # the frame is no matter here
+    world = WCS(
+        fits.Header(numbers | {"CTYPE1": f"XLON-{code}", "CTYPE2": f"XLAT-{code}"}), naxis=2
+    )
     world.wcs.bounds_check(False, False)  # many whole maps count from their edge, not their middle
     some_rows, some_columns = (
         np.linspace(0, count - 1, 7).round().astype(int) for count in (rows, columns)
