@@ -57,7 +57,7 @@ def _layer(signal: Signal, grid: Grid | None, threads: int | None) -> Array:
     same = own is not None and grid is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
     if grid is None:
         return signal.flm
-    if not same and per_pixel.applies(signal):
+    if per_pixel.applies(signal) and not (own == grid or (same and grid.kind == "healpix")):
         return per_pixel.regridded(signal, require_grid(grid), threads)
     if not same and grid.max_L < signal.L:  # the grid would alias the rest
         signal = _cut(signal, grid.max_L)
@@ -171,8 +171,8 @@ def write(
         Write exp(value) − offset, for a signal that was read with `log`.
     """
     paths, named = one_or_two(path), _named(signal)
-    for each in paths:
-        check_output(each, overwrite)
+    for place in paths:
+        check_output(place, overwrite)
     given = named
     if (L := options.get("L")) is not None:
         named = {name: _cut(each, L) for name, each in named.items()}
