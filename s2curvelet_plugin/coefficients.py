@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._support import checks
 from ._support.arrays import Array, RealArray
 from ._support.checks import PathLike
 from .engine.archive import create_archive
@@ -16,6 +17,8 @@ from .hookspecs import Atoms
 
 # A `Transform`. Naming that class here would tie the two modules into a circle.
 Plan: TypeAlias = Any
+# An imaginary part below this share of the peak is the rounding of single precision.
+_IMAGINARY_SHARE = 1e-6
 
 
 class Coefficients:
@@ -153,3 +156,18 @@ class Coefficients:
 
     def __repr__(self) -> str:
         return f"<Coefficients of {self._transform!r}>"
+
+
+def checked_values(given: ArrayLike, coeffs: Coefficients, key: Key) -> Array:
+    """Return a user's array for one scale, if it has that scale's shape and kind."""
+    values, view = checks.finite(f"scale {key}", given), coeffs[key]
+    if values.shape != view.shape:
+        raise ValueError(
+            f"scale {key} has shape {values.shape}, and {coeffs.transform!r} needs {view.shape}; "
+            "check N, lam, J_min and upsample"
+        )
+    if not np.iscomplexobj(view):
+        if np.abs(values.imag).max() > _IMAGINARY_SHARE * np.abs(values).max() + 1e-12:
+            raise ValueError(f"scale {key} is complex; plan with reality=False")
+        values = values.real
+    return values

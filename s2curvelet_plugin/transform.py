@@ -10,7 +10,7 @@ from ._support import checks
 from ._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
 from ._support.checks import PathLike, thread_count
 from .blocks import Block
-from .coefficients import Coefficients
+from .coefficients import Coefficients, checked_values
 from .engine import scanning
 from .engine.archive import create_archive
 from .engine.frame import Band, Frame, Job, Key
@@ -24,8 +24,6 @@ from .sphere.inputs import check_reality, check_spin
 from .sphere.signal import Signal, harmonics_of
 
 _Result = TypeVar("_Result")
-# An imaginary part below this share of the peak is the rounding of single precision.
-_IMAGINARY_SHARE = 1e-6
 
 
 class Transform:
@@ -207,17 +205,7 @@ class Transform:
             raise ValueError(f"{len(wavelets)} arrays were given for {len(self.scales)} scales")
         coeffs = self.zeros()
         for key, given in zip(self._frame.bands, [scaling, *wavelets], strict=True):
-            values, view = checks.finite(f"scale {key}", given), coeffs[key]
-            if values.shape != view.shape:
-                raise ValueError(
-                    f"scale {key} has shape {values.shape}, and {self!r} needs {view.shape}; "
-                    "check N, lam, J_min and upsample"
-                )
-            if not np.iscomplexobj(view):
-                if np.abs(values.imag).max() > _IMAGINARY_SHARE * np.abs(values).max() + 1e-12:
-                    raise ValueError(f"scale {key} is complex; plan with reality=False")
-                values = values.real
-            view[...] = values
+            coeffs[key] = checked_values(given, coeffs, key)
         return coeffs
 
     def analysis(self, signal: Signal) -> Coefficients:

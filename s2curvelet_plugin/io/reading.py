@@ -18,12 +18,13 @@ from .._support.arrays import energy
 from .._support.checks import PathLike, Paths
 from ..options import ReadOptions, takes
 from ..sphere import harmonics, masks
+from ..sphere.analysis import analysed
 from ..sphere.grids.rings import require_grid
 from ..sphere.inputs import checked_band_limit
 from ..sphere.metadata import Logarithm
 from ..sphere.missing import Missing
 from ..sphere.origin import Origin
-from ..sphere.signal import Signal, from_pixels, harmonics_of, weights_on
+from ..sphere.signal import Signal, harmonics_of, weights_on
 from . import stokes
 from .catalogue import get_format, read_file
 from .contract import Content, InputFile
@@ -150,15 +151,17 @@ def _read_mask(mask: PathLike | Signal | ArrayLike, like: Signal) -> Signal | Ar
     content = read_content(mask, {"like": like})
     if content.grid is None:
         raise ValueError(f"{mask} holds harmonics; a mask must be a map")
-    return from_pixels(
-        require_grid(content.grid),
-        content.values,
-        1,
-        0,
-        content.metadata,
-        None,
-        warn=False,
-        fit=False,
+    return Signal(
+        *analysed(
+            require_grid(content.grid),
+            content.values,
+            1,
+            0,
+            content.metadata,
+            None,
+            warn=False,
+            fit=False,
+        )
     )
 
 
@@ -227,8 +230,10 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
         _prepare(content, options)
     if content.grid is not None:
         grid = require_grid(content.grid)
-        return from_pixels(
-            grid, content.values, L, spin, content.metadata, options.get("threads"), warn=warn
+        return Signal(
+            *analysed(
+                grid, content.values, L, spin, content.metadata, options.get("threads"), warn=warn
+            )
         )
     flm = content.values if L is None else harmonics.resize(content.values, checked_band_limit(L))
     signal, whole = Signal.from_flm(flm, spin=spin), energy(content.values)

@@ -1,7 +1,9 @@
 """Power spectra and beams, by degree."""
 
 import contextlib
+import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,6 +39,7 @@ class _Table(NamedTuple):
     columns: RealArray
     names: list[str] | None = None
     title: str = ""
+    lines: Sequence[int] = ()
 
 
 def _from_fits(file: InputFile) -> _Table:
@@ -66,22 +69,37 @@ def _by_degree(array: Array) -> _Table:
     return _Table(array if array.shape[0] <= array.shape[1] else array.T)
 
 
+def _cell(text: str) -> float:
+    try:
+        return tables.number(text)
+    except ValueError:
+        return math.nan
+
+
 def _from_text(file: InputFile) -> _Table:
-    title, rows, separator = [], list[list[float]](), ""
+    """Read the rows, with NaN for cells that are no numbers: a column of remarks does no harm."""
+    title, rows, lines, separator = list[str](), list[list[float]](), [], ""
     for number, line in tables.lines_of(file):
-        cells = tables.cells_of(line, separator or tables.separator_of(line))
-        try:
-            rows.append([tables.number(cell) for cell in cells])
+        cells = (
+            []
+            if tables.COMMENT.match(line)
+            else tables.cells_of(line, separator or tables.separator_of(line))
+        )
+        row = list(map(_cell, cells))
+        known = np.count_nonzero(np.isfinite(row))
+        # A title may hold a year, but it does not start with a low degree.
+        if cells and (
+            rows or known == len(row) or known > 1 + len(row) // 3 or row[0] in (0, 1, 2)
+        ):
             separator = separator or tables.separator_of(line)
-            if len(rows[-1]) != len(rows[0]):
-                raise ValueError
-        except ValueError:
-            if not rows and not re.match(r'"?\d+"?\s*[,;\s]\s*"?[-+.#\d]\S*$', line):
-                title.append(line)
-            elif not tables.COMMENT.match(line):
+            rows.append(row)
+            lines.append(number)
+            if len(row) != len(rows[0]):
                 raise ValueError(
-                    f"line {number}, {line[:60]!r}, is not a row of numbers like the others"
-                ) from None
+                    f"line {number}, {line[:60]!r}, has not as many cells as the first row"
+                )
+        elif not rows:
+            title.append(line)
     if not rows:
         raise ValueError("it has no numbers")
     named = (tables.headings(title[: i + 1], len(rows[0])) for i in reversed(range(len(title))))
@@ -91,22 +109,31 @@ def _from_text(file: InputFile) -> _Table:
     )
     if names is None and len(rows[0]) > 2:
         raise ValueError("it has several columns, and no heading names them, as in: l TT EE")
-    return _Table(np.array(rows).T, names, "\n".join(title))
+    return _Table(np.array(rows).T, names, "\n".join(title), lines)
 
 
 def _spectrum(table: _Table, field: Field | None, path: PathLike) -> RealArray:
-    columns, names, start = list(checks.finite("the spectrum", table.columns).real), table.names, 0
+    columns, names, start = list(checks.numeric("the spectrum", table.columns).real), table.names, 0
     counts = len(columns) > 1 and columns[0][0] in (0, 1, 2) and (np.diff(columns[0]) == 1).all()
     if names is None:
         is_pair = len(columns) == 2 and (counts or bool(table.title) or not (columns[0] % 1).any())
-        names = ["l"] * (counts or is_pair) + [name.lower() for name in _USUAL] + ["6", "7", "8"]
+        names = (
+            ["l"] * bool(counts or is_pair) + [name.lower() for name in _USUAL] + ["6", "7", "8"]
+        )
     named = [
         (name, column)
         for name, column in zip(names, columns, strict=False)
         if not _INDEX.fullmatch(name) or len(columns) == 1
     ]
+
+    def whole(column: RealArray) -> RealArray:
+        for row in np.flatnonzero(~np.isfinite(column))[:1]:
+            place = f"line {table.lines[row]}" if table.lines else f"row {row}"
+            raise ValueError(f"{place} has no finite number where one is needed; mend it")
+        return column
+
     if degrees := [column for name, column in named if _DEGREE.fullmatch(name)][: len(named) - 1]:
-        start = int(degrees[0][0])
+        start = int(whole(degrees[0])[0])
         if degrees[0][0] not in (0, 1, 2) or (np.diff(degrees[0]) != 1).any():
             raise ValueError(
                 "its rows are not one for each l from 0, 1 or 2; interpolate a binned spectrum"
@@ -116,8 +143,14 @@ def _spectrum(table: _Table, field: Field | None, path: PathLike) -> RealArray:
         _ALIASES.get(name, re.sub(r"^[cdb]_?(l|el+)?_?(?=[teb]{2}$)", "", name))
         for name, _ in named
     ]
-    at = pick(_ALIASES.get(str(field).lower(), field or 0), labels, "spectrum")
-    values = np.pad(named[at][1], (start, 0))
+    at = pick(
+        _ALIASES.get(
+            str(field).lower(), field if field is not None else "tt" if "tt" in labels else 0
+        ),
+        labels,
+        "spectrum",
+    )
+    values = np.pad(whole(named[at][1]), (start, 0))
     is_camb = re.search(r"^#\s*L\s+TT\s+EE\s+BB\s+TE", table.title, re.MULTILINE)
     says_c = re.match(r"c_?(l|el+)", named[at][0])
     if not (
@@ -143,7 +176,7 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
         FITS, as healpy writes it or with a column of ℓ; an array; or text with one column, with
         ℓ and one more, or with a heading.
     field
-        Which spectrum, by name as "EE" or by number from 0; by default the first.
+        Which spectrum, by name as "EE" or by number from 0; by default TT, else the first.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Checks of the spins, harmonics and maps that users give."""
 
 import math
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,8 @@ from .._support.arrays import Array, ComplexArray, IntArray
 from .._support.checks import require_memory
 from . import harmonics
 from .grids.healpix import Healpix
-from .missing import UNSEEN, from_stokes
+from .grids.latlon import LatLon
+from .missing import UNSEEN, from_components, from_stokes
 
 # How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
 _SYMMETRY_ROUNDING = 1e-13
@@ -135,3 +137,42 @@ def scatter(values: Array, index: IntArray, grid: Healpix) -> Array:
     pixels = np.full(size, complex(UNSEEN, UNSEEN) if np.iscomplexobj(values) else UNSEEN)
     pixels[index] = values
     return pixels
+
+
+def map_on_rows(
+    values: ArrayLike, lat: ArrayLike, lon: ArrayLike, spin: int
+) -> tuple[LatLon, Array]:
+    """Return the grid and the map of `Signal.from_grid`."""
+    grid, pixels = LatLon(cast(Any, lat), cast(Any, lon)), checks.numeric("values", values)
+    if spin and pixels.shape == (2, *grid.shape) and not np.iscomplexobj(pixels):
+        pixels = from_components(pixels[0], pixels[1], spin)
+    if pixels.shape != grid.shape or (spin and not np.iscomplexobj(pixels)):
+        raise ValueError(
+            f"values are {pixels.dtype} of shape {pixels.shape} and spin={spin}; lat and lon "
+            f"need {grid.shape}, and a spin needs complex values or a pair"
+        )
+    return grid, pixels
+
+
+def checked_alm(alm: ArrayLike, spin: int, L: int | None) -> tuple[ComplexArray, int, bool]:
+    """Return the harmonics, spin and reality of `Signal.from_alm`."""
+    values = np.atleast_2d(checks.finite("alm", alm))
+    if values.shape[:-1] != (2 if checks.integer("spin", spin) else 1,):
+        raise ValueError(
+            f"alm has shape {values.shape} and spin={spin}; give one array for spin 0, "
+            "or the pair (E, B) with a spin such as spin=2"
+        )
+    spin = check_spin(spin, check_alm_size(values.shape[1], L))
+    return (without_low_degrees(harmonics.to_flm(values, spin), spin), spin, spin == 0)
+
+
+def healpix_map(pixels: ArrayLike, spin: int, nest: bool) -> tuple[Healpix, Array]:
+    """Return the grid and the map of `Signal.from_healpix`."""
+    values = copy_of_map(pixels, spin, 1, True)
+    if values.ndim != 1 or (spin and not np.iscomplexobj(values)):
+        raise ValueError(
+            f"pixels are {values.dtype} of shape {values.shape} and spin={spin}; give one map "
+            "for spin 0, and complex pixels or the pair (Q, U) with a spin such as spin=2"
+        )
+    grid = Healpix.of_size(values.size, nest)
+    return grid, values

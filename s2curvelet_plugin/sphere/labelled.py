@@ -254,3 +254,23 @@ def arrays_of(
             )
         )
     return arrays
+
+
+def given_map(
+    array: "DataArray | Sequence[DataArray]", select: Mapping[str, int] | None, spin: int
+) -> tuple[Array, HarmonicGrid, Metadata]:
+    """Do as `pair_of`, for what a user gave `Signal.from_xarray`."""
+    arrays = []
+    for each in array if isinstance(array, list | tuple) else [array]:
+        if not isinstance(each, import_xarray().DataArray):
+            raise TypeError(f"expected a DataArray, not {type(each).__name__}; pick a variable")
+        one, open_axes = selected(each, select or {})
+        if open_axes:
+            raise ValueError(
+                f"the array has the axis {open_axes[0]} too; give select={{{open_axes[0]!r}: 0}}"
+            )
+        arrays.append(one)
+    pixels, grid, metadata = pair_of(arrays, spin, None)
+    if spin and not np.iscomplexobj(pixels):
+        raise ValueError(f"spin={spin} needs a pair of arrays, or a complex one")
+    return pixels, grid, metadata

@@ -10,6 +10,8 @@ from .grids.grid import Grid
 UNSEEN = -1.6375e30
 # No sky has values this large, in any unit, and every marker has.
 HUGE = 1e30
+# A missing pixel that holds more than this is a marker that was scaled with the rest of the map.
+_SCALED_MARKER = 1e18
 
 
 def is_unseen(values: Array) -> BoolArray:
@@ -70,6 +72,14 @@ class Missing:
         missing = cls(mask, pixels[mask])
         pixels[mask] = 0
         return missing
+
+    def mend_markers(self, values: Array) -> None:
+        """Make UNSEEN again, in place, what arithmetic on a map has made of it."""
+        scaled = self.mask.copy()
+        scaled[scaled] = np.abs(values[scaled]) > _SCALED_MARKER
+        # Unless the sky itself is nearly that large.
+        if scaled.any() and np.abs(values).max(where=~self.mask, initial=0) < _SCALED_MARKER / 1e6:
+            values[scaled] = complex(UNSEEN, UNSEEN) if np.iscomplexobj(values) else UNSEEN
 
     def restore(self, pixels: Array) -> None:
         """Mark the missing pixels again, in place."""

@@ -3,31 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
-from .._support.checks import require_memory, thread_count
+from .._support.checks import thread_count
 from . import harmonics, labelled, masks
+from .analysis import analysed
 from .grids.grid import Grid
 from .grids.healpix import Healpix
-from .grids.latlon import LatLon
 from .grids.mw import McEwenWiaux
 from .grids.rings import HarmonicGrid, require_grid
 from .grids.rows import Rows
-from .inputs import check_alm_size, check_spin, checked_flm, copy_of_map, without_low_degrees
+from .inputs import checked_alm, checked_flm, copy_of_map, healpix_map, map_on_rows
 from .metadata import Metadata
-from .missing import UNSEEN, Missing, from_components, is_band, kept_share
+from .missing import Missing, kept_share
 from .origin import Origin
 
 if TYPE_CHECKING:
     from xarray import DataArray
-
-# A missing pixel that holds more than this is a marker that was scaled with the rest of the map.
-_SCALED_MARKER = 1e18
 
 
 class Signal:
@@ -62,21 +59,14 @@ class Signal:
 
         L is lmax + 1. If it is given, the length of `alm` is checked against it.
         """
-        values = np.atleast_2d(checks.finite("alm", alm))
-        if values.shape[:-1] != (2 if checks.integer("spin", spin) else 1,):
-            raise ValueError(
-                f"alm has shape {values.shape} and spin={spin}; give one array for spin 0, "
-                "or the pair (E, B) with a spin such as spin=2"
-            )
-        spin = check_spin(spin, check_alm_size(values.shape[1], L))
-        return cls(without_low_degrees(harmonics.to_flm(values, spin), spin), spin, spin == 0)
+        return cls(*checked_alm(alm, spin, L))
 
     @classmethod
     def from_mw(cls, samples: ArrayLike, *, spin: int = 0, threads: int | None = None) -> "Signal":
         """Make a signal from MW samples, of shape (L, 2L−1) or flat; (L+1, 2L) means MWSS."""
         pixels = checks.numeric("samples", samples)
         grid = McEwenWiaux.of_shape(pixels.shape)
-        return from_pixels(grid, pixels.reshape(grid.shape), None, spin, Metadata(), threads)
+        return Signal(*analysed(grid, pixels.reshape(grid.shape), None, spin, Metadata(), threads))
 
     @classmethod
     def from_healpix(
@@ -93,14 +83,8 @@ class Signal:
         For a spin, give complex pixels or the pair (Q, U), which means Q + iU at positive spin and
         Q − iU at negative. UNSEEN, NaN and masked pixels count as zero.
         """
-        values = copy_of_map(pixels, spin, 1, True)
-        if values.ndim != 1 or (spin and not np.iscomplexobj(values)):
-            raise ValueError(
-                f"pixels are {values.dtype} of shape {values.shape} and spin={spin}; give one map "
-                "for spin 0, and complex pixels or the pair (Q, U) with a spin such as spin=2"
-            )
-        grid = Healpix.of_size(values.size, nest)
-        return from_pixels(grid, values, L, spin, Metadata(), threads)
+        grid, values = healpix_map(pixels, spin, nest)
+        return Signal(*analysed(grid, values, L, spin, Metadata(), threads))
 
     @classmethod
     def from_grid(
@@ -135,15 +119,8 @@ class Signal:
         >>> s2c.Signal.from_grid(np.outer(np.sin(np.radians(lat)), lon**0), lat, lon).L
         18
         """
-        grid, pixels = LatLon(cast(Any, lat), cast(Any, lon)), checks.numeric("values", values)
-        if spin and pixels.shape == (2, *grid.shape) and not np.iscomplexobj(pixels):
-            pixels = from_components(pixels[0], pixels[1], spin)
-        if pixels.shape != grid.shape or (spin and not np.iscomplexobj(pixels)):
-            raise ValueError(
-                f"values are {pixels.dtype} of shape {pixels.shape} and spin={spin}; lat and lon "
-                f"need {grid.shape}, and a spin needs complex values or a pair"
-            )
-        return from_pixels(grid, pixels, L, spin, Metadata(), threads)
+        grid, pixels = map_on_rows(values, lat, lon, spin)
+        return Signal(*analysed(grid, pixels, L, spin, Metadata(), threads))
 
     @classmethod
     def from_xarray(
@@ -166,21 +143,8 @@ class Signal:
         >>> s2c.Signal.from_xarray(array).nside
         4
         """
-        arrays = []
-        for each in array if isinstance(array, list | tuple) else [array]:
-            if not isinstance(each, labelled.import_xarray().DataArray):
-                raise TypeError(f"expected a DataArray, not {type(each).__name__}; pick a variable")
-            one, open_axes = labelled.selected(each, select or {})
-            if open_axes:
-                raise ValueError(
-                    f"the array has the axis {open_axes[0]} too; give "
-                    f"select={{{open_axes[0]!r}: 0}}"
-                )
-            arrays.append(one)
-        pixels, grid, metadata = labelled.pair_of(arrays, spin, None)
-        if spin and not np.iscomplexobj(pixels):
-            raise ValueError(f"spin={spin} needs a pair of arrays, or a complex one")
-        return from_pixels(grid, pixels, L, spin, metadata, threads)
+        pixels, grid, metadata = labelled.given_map(array, select, spin)
+        return Signal(*analysed(grid, pixels, L, spin, metadata, threads))
 
     @property
     def flm(self) -> ComplexArray:
@@ -276,8 +240,8 @@ class Signal:
         """
         pixels = self.to_pixels(threads=threads)
         masks.hide(pixels, weights_on(self, mask), grid_of(self))
-        return from_pixels(
-            grid_of(self), pixels, self.L, self.spin, self.metadata, threads, warn=False
+        return Signal(
+            *analysed(grid_of(self), pixels, self.L, self.spin, self.metadata, threads, warn=False)
         )
 
     def pixels_like(self, other: "Signal") -> RealArray:
@@ -377,18 +341,20 @@ class Signal:
         values = copy_of_map(pixels, spin, len(grid.shape), isinstance(grid, Healpix), copy)
         if values.shape != grid.shape:
             raise ValueError(f"pixels have shape {values.shape}; the grid {grid} has {grid.shape}")
-        if (missing := self._origin.missing) is not None:
-            scaled = missing.mask.copy()  # arithmetic on a map changes its UNSEEN too
-            scaled[scaled] = np.abs(values[scaled]) > _SCALED_MARKER
-            if (
-                scaled.any()
-                and np.abs(values).max(where=~missing.mask, initial=0) > _SCALED_MARKER / 1e6
-            ):
-                scaled[:] = False  # the sky itself is that large
-            values[scaled] = UNSEEN if spin == 0 else complex(UNSEEN, UNSEEN)
+        if self._origin.missing is not None:
+            self._origin.missing.mend_markers(values)
         L = self.L if L is None else L
-        return from_pixels(
-            grid, values, L, spin, self.metadata, threads, warn=not self._origin.is_partial, fit=fit
+        return Signal(
+            *analysed(
+                grid,
+                values,
+                L,
+                spin,
+                self.metadata,
+                threads,
+                warn=not self._origin.is_partial,
+                fit=fit,
+            )
         )
 
     def to_alm(self) -> ComplexArray:
@@ -477,37 +443,3 @@ def weights_on(signal: Signal, mask: Signal | ArrayLike) -> RealArray:
         (weights, grid), frame = masks.mask_on(grid_of(signal), mask), None
         weights[Missing.find(weights)] = 0
     return masks.resample(weights, grid, frame, grid_of(signal), signal.frame)
-
-
-def from_pixels(
-    grid: HarmonicGrid,
-    pixels: Array,
-    L: int | None,
-    spin: int,
-    metadata: Metadata,
-    threads: int | None,
-    *,
-    warn: bool = True,
-    fit: bool = True,
-) -> Signal:
-    """Analyse a float64 or complex128 map on any grid. The signal takes the array over."""
-    L = checks.integer("L", grid.default_L if L is None else L, 1, checks.MAX_L)
-    spin = check_spin(spin, L)
-    require_memory(32 * L * L, f"a signal at L={L}", "use a smaller L")
-    pixels = pixels.astype(complex, copy=False) if spin else pixels
-    missing = Missing.extract(pixels)
-    if missing is not None and warn:
-        checks.warn(
-            f"{missing.marks.size} of {pixels.size} pixels are missing; the transform counts them "
-            "as zero and the applications as unknown, and they are missing again on output",
-            checks.MissingPixelsWarning,
-        )
-    if warn and is_band(grid):
-        checks.warn(
-            f"the grid is a band, {kept_share(None, grid):.1%} of the sphere; the rest is missing",
-            checks.MissingPixelsWarning,
-        )
-    flm = (grid.analyse if fit else grid.integrate)(pixels, L, spin, thread_count(threads))
-    flm[: spin * spin] = 0
-    origin = Origin(grid, metadata, missing, pixels, flm)
-    return Signal(flm, spin, not np.iscomplexobj(pixels), origin)

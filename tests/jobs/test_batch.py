@@ -105,15 +105,16 @@ def dask(*arguments):
             process.kill()
 
 
-def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
-    distributed = pytest.importorskip("distributed")
-    sources, file = skies(16), Path("scheduler.json")
+@contextlib.contextmanager
+def cluster(count):
+    """Yield the address of a scheduler on this machine, and the processes of its workers."""
+    distributed, file = pytest.importorskip("distributed"), Path("scheduler.json")
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask("scheduler", "--port", "0", "--scheduler-file", file))
         address = json.loads(
             wait_for(lambda: file.exists() and "}" in file.read_text() and file.read_text())
         )["address"]
-        worker = [
+        worker = (
             "worker",
             address,
             "--nthreads",
@@ -121,10 +122,16 @@ def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
             "--no-nanny",
             "--local-directory",
             os.getcwd(),
-        ]
-        victim, _ = (stack.enter_context(dask(*worker)) for _ in range(2))
+        )
+        workers = [stack.enter_context(dask(*worker)) for _ in range(count)]
         with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(count, timeout=120)
+        yield address, workers
+
+
+def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
+    sources = skies(16)
+    with cluster(2) as (address, (victim, _)):
         finished_at_kill = []
 
         def kill_one():
@@ -169,32 +176,11 @@ def s2curvelet_formats():
 
 
 def test_file_that_kills_its_dask_workers_fails_alone(run, monkeypatch, tmp_path):
-    distributed = pytest.importorskip("distributed")
     sources = skies(5)
     sources[1].write_bytes(b"kill")
     install(tmp_path, "killer", KILLER)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(
-            dask("scheduler", "--port", "0", "--scheduler-file", file := Path("s.json"))
-        )
-        address = json.loads(
-            wait_for(lambda: file.exists() and "}" in file.read_text() and file.read_text())
-        )["address"]
-        for _ in range(3):
-            stack.enter_context(
-                dask(
-                    "worker",
-                    address,
-                    "--nthreads",
-                    "1",
-                    "--no-nanny",
-                    "--local-directory",
-                    os.getcwd(),
-                )
-            )
-        with distributed.Client(address) as client:
-            client.wait_for_workers(3, timeout=120)
+    with cluster(3) as (address, _):
         report = s2c.batch("analysis", sources, "out", scheduler=address)
     assert list(report.failed) == [sources[1]]
     assert len(report.done) == 4

@@ -111,6 +111,7 @@ SPECTRA = [
     "ell,C_ell\n2,4\n3,2.5\n4,1.25\n",
     "Noise of 2020\n\nL;Cl\n2;4\n\n3;2,5\n4;1,25\n;\n",
     ",C_l,ELL\n0,4,2\n1,2.5,3\n2,1.25,4\n",
+    "EE,l,TT,note\n9,2,4,good\n9,3,2.5,fair\n9,4,1.25,poor\n",
     "0\n0\n4\n2.5\n1.25\n",
 ]
 
@@ -129,6 +130,15 @@ def test_camb_and_class_are_converted_and_that_is_said(title):
     np.savetxt("dl.dat", np.c_[np.arange(5), 9 * D, D, D, D][2:], header=title, comments="")
     with pytest.warns(UserWarning, match="converted to C_l"):
         assert error(s2c.read_spectrum("dl.dat", field="ee"), SPECTRUM) < 1e-14
+
+
+@pytest.mark.parametrize(
+    "text", ["l,C\n0,n/a\n1,2\n2,3", "l,TT,EE\n2,,1\n3,2,1", "l;C\n2;1 234,5\n3;2"]
+)
+def test_bad_first_row_of_a_spectrum_is_named(text):
+    Path("cl.txt").write_text(text)
+    with pytest.raises(ValueError, match="line 2"):
+        s2c.read_spectrum("cl.txt")
 
 
 def test_fits_spectra_are_read_by_their_columns(data):

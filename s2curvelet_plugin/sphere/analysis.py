@@ -1,0 +1,46 @@
+"""From a map to what a `Signal` is made of."""
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Array, ComplexArray
+from .._support.checks import require_memory, thread_count
+from .grids.rings import HarmonicGrid
+from .inputs import check_spin
+from .metadata import Metadata
+from .missing import Missing, is_band, kept_share
+from .origin import Origin
+
+
+def analysed(
+    grid: HarmonicGrid,
+    pixels: Array,
+    L: int | None,
+    spin: int,
+    metadata: Metadata,
+    threads: int | None,
+    *,
+    warn: bool = True,
+    fit: bool = True,
+) -> tuple[ComplexArray, int, bool, Origin]:
+    """Analyse a float64 or complex128 map on any grid. The signal takes the array over."""
+    L = checks.integer("L", grid.default_L if L is None else L, 1, checks.MAX_L)
+    spin = check_spin(spin, L)
+    require_memory(32 * L * L, f"a signal at L={L}", "use a smaller L")
+    pixels = pixels.astype(complex, copy=False) if spin else pixels
+    missing = Missing.extract(pixels)
+    if missing is not None and warn:
+        checks.warn(
+            f"{missing.marks.size} of {pixels.size} pixels are missing; the transform counts them "
+            "as zero and the applications as unknown, and they are missing again on output",
+            checks.MissingPixelsWarning,
+        )
+    if warn and is_band(grid):
+        checks.warn(
+            f"the grid is a band, {kept_share(None, grid):.1%} of the sphere; the rest is missing",
+            checks.MissingPixelsWarning,
+        )
+    flm = (grid.analyse if fit else grid.integrate)(pixels, L, spin, thread_count(threads))
+    flm[: spin * spin] = 0
+    origin = Origin(grid, metadata, missing, pixels, flm)
+    return flm, spin, not np.iscomplexobj(pixels), origin
