@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import NamedTuple, Unpack, cast
+from typing import Any, NamedTuple, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,7 +93,7 @@ def inpaint(
         return signal
     need = sky.parts * 72 * sky.holes.size + 160 * working_L(signal) ** 2
     checks.require_working_memory(need, "inpainting this map", "lower its resolution")
-    trend = sky.trend()
+    trend = sky.trend(to_extrapolate=True)
     gaussian = _Gaussian.of(sky, trend)
     values = gaussian.mean(sky, trend)
     share = _sparse_share(sky, plan, trend, gaussian, limits)
@@ -129,6 +129,8 @@ def _with_holes(
 ) -> Sky:
     sky = Sky.of(signal, threads)
     blank = signal.with_pixels(np.zeros(sky.grid.shape), L=1, spin=0, fit=False)
+    if hasattr(holes, "dims"):  # a labelled array lies where its coordinates say
+        holes = Signal.from_xarray(cast(Any, holes), L=1)
     if isinstance(holes, Signal):
         holes = holes.pixels_like(signal)
     for each in (mask, None if holes is None else ~(checks.numeric("holes", holes) >= 0.5)):

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -158,6 +158,8 @@ def given_noise(
 def _rms_map(sky: Sky, given: Signal | ArrayLike) -> RealArray:
     """Return the rms of each of the signal's pixels, in its unit."""
     signal, grid = sky.signal, sky.grid
+    if hasattr(given, "dims"):  # a labelled array lies where its coordinates say
+        given = Signal.from_xarray(cast(Any, given), L=1)
     if not isinstance(given, Signal):
         rms = checks.numeric("noise_map", units.plain("noise_map", given, signal))
     elif (own := grid_of(given)) == grid:

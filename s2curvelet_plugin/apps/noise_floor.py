@@ -14,7 +14,7 @@ from ..sphere.grids.grid import Grid
 from . import degrees
 from .bands import detail_variance, fade
 from .noise import Noise
-from .sky import Sky
+from .sky import Sky, is_interpolated, unit_noise
 from .spectra import smoothed
 
 _log = logging.getLogger(__name__)
@@ -35,8 +35,9 @@ _SURE, _UNSURE = 0.55, 0.35
 _LEAK = 1e-5
 # A band under this share of the map's mean power is rounding.
 _ROUNDING = 1e-20
-# Smoothed noise must fit with at most this χ² per band, and beat a smoothed sky by this χ².
-_FITS, _BEATS = 2.0, 12.0
+# Smoothed noise must fit with at most this χ² per band, and beat a smoothed sky by this χ²,
+# which one more parameter does by chance once in twelve. Sparseness is the stronger test.
+_FITS, _BEATS = 2.0, 3.0
 # It is fitted to this many bands, under a sky of such slopes.
 _SMOOTHED_BANDS, _SPARSE_SLOPES = 7, (2.5, 8.0)
 # Curvelets' fourth moment exceeds a Gaussian's by less than the first share in noise, and by more
@@ -45,6 +46,8 @@ _GAUSSIAN, _SPARSE, _FEWEST_DEGREES = 0.1, 0.2, 30
 # Noise is everywhere: the quietest tenth of the sky, smoothed, has at least this share of its
 # level.
 _QUIET = 0.45
+# Even noise on even pixels has this share there.
+_EVEN = 0.54
 
 
 class _Level(NamedTuple):
@@ -170,9 +173,20 @@ def _is_sparse(sky: Sky, flm: ComplexArray, top: _Level) -> bool:
 def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) -> Noise:
     """Return the noise that a map shows or, with a warning, the least or the `most` it can have."""
     unit = Noise.white(sky, 1.0)
-    levels = _levels(sky, unit, flm, has_pixels)
-    if len(levels) < 2:
+    if math.isqrt(flm.size) < (abs(sky.signal.spin) + 4) * _RATIO ** (2 - has_pixels):
         raise ValueError("no scale is fine enough to estimate the noise from; give sigma")
+    levels = _levels(sky, unit, flm, has_pixels)
+    if is_interpolated(sky.grid):
+        trial = Sky(unit_noise(sky.signal, sky.threads), sky.threads)
+        units = _levels(trial, unit, trial.signal.flm.copy(), has_pixels)
+        levels = [
+            own._replace(
+                value=own.value / of.value,
+                error=own.error * math.sqrt(2),
+                quiet=own.quiet * _EVEN / of.quiet,
+            )
+            for own, of in zip(levels, units, strict=True)
+        ]
     rounding = _ROUNDING * energy(flm) / flm.size / unit.spectrum[0]
     if len(levels := [each for each in levels if each.value > rounding]) < 2:
         return Noise.white(sky, 0.0)

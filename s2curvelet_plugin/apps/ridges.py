@@ -18,7 +18,7 @@ from ..sphere.signal import Signal
 from ..transform import Transform
 from . import degrees
 from .bands import compact, filled_signal
-from .sky import grid_of
+from .sky import grid_of, is_interpolated, unit_noise
 
 _UNSEEN = -1.6375e30
 # An atom that peaks at degree ℓ averages as a Gaussian of variance this times ℓ does, in degree.
@@ -132,11 +132,19 @@ def ridges(
         by_default = isinstance(family, str | Family) and "N" not in options
         if not (by_default and isinstance(plan.N, int) and 1 < plan.N < plan.L):
             raise
-        strength, direction = plan_for(signal, **options | {"N": plan.N + 1}).scan(
-            whole, measure, scales=chosen
+        plan = plan_for(signal, **options | {"N": plan.N + 1})
+        strength, direction = plan.scan(whole, measure, scales=chosen)
+    if is_interpolated(grid_of(signal)):
+        powers = plan.scan(
+            unit_noise(signal, plan.threads),
+            lambda r, _: np.mean(abs(r) ** 2, axis=0),
+            scales=chosen,
         )
-    # White noise of rms σ per pixel has σ² times the area per harmonic, near each pixel.
-    strength /= np.sqrt(_local_areas(signal, plan, chosen) * (1 if signal.reality else 2))
+        strength /= np.sqrt(
+            grid_of(signal).smooth(np.mean(powers[0], axis=1, keepdims=True) + 0 * strength, 24)
+        )
+    else:  # white noise of rms σ per pixel has σ² times the area per harmonic, near each pixel
+        strength /= np.sqrt(_local_areas(signal, plan, chosen) * (1 if signal.reality else 2))
     direction = (-direction if position_angle else direction) % np.pi
     direction[direction >= np.pi] = 0  # a tiny negative angle rounds to π
     if signal.missing is not None:

@@ -12,6 +12,9 @@ from ..sphere.signal import Signal
 
 # The dipole is fitted to at most about this many pixels.
 _DIPOLE_PIXELS = 100_000
+# The whole sphere spans each direction of the dipole by 1, and a hemisphere its axis by 0.25. Under
+# the first figure, a dipole is believed only if it has the second times the variance of the rest.
+_WELL_SPANNED, _TOWERS = 0.4, 30
 # A spike stands this many times above the typical roughness round it, and this many times above
 # that of its neighbours. It takes about 25 times the noise, below which a spike rings less than the
 # noise.
@@ -20,6 +23,19 @@ _SPIKE, _ALONE, _SURROUNDINGS = 25, 1.5, 8
 _ABOVE_NOISE = 8
 # Exact zeros are a footprint's outside if a patch of them is this many pixels deep.
 _ZERO_DEPTH = 2
+
+
+def is_interpolated(grid: Grid) -> bool:
+    """Say whether a grid's analysis smooths its pixels, so that no formula gives its noise."""
+    return grid.kind == "rows" and grid.parameters["spacing"] == "sine"
+
+
+def unit_noise(signal: Signal, threads: int) -> Signal:
+    """Return white noise of unit rms on a signal's pixels."""
+    draws = np.random.default_rng(0).standard_normal((2, *grid_of(signal).shape))
+    return signal.with_pixels(
+        draws[0] if signal.reality else draws[0] + 1j * draws[1], threads=threads
+    )
 
 
 def grid_of(signal: Signal) -> Grid:
@@ -113,16 +129,32 @@ class Sky:
         out[~self.known] = 0
         return out
 
-    def trend(self) -> ComplexArray:
-        """Return the monopole and dipole that fit the known pixels best; zero for a spin."""
+    def trend(self, *, to_extrapolate: bool = False) -> ComplexArray:
+        """Return the monopole and dipole that fit the known pixels best; zero for a spin.
+
+        A patch takes any slope of its own for a dipole. So `to_extrapolate`, a direction that the
+        known pixels hardly span is left out, unless it towers over the rest of the map.
+        """
         spin = abs(self.signal.spin)
         if spin or not self.share:
             return np.zeros((spin + 1) ** 2, dtype=complex)
-        at = self.sample(_DIPOLE_PIXELS)
-        basis = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 1], [0, 1j, 0, 1j]])
-        roots = np.sqrt(self.grid.areas().flat[at])
-        maps = np.array([self.map_of(each.copy()).flat[at].real * roots for each in basis])
-        return np.linalg.lstsq(maps.T, self.signal.to_pixels().flat[at] * roots, 1e-8)[0] @ basis
+        at, root = self.sample(_DIPOLE_PIXELS), math.sqrt(4 * np.pi)
+        basis = (
+            root
+            * np.array([[0, 0, 1, 0], [0, -1, 0, 1], [0, 1j, 0, 1j]])
+            / np.sqrt([[1], [2], [2]])
+        )
+        weights = self.grid.areas().flat[at] / self.grid.areas().flat[at].sum()
+        maps = np.array([self.map_of(each.copy()).flat[at].real for each in basis])
+        values, means = self.signal.to_pixels().flat[at], maps @ weights
+        mean, maps = values @ weights, maps - means[:, None]
+        spans, axes = np.linalg.eigh((maps * weights) @ maps.T)
+        along = axes.T @ (maps @ (weights * (values - mean))) / np.maximum(spans, 1e-12)
+        explained = np.abs(along) ** 2 * spans
+        rest = weights @ np.abs(values - mean) ** 2 - explained.sum()
+        is_sure = (spans > _WELL_SPANNED) | (explained > _TOWERS * rest) | (not to_extrapolate)
+        dipole = axes @ (along * is_sure * (spans > 1e-12))
+        return dipole @ basis + np.array([root * (mean - dipole @ means), 0, 0, 0])
 
     def zeros(self) -> BoolArray:
         """Return the pixels that are exactly zero, if they form patches in the map."""

@@ -17,6 +17,9 @@ _SAME_MARK = {"thermodynamic": "cmb", "antenna": "rj"}
 
 def _parse(text: str) -> tuple[str, str]:
     text = text.strip().replace("µ", "u").replace("μ", "u").replace("muK", "uK")
+    text = re.sub(
+        r"(?i)^(celsius|deg(rees?)?[_ ]?(c|celsius|k)|°c|kelvin)$", "K", text
+    )  # of a difference
     mark = _MARK.search(text)
     word = mark[1].lower() if mark else ""
     return _MARK.sub("", text), _SAME_MARK.get(word, word)

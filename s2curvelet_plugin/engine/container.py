@@ -216,7 +216,7 @@ def open_container(path: PathLike) -> Iterator[Reader]:
     try:
         file = h5py.File(path, "r", locking=False)
     except OSError as error:
-        if re.search("already open|lock", str(error)):
+        if re.search(r"already open|\block", str(error)):
             raise OSError(
                 f"{path} is busy: a program has it open, or ended while it had; close it there, "
                 "or if there is none, run h5clear -s on it"

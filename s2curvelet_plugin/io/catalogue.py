@@ -101,6 +101,8 @@ def _checked(content: Content, name: str) -> Content:
     if np.ma.isMA(values) or values.dtype not in (float, complex):
         values = checks.numeric("the map", values)
     metadata = replace(content.metadata, format=name)
+    if isinstance(spin := metadata.header.get("S2CSPIN"), int):
+        metadata = replace(metadata, component_spin=spin)
     if isinstance(offset := metadata.header.get("S2CLOG"), int | float):
         metadata = replace(metadata, log=Logarithm(offset, metadata.header.get("S2CLOGU")))
     return replace(content, values=np.require(values, requirements=["C", "W"]), metadata=metadata)

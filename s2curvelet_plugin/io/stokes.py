@@ -57,8 +57,10 @@ def separate(values: Array, output: Output) -> tuple[Array, Array]:
 
 
 def components_among(names: Sequence[str]) -> tuple[str, ...]:
-    """Return the names of Q and U, if each is there once."""
+    """Return the names of Q and U, if each is there once. Q_STOKES outranks a bare q."""
     letters = [stokes_letter(name) for name in names]
+    if letters.count("Q") > 1 or letters.count("U") > 1:
+        letters = [stokes_letter(name) if len(name) > 1 else None for name in names]
     is_pair = letters.count("Q") == letters.count("U") == 1
     return tuple(names[letters.index(letter)] for letter in "QU") if is_pair else ()
 
@@ -78,7 +80,11 @@ def named_columns(output: Output) -> list[tuple[str, Array, Metadata]]:
     for each in output.each():
         ((name, values),), own = each.layers.items(), each.metadata
         if each.spin and np.iscomplexobj(values):
-            names = [f"{name}_Q", f"{name}_U"] if name else ["Q_STOKES", "U_STOKES"]
+            names = (
+                [f"{name}_Q", f"{name}_U"]
+                if name not in ("", ",".join(own.columns))
+                else ["Q_STOKES", "U_STOKES"]
+            )
             # Q and U are southward and eastward at spin 1, so the names of winds would mislead.
             is_own = name in ("", ",".join(own.columns)) and (
                 own.format != "netcdf" or abs(each.spin) != 1

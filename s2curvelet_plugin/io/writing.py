@@ -25,7 +25,7 @@ from ..sphere.grids.rings import require_grid
 from ..sphere.metadata import Metadata
 from ..sphere.missing import Missing
 from ..sphere.origin import Origin
-from ..sphere.signal import Signal, grid_of
+from ..sphere.signal import Signal, grid_of, origin_of
 from . import per_pixel
 from .catalogue import formats_of_suffix, get_format
 from .contract import Format, Output, refuse_others
@@ -34,6 +34,8 @@ from .stokes import separate
 
 # gzip's own default: level 9 takes several times as long, and gains nothing on floats.
 _GZIP_LEVEL = 6
+# A known pixel at the edge of a hole has about half its weight. Less than this is a lone one.
+_LEAST_WEIGHT = 0.1
 
 _log = logging.getLogger(__name__)
 
@@ -51,17 +53,34 @@ def _choose_format(
     return get_format(max(formats_of_suffix(path), key=closeness).name)
 
 
-def _layer(signal: Signal, grid: Grid | None, threads: int | None) -> Array:
-    """Return the map, or the harmonics, to write."""
-    own = signal.grid
-    same = own is not None and grid is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
+def _layer(signal: Signal, whole: Signal, grid: Grid | None, threads: int | None) -> Array:
+    """Return the map, or the harmonics, to write. `whole` is the signal before any cut in L."""
     if grid is None:
         return signal.flm
-    if per_pixel.applies(signal) and not (own == grid or (same and grid.kind == "healpix")):
+    own = signal.grid
+    is_own = own == grid or (isinstance(own, Healpix) and own.shape == grid.shape)
+    if per_pixel.applies(signal) and not is_own:
         return per_pixel.regridded(signal, require_grid(grid), threads)
-    if not same and grid.max_L < signal.L:  # the grid would alias the rest
-        signal = _cut(signal, grid.max_L)
-    return signal.to_pixels(grid, threads=threads)
+
+    def on_grid(each: Signal) -> Array:
+        same = own is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
+        L = signal.L if same else min(signal.L, grid.max_L)  # the grid would alias the rest
+        return (each if L == each.L and signal is whole else _cut(each, L)).to_pixels(
+            grid, threads=threads
+        )
+
+    pixels, origin = on_grid(signal), origin_of(whole)
+    if origin.is_partial and origin.pixels is not None and not (is_own and signal is whole):
+        # Zeros in the holes pull their surroundings down, and ring. A map of ones shows by how
+        # much.
+        ones = np.where(
+            False if whole.missing is None else whole.missing, np.nan, np.ones(origin.pixels.shape)
+        )
+        weights = on_grid(whole.with_pixels(ones, spin=0, threads=threads))
+        np.divide(
+            pixels, np.maximum(weights, _LEAST_WEIGHT), out=pixels, where=~Missing.find(pixels)
+        )
+    return pixels
 
 
 def _warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> None:
@@ -196,7 +215,11 @@ def write(
     for name, each in given.items():
         if per_pixel.applies(each) and (grid is None or (L is not None and each.missing is None)):
             named = named | {name: per_pixel.as_harmonics(each, named[name].L, threads)}
-    layers = {name: _layer(each, grid, threads) for name, each in named.items()}
+    if others := {each.spin for each in named.values()} - {0, 2, -2}:
+        key = next(iter(named))  # so that its Q and U are not read as polarisation
+        named = named | {key: named[key].with_header({"S2CSPIN": others.pop()})}
+        given = given | {key: named[key]} if L is None else given
+    layers = {name: _layer(each, given[name], grid, threads) for name, each in named.items()}
     sources = {name: (each.spin, each.metadata) for name, each in named.items()}
     output = Output(layers, grid, *next(iter(sources.values())), sources)
     output = _without_log(output) if options.get("undo_log") else output

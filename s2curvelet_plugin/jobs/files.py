@@ -95,10 +95,22 @@ def run_file(
         writing.setdefault("L", reading["L"])
     changed, carried, left_out = read_whole(source, output, reading, writing)
     report_left_out(source, output, left_out)
+    if carried and (task != "convert" or {"log", "clip"} & set(reading)):
+        _log.info("carried along unchanged: %s", ", ".join(carried))
+    if (
+        len(changed) > 1
+        and {"log", "clip"} & set(reading)
+        and any(each.spin for each in changed.values())
+    ):
+        _log.info("log and clip apply to the scalar map alone")
+    units = sorted({each.unit for each in changed.values() if each.unit})
+    if len(units) > 1 and isinstance(options.get("sigma"), int | float):
+        checks.warn(
+            f"the one sigma is used for maps in {' and in '.join(units)}; give it a unit, "
+            "or choose a map with field"
+        )
     if task != "convert":
         changed = _applied(_APPLICATIONS[task], changed, options)
-        if carried:
-            _log.info("carried along unchanged: %s", ", ".join(carried))
     writing.setdefault("threads", options.get("threads"))
     return write(output, changed | carried, overwrite=overwrite, **writing)
 

@@ -177,6 +177,14 @@ def map_of(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid, 
     return values, grid, metadata
 
 
+def same_unit(first: object, second: object) -> bool:
+    """Say whether two units are the same, but for the spelling of a rate."""
+    spelt = (
+        re.sub(r"[ .*^]", "", str(each or "")).replace("s-1", "/s") for each in (first, second)
+    )
+    return len(set(spelt)) == 1
+
+
 def pair_of(
     arrays: Sequence["DataArray"], spin: int, nest: bool | None
 ) -> tuple[Array, HarmonicGrid, Metadata]:
@@ -185,7 +193,7 @@ def pair_of(
     if not rest:
         return first, grid, metadata
     second, other_grid, other = rest[0]
-    if len(rest) > 1 or not spin or (other_grid, other.unit) != (grid, metadata.unit):
+    if len(rest) > 1 or not spin or other_grid != grid or not same_unit(other.unit, metadata.unit):
         raise ValueError(
             "two arrays need one grid, one unit and a spin: 1 for east and north, or 2 for Q and U"
         )
@@ -226,10 +234,12 @@ def arrays_of(
             coordinates[dim] = dim, values, {**attributes, "units": f"degrees_{unit}"}
     maps = to_components(pixels, spin) if spin else [pixels]
     usual = ["signal"] if not spin else ["u", "v"] if abs(spin) == 1 else ["Q", "U"]
-    names = metadata.columns if len(metadata.columns) == len(maps) else usual
+    # Other formats hold a vector as Q and U, which are not its eastward and northward parts.
+    is_named = len(metadata.columns) == len(maps) and (abs(spin) != 1 or own is metadata)
+    names = metadata.columns if is_named else usual
     names = (
         names
-        if name in ("", ",".join(names))
+        if name in ("", ",".join(metadata.columns))
         else [f"{name}_{each}" for each in usual]
         if spin
         else [name]
@@ -264,6 +274,10 @@ def given_map(
     for each in array if isinstance(array, list | tuple) else [array]:
         if not isinstance(each, import_xarray().DataArray):
             raise TypeError(f"expected a DataArray, not {type(each).__name__}; pick a variable")
+        if {"scale_factor", "add_offset", "_FillValue", "missing_value"} & set(each.attrs):
+            raise ValueError(
+                "the array is still packed, or has fill values; decode it with xarray.decode_cf"
+            )
         one, open_axes = selected(each, select or {})
         if open_axes:
             raise ValueError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, ComplexArray, RealArray
+from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from .._support.checks import require_memory
 from . import harmonics
 from .grids.healpix import Healpix
@@ -61,6 +61,12 @@ class Origin:
             return own.reorder(pixels, grid.nest, threads)
         if own == grid:
             return self._render_own(grid, flm, spin, reality, threads)
+        if (
+            own is not None
+            and self.pixels is not None
+            and (places := _same_centres(own, grid)) is not None
+        ):
+            return self._render_own(own, flm, spin, reality, threads).reshape(-1)[places]
         need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
         require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
         pixels = grid.synthesise(flm, spin, reality, threads)
@@ -84,3 +90,17 @@ class Origin:
         if self.missing is not None:
             self.missing.restore(pixels)
         return pixels
+
+
+def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
+    """Return where another rectangular grid's pixels lie in this one, if they are the same."""
+    if (
+        len(other.shape) != 2
+        or own.shape[0] != other.shape[0]
+        or "angular" in (own.kind, other.kind)
+    ):
+        return None
+    places, (theta, phi) = own.locate(*other.positions()), other.positions()
+    own_theta, own_phi = own.angles()
+    steps = own_theta.flat[places[:, 0]] - theta[:, 0], np.sin((own_phi.flat[places[0]] - phi) / 2)
+    return places if max(np.abs(each).max() for each in steps) < 1e-9 else None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -437,6 +437,8 @@ def _real_map(signal: Signal, blank: float) -> RealArray:
 
 def weights_on(signal: Signal, mask: Signal | ArrayLike) -> RealArray:
     """Return a mask's weights on the pixels of a signal, with 0 where the mask is missing."""
+    if hasattr(mask, "dims"):  # a labelled array lies where its coordinates say
+        mask = Signal.from_xarray(cast("DataArray", mask), L=1)
     if isinstance(mask, Signal):
         weights, grid, frame = _real_map(mask, 0), grid_of(mask), mask.frame
     else:

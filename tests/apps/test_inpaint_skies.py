@@ -62,3 +62,13 @@ def test_cut_sky_of_pure_e_leaks_less_b_than_zeros_or_apodising():
     filled = s2c.inpaint(healpix(sky, spin=2), mask=latitude > 10)
     others = (healpix(sky * each, spin=2) for each in (latitude > 10, tapered))
     assert rms(filled.to_alm()[1]) < 0.5 * min(rms(each.to_alm()[1]) for each in others)
+
+
+@pytest.mark.parametrize("edge", [0.8, 0.96])
+def test_small_patch_is_not_extrapolated_as_a_dipole(edge):
+    kept, ours, plain = hp.pix2vec(16, np.arange(3072))[0] > edge, [], []
+    for seed in range(3):
+        sky = gaussian(1 / (1 + np.arange(40.0)) ** 2, 16, seed)
+        ours.append((s2c.inpaint(healpix(sky), mask=kept).to_healpix() - sky)[~kept])
+        plain.append(sky[kept].mean() - sky[~kept])
+    assert rms(ours) < 1.1 * rms(plain)

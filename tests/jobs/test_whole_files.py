@@ -33,7 +33,8 @@ def iqu(**cards):
 def test_denoise_onto_itself_changes_i_q_and_u_and_carries_the_rest(run, convention):
     before = iqu(POLCCONV=convention)
     i, qu = (s2c.denoise(s2c.read("in.fits", spin=s), sigma=0.5).to_healpix() for s in (0, 2))
-    assert not run("denoise", "in.fits", "-o", "in.fits", "--overwrite", "--sigma", 0.5).stderr
+    said = run("denoise", "in.fits", "-o", "in.fits", "--overwrite", "--sigma", 0.5).stderr
+    assert said.startswith("Warning: the one sigma is used for maps in K and in mK")
     after = fits.getdata("in.fits", memmap=False)
     assert (after.names, after.columns.units, after.dtype) == (NAMES, UNITS, before.dtype)
     assert np.array_equal(after["HITS"], before["HITS"])

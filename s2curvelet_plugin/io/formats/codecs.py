@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Image:
     no_data: float | None = None
     unit: str | None = None
     others: tuple[str, ...] = ()
+    tags: list[list[Any]] = field(default_factory=list)
+    description: str = ""
 
     def __post_init__(self) -> None:
         self.pixels = np.atleast_3d(self.pixels)
@@ -131,7 +133,18 @@ def decode_tiff(path: Path) -> Image:
         ]
         if tag("GDAL_NODATA") is not None:
             image.no_data = float(tag("GDAL_NODATA"))
-        image.unit = geotiff.unit_of(tag("GDAL_METADATA") or "")
+        unit, scale, offset = (
+            geotiff.noted(tag("GDAL_METADATA") or "", role)
+            for role in ("unittype", "scale", "offset")
+        )
+        image.unit, image.tags = unit, geotiff.kept_tags(tag)
+        image.description = "" if page.is_shaped else str(page.description)
+        if (scale, offset) != (None, None):
+            unpacked = image.pixels * float(scale or 1) + float(offset or 0)
+            image.pixels, image.no_data = (
+                np.where(image.pixels == image.no_data, np.nan, unpacked),
+                None,
+            )
         more = (
             sum(not (each.is_reduced or each.is_mask) for each in file.pages[1:64])
             if len(file.pages) > 1
@@ -150,12 +163,12 @@ def encode_tiff(image: Image) -> bytes:
     tags: list[Any] = (
         [] if image.no_data is None else [(42113, "s", 0, f"{image.no_data:.17g}", True)]
     )
-    tags += geotiff.tags_of(image.centres, image.unit)
-    extra = {"extrasamples": ["unassalpha"]} if image.names[-1] == "A" else {}
+    tags += geotiff.tags_of(image.centres, image.unit, image.tags)
+    extra: dict[str, Any] = {"extrasamples": ["unassalpha"]} if image.names[-1] == "A" else {}
+    if image.description:
+        extra |= {"description": image.description.encode("ascii", "replace"), "metadata": None}
     pixels = pixels if planar else pixels[..., 0]
-    tifffile.imwrite(
-        out, pixels, photometric=colours, planarconfig=planar, extratags=tags, **cast(Any, extra)
-    )
+    tifffile.imwrite(out, pixels, photometric=colours, planarconfig=planar, extratags=tags, **extra)
     return out.getvalue()
 
 

@@ -81,6 +81,7 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
         others=image.others + tuple(f"channel {each}: --field {each}" for each in unread),
         details={
             "no_data": None if image.no_data is None else str(image.no_data),
+            "tags": [str(grid), image.tags, image.description],
             "georeferenced": image.centres is not None,
         },
     )
@@ -167,6 +168,10 @@ def _write(name: str, path: Path, output: Output) -> None:
     ):
         image.centres = degrees_of(output.grid)
     image.unit = output.metadata.unit
+    grid, tags, image.description = output.metadata.only_from("tiff").details.get(
+        "tags", ("", [], "")
+    )
+    image.tags = tags if grid == str(output.grid) else []
     path.write_bytes(getattr(codecs, f"encode_{name}")(image))
 
 

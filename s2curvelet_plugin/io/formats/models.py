@@ -28,6 +28,8 @@ from .real_harmonics import flm_of_rows
 
 _log = logging.getLogger(__name__)
 
+# A World Magnetic Model is replaced after so many years.
+_COF_YEARS = 5
 _COF = re.compile(r"\s*\d{4}\.\d+\s+[A-Za-z][\w.-]*\s+\d+/\d+/\d+\s+1\s+0\s")
 _SHC = re.compile(
     r"(?:[ \t]*(?:#.*)?\n)*+[ \t]*\d+\s+\d+\s+\d+\s+\d+\s+\d+( +[\d.]+){0,2}\s*\n\s*[12]\d{3}\.\d"
@@ -150,6 +152,11 @@ def _read_cof(file: InputFile, options: ReadOptions) -> Content:
     lines, rows = tables.lines_of(file), dict[tuple[float, float], object]()
     base, name, *_ = next(lines)[1].split()
     epoch = _epoch(options) or float(base)
+    if not 0 <= epoch - float(base) <= _COF_YEARS:
+        checks.warn(
+            f"epoch={epoch:g} is outside the {_COF_YEARS} years from {base} for which the "
+            "model is made"
+        )
     for number, text in lines:
         if text.startswith("9999"):
             return _content(

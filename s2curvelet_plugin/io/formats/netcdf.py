@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._support import checks
+from ..._support.arrays import Array, RealArray
 from ..._support.checks import require_memory
 from ..._support.reporting import format_bytes
 from ...engine import container
@@ -148,14 +149,35 @@ def _described(dataset: "Dataset", name: str) -> Any:
 def _components(dataset: "Dataset", names: list[str]) -> tuple[tuple[str, ...], int]:
     """Return the eastward and northward variables and spin 1, or Q and U and spin 2."""
     standard = {str(dataset[name].attrs.get("standard_name")): name for name in names}
-    for key, name in standard.items():
-        if "eastward" in key and (other := standard.get(key.replace("eastward", "northward"))):
-            return (name, other), 1
-    for name in names:
-        other = name[0].translate(str.maketrans("uU", "vV")) + name[1:]
-        if _WINDS.fullmatch(name.lower()) and other in names:
-            return (name, other), 1
-    return stokes.components_among(names), 2
+    pairs = [
+        (name, standard.get(key.replace("eastward", "northward"), ""))
+        for key, name in standard.items()
+        if "eastward" in key
+    ]
+    pairs += [
+        (name, {"u": "v", "U": "V"}[name[0]] + name[1:])
+        for name in names
+        if _WINDS.fullmatch(name.lower())
+    ]
+    # A small q is humidity.
+    polarised = stokes.components_among([name for name in names if name not in ("q", "u")])
+    for pair, spin in [*((pair, 1) for pair in pairs), (polarised, 2)]:
+        if (
+            pair
+            and set(pair) <= set(names)
+            and labelled.same_unit(*(dataset[name].attrs.get("units") for name in pair))
+        ):
+            return pair, spin
+    return (), 2
+
+
+def _groups(file: InputFile) -> list[str]:
+    import h5py
+
+    if not file.start.startswith(container.HDF5_SIGNATURE):
+        return []
+    with h5py.File(file.path, locking=False) as root:
+        return [name for name in root if root.get(name, getclass=True) is h5py.Group]
 
 
 def _read(file: InputFile, options: ReadOptions) -> Content:
@@ -194,14 +216,17 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     }
     rest = [
         str(name)
-        for name, each in dataset.data_vars.items()
-        if name not in names and each.ndim and name not in arrays[0].coords
+        for name in dataset.data_vars
+        if name not in names and name not in arrays[0].coords
     ]
     everything = labelled.plain(dataset.attrs)
     metadata = replace(
         metadata,
         header={**everything, **metadata.header},
         fields=tuple(names),
+        dtype=metadata.dtype
+        if {"scale_factor", "add_offset"} & set(dataset[chosen[0]].attrs)
+        else dataset[chosen[0]].dtype.name,
         components=pair,
         component_spin=own_spin,
         others=(
@@ -210,6 +235,7 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
                 for dim, size in sizes.items()
             ),
             *(f"the variable {name}, which is no map" for name in rest),
+            *(f"the group {name}, which cannot be read" for name in _groups(file)),
         ),
         details={**metadata.details, "file": everything, "open_axes": open_axes[0]},
     )
@@ -235,6 +261,15 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
     return grid_to_write(signal, options, None)
 
 
+def _as_stored(values: RealArray, dtype: str | None) -> Array:
+    """Return values in single precision if they came so, and as integers if they still are."""
+    if dtype is None or np.dtype(dtype).kind not in "iu":
+        return values.astype(np.float32) if dtype == "float32" else values
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(dtype)
+    return whole if np.array_equal(whole, values) else values
+
+
 def _write(path: Path, output: Output) -> None:
     variables = {}
     for each in output.each():
@@ -242,11 +277,7 @@ def _write(path: Path, output: Output) -> None:
         if not each.spin and np.iscomplexobj(values):
             raise ValueError("NetCDF holds real values; write .npy")
         for array in labelled.arrays_of(values, each.grid, each.spin, each.metadata, name):
-            single = (
-                array.values.astype(np.float32)
-                if each.metadata.dtype == "float32"
-                else array.values
-            )
+            single = _as_stored(array.values, each.metadata.dtype)
             mapping = {"grid_mapping": "crs"} if "crs" in array.coords else {}
             variables[re.sub(r"[^\w.@+-]", "_", str(array.name))] = array.copy(
                 data=single

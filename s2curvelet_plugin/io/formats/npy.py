@@ -14,6 +14,7 @@ from ...options import GridOptions, ReadOptions
 from ...sphere.grids.angular import Angular
 from ...sphere.grids.grid import Grid
 from ...sphere.grids.healpix import Healpix
+from ...sphere.grids.latlon import LatLon
 from ...sphere.grids.mw import McEwenWiaux
 from ...sphere.grids.rows import Rows
 from ...sphere.metadata import Metadata
@@ -59,10 +60,10 @@ def _grid(shape: tuple[int, ...], options: ReadOptions, assumed: list[str]) -> G
     if len(shape) == 1 and shape[0] == 12 * math.isqrt(shape[0] // 12) ** 2:
         refuse_others(options, "npy", ("field", "nest", "polcconv"))
         return Healpix.of_size(shape[0], bool(options.get("nest", like and like.nest)))
-    is_like = like and isinstance(like.grid, Rows | Angular) and like.grid.shape == shape
+    is_like = like and isinstance(like.grid, Rows | Angular | LatLon) and like.grid.shape == shape
     if len(shape) == 2 and (options.get("projection") or is_like or shape[1] == 2 * shape[0]):
         refuse_others(options, "npy", ("field", "projection", "left_longitude", "polcconv"))
-        return grid_of_image(shape[0], shape[1], options, assumed)
+        return grid_of_image(shape[0], shape[1], options, assumed, is_array=True)
     try:
         grid = McEwenWiaux.of_shape(shape)
     except ValueError:

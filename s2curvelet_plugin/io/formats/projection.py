@@ -32,7 +32,13 @@ def _projection(grid: Rows | Angular) -> str:
 
 
 def grid_of_image(
-    rows: int, columns: int, options: ReadOptions, assumed: list[str], left: float | None = None
+    rows: int,
+    columns: int,
+    options: ReadOptions,
+    assumed: list[str],
+    left: float | None = None,
+    *,
+    is_array: bool = False,
 ) -> Grid:
     """Return the grid of an image. Only one twice as wide as high speaks for itself.
 
@@ -41,7 +47,15 @@ def grid_of_image(
     projection, like = options.get("projection"), options.get("like")
     own = like.grid if like and left is None else None
     left = options.get("left_longitude", left)
-    if isinstance(own, LatLon) and own.shape == (rows, columns) and not projection and left is None:
+    # An image has north up, whatever the order of a NetCDF file's rows.
+    follows = is_array or (like is not None and like.metadata.details.get("georeferenced"))
+    if (
+        follows
+        and isinstance(own, LatLon)
+        and own.shape == (rows, columns)
+        and not projection
+        and left is None
+    ):
         return own
     if isinstance(own, Rows) or (isinstance(own, Angular) and rows == columns):
         if own.shape == (rows, columns) and projection is None and left is None:

@@ -34,6 +34,7 @@ _ROLES = {
 # The first rows, which show whether there is an index column, or a header of numbers.
 _LOOKED_AT = 8
 _NOTE = re.compile(r"^# (unit|frame|S2C\w+) = (.*)$", re.MULTILINE)
+_WRITTEN = re.compile(rf"{_NOTE.pattern}|{_OUR_TITLE.pattern}|^# l m C S$")
 # A shorter table may be a few terms that someone typed.
 _LONG_TABLE = 50
 _NO_TABLE = (
@@ -85,8 +86,8 @@ def _unnamed_columns(title: list[str], first: list[list[str]]) -> list[int]:
     return [1, 2, 3, 4] if counts and all("." not in cells[2] for cells in first) else [0, 1, 2, 3]
 
 
-def _parse(file: InputFile) -> tuple[RealArray, str]:
-    """Return the rows, and the text that stands before them."""
+def _parse(file: InputFile) -> tuple[RealArray, str, bool]:
+    """Return the rows, the text that stands before them, and whether there are further columns."""
     lines = ((number, text.removeprefix("gfc ")) for number, text in tables.lines_of(file))
     title, first, columns, separator = list[str](), [], None, " "
     for number, text in lines:
@@ -118,6 +119,8 @@ def _parse(file: InputFile) -> tuple[RealArray, str]:
         title, [tables.cells_of(text, separator) for _, text in first]
     )
     rows, widths = array("d"), {3}
+    cells = tables.cells_of(tables.COMMENT.split(first[-1][1])[0], separator) if first else []
+    has_more = len(cells) > 4 + (min(columns) == 1)
     for number, text in itertools.chain(first, data):
         try:
             cells = tables.cells_of(text, separator)
@@ -135,7 +138,7 @@ def _parse(file: InputFile) -> tuple[RealArray, str]:
             ) from None
     if not rows:
         raise ValueError(_NO_TABLE)
-    return np.frombuffer(rows).reshape(-1, 4), "\n".join(title)
+    return np.frombuffer(rows).reshape(-1, 4), "\n".join(title), has_more
 
 
 def _is_header(line: str, following: list[str]) -> bool:
@@ -166,7 +169,7 @@ def _refuse_truncated(el: IntArray, m: IntArray) -> None:
 
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read a table; rows that it leaves out are zero."""
-    rows, title = _parse(file)
+    rows, title, has_more = _parse(file)
     if spin := options.get("spin"):
         raise ValueError(f"a table l m C S holds a real scalar, not spin={spin}; use spin=0")
     ours, other, assumed = _OUR_TITLE.search(title), _OTHER_CONVENTION.search(title), []
@@ -188,12 +191,18 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     flm = flm_of_rows(rows, normalisation, bool(phase))
     if absent := math.comb(harmonics.band_limit(flm) + 1, 2) - len(rows):
         assumed.append(f"the {absent} rows that are not listed are zero")
-    notes = {key: json.loads(value) for key, value in _NOTE.findall(title)} if ours else {}
+    notes = {key: json.loads(value) for key, value in _NOTE.findall(title)}
     metadata = Metadata(
         unit=str(notes.pop("unit", "")) or None,
         frame=str(notes.pop("frame", "")) or None,
         header=notes,
-        details={"normalisation": normalisation, "condon_shortley": bool(phase)},
+        others=("the columns besides l, m, C and S",) * has_more,
+        details={
+            "normalisation": normalisation,
+            "condon_shortley": bool(phase),
+            "is_assumed": not (ours or options.get("normalisation") or phase),
+            "title": [line for line in title.splitlines() if not _WRITTEN.search(line)],
+        },
     )
     found = {"rows": str(len(rows)), "normalisation": normalisation}
     return Content(flm, None, metadata, found, assumed)
@@ -217,12 +226,22 @@ def _write(path: Path, output: Output) -> None:
     title = "".join(
         f"{key} = {json.dumps(value)}\n" for key, value in notes.items() if value is not None
     )
-    with path.open("w", encoding="ascii") as file:
+    text = own.only_from("text").details
+    title = (
+        "".join(f"{line.removeprefix('# ')}\n" for line in text.get("title", []))
+        + title
+        + "l m C S"
+    )
+    # What reading only assumed is not put on record.
+    title += (
+        "" if text.get("is_assumed") else f"; normalisation={normalisation} condon_shortley={phase}"
+    )
+    with path.open("w", encoding="utf-8") as file:
         np.savetxt(
             file,
             np.column_stack([el, m, values.real, 0 - values.imag]),
-            fmt="%d %d %.17g %.17g",
-            header=f"{title}l m C S; normalisation={normalisation} condon_shortley={phase}",
+            "%d %d %.17g %.17g",
+            header=title,
         )
 
 

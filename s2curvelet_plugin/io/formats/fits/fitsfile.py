@@ -122,7 +122,7 @@ def _has_data(unit: Hdu) -> bool:
 
 
 def _says_it_is_a_map(unit: Hdu) -> bool:
-    if unit.is_image and len(unit.shape) > 1:
+    if unit.is_image and len(unit.shape) > 1 and {"CTYPE2", "CDELT2"} & set(unit.header):
         return True
     keys = ("NSIDE", "ORDERING", "PIXTYPE", "L", "MAX-LPOL")
     return any(key in unit.header for key in keys) and (unit.is_image or not is_spectrum(unit))
