@@ -33,9 +33,10 @@ def analysed(name):
     return coeffs
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", FILES)
-def test_format_1_opens_with_the_same_values(name):
-    folder = ROOT / "tests/data/format-1"
+def test_each_format_opens_with_the_same_values(name, version):
+    folder = ROOT / f"tests/data/format-{version}"
     loaded = s2c.load(folder / f"{name}.h5")
     with np.load(folder / "expected.npz") as expected:
         assert np.array_equal(loaded.flat, expected[f"{name}/flat"])
