@@ -1,14 +1,17 @@
-"""The options of reading, writing and planning, declared once for Python and for the command.
+"""The options of reading, writing, planning and drawing, declared once for Python and the command.
 
 This module imports nothing heavy, so that `--help` answers at once.
 """
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
 
 if TYPE_CHECKING:
+    from astropy.units import Quantity
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from numpy.typing import ArrayLike, DTypeLike
 
     from ._support.checks import PathLike
@@ -22,6 +25,7 @@ Field: TypeAlias = str | int
 Fields: TypeAlias = Field | Sequence[Field] | None
 Limits: TypeAlias = tuple[float | None, float | None] | float | None
 AnyFamily: TypeAlias = "PerScale[str | Family] | Transform"
+Angle: TypeAlias = "float | Quantity"
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -131,6 +135,62 @@ class PlanOptions(TransformOptions, total=False):
             "curvelet",
         ),
     ]
+
+
+class MapOptions(TypedDict, total=False):
+    """The keywords that every picture of a map takes. None is the same as leaving one out.
+
+    Angles are in radians, or an astropy `Quantity`.
+
+    Parameters
+    ----------
+    centre
+        The longitude and latitude in the middle, in the frame that is shown. With no `size`, the
+        latitude must be 0.
+    size
+        Zoom to a region this wide and high, through its centre: one angle or two, up to 180°.
+    frame
+        Show the map in Galactic ("G"), equatorial ("C") or ecliptic ("E") coordinates. Q, U and
+        ticks turn with it. The signal must know its own frame.
+    east
+        "left", as on the sky, or "right", as on the Earth. By default it follows the source:
+        right for images, solar maps, S2LET's maps and geophysical files.
+    limits
+        The values (low, high) at the ends of the colour bar; either may be None. By default the
+        0.1% of the picture at each extreme saturates.
+    cmap
+        A matplotlib colour map, or its name.
+    unit
+        The label of the colour bar, as plain text. By default the signal's unit.
+    title
+        Plain text that goes before the name of each panel.
+    axes
+        Your own matplotlib axes to draw into, one for each panel. Their figure is returned.
+
+    Examples
+    --------
+    >>> region = s2c.plot.MapOptions(centre=(0, np.pi / 2), size=1.0, cmap="viridis")
+    >>> figure = s2c.plot.signal(s2c.example_sky(8), **region)
+    """
+
+    centre: Annotated[
+        "Sequence[Angle] | Quantity | None",
+        Flag("--centre LON,LAT", "The middle of the picture, as in 120deg,-30deg."),
+    ]
+    size: Annotated[
+        "Angle | Sequence[Angle] | None",
+        Flag("--size ANGLE[,ANGLE]", "Zoom to this width and height, as in 20deg."),
+    ]
+    frame: Annotated[str | None, Flag("--frame G|C|E", "Galactic, equatorial or ecliptic.")]
+    east: Annotated[str | None, Flag("--east left|right", "[default: left for a sky]")]
+    limits: Annotated[
+        tuple[float | None, float | None] | None,
+        Flag("--limits LOW,HIGH", "Of the colours. Either may be empty."),
+    ]
+    cmap: Annotated["str | Colormap | None", Flag("--cmap NAME", "A matplotlib colour map.")]
+    unit: Annotated[str | None, Flag("--unit TEXT", "On the colour bar.  [default: IN's]")]
+    title: Annotated[str, Flag("--title TEXT", "Goes before the name of each panel.", "")]
+    axes: Annotated["Axes | Iterable[Axes] | None", Flag()]
 
 
 def flags_of(options: type) -> dict[str, Flag]:

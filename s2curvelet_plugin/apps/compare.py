@@ -5,7 +5,7 @@ import math
 import statistics
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -31,17 +31,40 @@ from .sky import Sky
 _BINS = 100
 # Harmonics under this share of the monopole are what the analysis of a constant leaves.
 _CONSTANT = 1e-9
+# What a printed comparison shows of each row: the heading, and how to write the value.
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "nbytes": ("size", reporting.format_bytes),
+    "seconds": ("time", "{:.3f} s".format),
+    "round_trip_error": ("round trip", "{:.0e}".format),
+    "remainder_share": ("unseen", "{:.0%}".format),
+    "gini": ("Gini", "{:.3f}".format),
+    "k_term_error": ("K-term error", "{:.4f}".format),
+    "denoising_gain_db": ("denoising gain", "{:.2f} dB".format),
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """The result of `compare`."""
 
     settings: dict[str, Any]
-    """L, spin, scale, numbers (the budget of the K-term error) and snr_db (of the noisy input)."""
+    """L, spin, scale, peak (the degree at which that scale's kernel peaks), numbers (the budget of
+    the K-term error) and snr_db (of the noisy input)."""
     rows: list[dict[str, Any]]
     """For each family: label, family, layout, N, nbytes, seconds, round_trip_error,
     remainder_share, gini, k_term_error, denoising_gain_db and histogram."""
+
+    def __repr__(self) -> str:
+        table = [["family", *(heading for heading, _ in _COLUMNS.values())]]
+        for row in self.rows:
+            cells = (
+                "-" if row.get(k) is None else form(row[k]) for k, (_, form) in _COLUMNS.items()
+            )
+            table.append([str(row["label"]), *cells])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ("  " + "  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table)
+        settings = ", ".join(f"{key}={value}" for key, value in self.settings.items())
+        return "\n".join([f"Comparison at {settings}", *lines])
 
     def to_json(self) -> str:
         """Return the settings and the rows as JSON."""
@@ -165,5 +188,6 @@ def compare(
             gain = None if snr_db is None else _denoising_gain(signal, snr_db, every[label])
             rows.append(row | {"denoising_gain_db": gain})
             advance(1)
-    settings = {"L": signal.L, "spin": signal.spin, "scale": scale, "numbers": numbers}
-    return Comparison(settings | {"snr_db": snr_db}, rows)
+    peak = int(next(iter(plans.values())).kernel(scale).argmax())
+    settings = {"L": signal.L, "spin": signal.spin, "scale": scale, "peak": peak}
+    return Comparison(settings | {"numbers": numbers, "snr_db": snr_db}, rows)

@@ -28,7 +28,7 @@ _POLARITIES = ("bright", "dark", "both")
 _SHOULDER = 0.5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ridges:
     """Two maps on the grid of the signal, with NaN where that is missing."""
 
@@ -42,6 +42,20 @@ class Ridges:
     """The scales that were summed."""
     signal: Signal
     """The signal that was searched."""
+    peaks: tuple[int, ...] = ()
+    """The degree ℓ at which the kernel of each of those scales peaks."""
+
+    def __repr__(self) -> str:
+        known = self.strength[np.isfinite(self.strength)]
+        spread = np.percentile(known, [50, 99, 100]) if known.size else [np.nan] * 3
+        rows = {
+            "signal": repr(self.signal),
+            "scales": ", ".join(map(str, self.scales)),
+            "peaks": ", ".join(f"ℓ = {el} ({180 / el:.3g}°)" for el in self.peaks if el),
+            "strength": "median {:.3g}, 99% below {:.3g}, at most {:.3g}".format(*spread),
+            "direction": f"radians from {'north' if self.position_angle else 'south'} toward east",
+        }
+        return "\n".join(["Ridges", *(f"  {key:<10} {text}" for key, text in rows.items() if text)])
 
     def write(self, path: PathLike, *, format: str | None = None, overwrite: bool = False) -> None:
         """Write STRENGTH and, in degrees, DIRECTION or POSITION_ANGLE."""
@@ -149,7 +163,8 @@ def ridges(
     direction[direction >= np.pi] = 0  # a tiny negative angle rounds to π
     if signal.missing is not None:
         strength[signal.missing] = direction[signal.missing] = np.nan
-    return Ridges(strength, direction, bool(position_angle), chosen, signal)
+    peaks = tuple(int(plan.kernel(j).argmax()) for j in chosen)
+    return Ridges(strength, direction, bool(position_angle), chosen, signal, peaks)
 
 
 def _peaks(polarity: str, blur: float, responses: Array, angles: RealArray) -> list[RealArray]:

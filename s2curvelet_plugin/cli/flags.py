@@ -71,6 +71,10 @@ def _angle(text: str) -> float:
     return math.radians(float(match[1]) * units[match[2]])
 
 
+def _angles(text: str) -> tuple[float, ...]:
+    return tuple(_angle(part.strip()) for part in text.split(","))
+
+
 def _angle_or_file(text: str) -> float | Path:
     return (
         Path(text)
@@ -87,6 +91,8 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "AXIS=N": _positions,
     "VALUE": _quantity,
     "ANGLE": _angle,
+    "ANGLE[,ANGLE]": _angles,
+    "LON,LAT": _angles,
     "ANGLE|FILE": _angle_or_file,
     "J,J": _numbers(int),
     "DEG,DEG": _numbers(lambda degrees: math.radians(float(degrees))),

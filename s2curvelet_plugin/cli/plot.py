@@ -7,28 +7,29 @@ import click
 
 import s2curvelet_plugin as s2c
 
-from ..options import Flag
+from ..options import Flag, MapOptions, flags_of
 from . import flags
 from .flags import Given
 from .shell import print_line
 
+_MAP = flags_of(MapOptions)
 # Each kind of picture, with the options of its own that it takes.
 _KINDS = {
-    "signal": ("east",),
-    "scales": ("east", "scales"),
-    "coefficients": ("east", "scales", "angles"),
-    "ridges": ("east", "scales"),
-    "denoising": ("east", "after"),
+    "signal": (*_MAP, "ticks"),
+    "scales": (*_MAP, "scales"),
+    "coefficients": (*_MAP, "scales", "angles"),
+    "ridges": (*_MAP, "scales", "polarity"),
+    "filaments": (*_MAP, "width", "polarity", "ticks"),
+    "denoising": (*_MAP, "after"),
     "atoms": ("scales", "radius"),
     "tiling": (),
 }
 
 
-def _of_signal(kind: str, signal: "s2c.Signal", own: Given, reading: Given, planning: Given) -> Any:
-    if kind == "ridges":
-        return s2c.plot.ridges(
-            s2c.ridges(signal, scales=own.pop("scales", None), **planning), **own
-        )
+def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> Any:
+    if kind in ("ridges", "filaments"):
+        search = {key: own.pop(key) for key in ("scales", "width", "polarity") if key in own}
+        return getattr(s2c.plot, kind)(getattr(s2c, kind)(signal, **search, **planning), **own)
     if kind == "denoising":
         path = own.pop("after", None)
         after = (
@@ -46,12 +47,16 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, reading: Given, plan
 @click.option("--kind", type=click.Choice(list(_KINDS)), help="[default: what IN holds]")
 @flags.group(
     "own",
+    _MAP,
     scales=Flag("--scales J,J", "The scales to draw."),
     angles=Flag("--angles DEG,DEG", "The orientations."),
-    east=Flag("--east left|right", "[default: left for a sky]"),
+    width=Flag("--width ANGLE", "Of the filaments to find (FWHM), as in 30arcmin."),
+    polarity=Flag("--polarity NAME", "Find bright or dark lines.  [default: bright]"),
+    ticks=Flag("--ticks", "Draw the direction of filaments, or of polarisation."),
     radius=Flag("--radius FLOAT", "How far around an atom to draw, in degrees."),
     after=Flag("--after FILE", "The denoised map, if it is made."),
 )
+@click.option("--dpi", default=110.0, show_default=True, help="Dots per inch.")
 @flags.reading
 @flags.planning
 def plot(
@@ -60,10 +65,11 @@ def plot(
     overwrite: bool,
     kind: str | None,
     own: Given,
+    dpi: float,
     reading: Given,
     planning: Given,
 ) -> None:
-    """Draw a map, its coefficients, its ridges, or a family.
+    """Draw a map, its coefficients, its ridges or filaments, or a family.
 
     IN is a map or a coefficient file. The kinds atoms and tiling need none, and use L = 256
     unless -L is given.
@@ -85,15 +91,13 @@ def plot(
         size = {"L": reading.get("L", 256), "spin": reading.get("spin", 0)}
         subject = s2c.Transform(**{"family": "curvelet", **size, **planning})
 
-    if kind in ("signal", "ridges", "denoising"):
-        figure = _of_signal(
-            kind, s2c.synthesis(subject) if stored else subject, own, reading, planning
-        )
+    if kind in ("signal", "ridges", "filaments", "denoising"):
+        figure = _of_signal(kind, s2c.synthesis(subject) if stored else subject, own, planning)
     else:
         if kind in ("scales", "coefficients"):
             subject = subject if stored else s2c.analysis(subject, **planning)
         elif source is not None:
             subject = subject.transform if stored else s2c.plan_for(subject, **planning)
         figure = getattr(s2c.plot, kind)(subject, **own)
-    s2c.plot.save(figure, output, overwrite=overwrite)
+    s2c.plot.save(figure, output, overwrite=overwrite, dpi=dpi)
     print_line(f"wrote {output}")

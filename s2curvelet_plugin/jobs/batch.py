@@ -14,9 +14,11 @@ from .files import PATH_OPTIONS, TASKS
 from .workers import Job, in_processes, on_cluster, work
 
 _SUFFIXES = {"analysis": ".h5", "ridges": ".fits"}
+# A printed report names this many inputs of each kind, and cuts its lines to this length.
+_NAMED, _LINE = 3, 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BatchReport:
     """What became of each input."""
 
@@ -28,6 +30,21 @@ class BatchReport:
     """The inputs that have no output, or a stale one, each with the reason."""
     warnings: dict[Path, list[str]] = field(default_factory=dict)
     """The warnings that each input gave, if any."""
+
+    def __repr__(self) -> str:
+        kinds = {
+            "done": [path.name for path in self.done],
+            "skipped": [path.name for path in self.skipped],
+            "failed": [f"{path.name}: {why}" for path, why in self.failed.items()],
+            "warnings": [f"{path.name}: {'; '.join(said)}" for path, said in self.warnings.items()],
+        }
+        lines = ["BatchReport"]
+        for kind, entries in kinds.items():
+            shown = entries[:_NAMED] + ["..."] * (len(entries) > _NAMED)
+            first, *others = (kind in ("failed", "warnings") and shown) or [", ".join(shown)]
+            lines += [f"  {kind:<8} {len(entries):>5}  {first}", *(" " * 18 + e for e in others)]
+        plain = ("".join(c if c.isprintable() else " " for c in line).rstrip() for line in lines)
+        return "\n".join(s if len(s) <= _LINE else s[: _LINE - 3] + "..." for s in plain)
 
 
 def _outputs(sources: list[Path], folder: Path, suffix: str | None) -> dict[Path, Path]:

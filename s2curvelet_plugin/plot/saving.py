@@ -10,8 +10,23 @@ from .._support.files import atomic_write
 
 
 def save(figure: Figure, path: PathLike, *, overwrite: bool = False, dpi: float = 110) -> None:
-    """Write a figure as PNG, JPEG, PDF or SVG, by the suffix. It appears whole or not at all."""
+    """Write a figure as PNG, JPEG, PDF or SVG, by the suffix. It appears whole or not at all.
+
+    Parameters
+    ----------
+    figure, path
+        What to write, and where.
+    overwrite
+        Whether to replace a file that exists.
+    dpi
+        Dots per inch, also of the maps inside a PDF or SVG. Journals ask for 300.
+
+    Examples
+    --------
+    >>> s2c.plot.save(s2c.plot.tiling(s2c.Transform("curvelet", 16)), "tiling.pdf", dpi=300)
+    """
     suffixes = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
     suffix = checks.choice("picture suffix", Path(path).suffix.lower(), suffixes)
+    dpi = checks.above("dpi", dpi, 0)
     with atomic_write(path, overwrite) as temporary:
         figure.savefig(temporary, format=suffix[1:], dpi=dpi)

@@ -1,7 +1,7 @@
 """Pictures of signals and of their coefficients."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,76 +10,175 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from ..coefficients import Coefficients
 from ..maps import orientation_maps, scale_maps
-from ..sphere.grids.grid import Grid
+from ..options import MapOptions, takes
 from ..sphere.signal import Signal
-from .panels import PANEL, Colours, Mollweide, lookup_of, lookup_on, new_figure, parts_of, unit_of
+from . import marks
+from .colours import Colours
+from .images import fine_grid, image_of, own_map, parts_of, smooth_map, values_at
+from .labels import scale_name, scaling_name, unit_of
+from .panels import Sheet
+
+# Polarisation has a tick everywhere, so they lie this many cells apart to let the map show.
+_TICK_SPACING = 2
+# Rows enough for the coarsest scales to look smooth.
+_LEAST_ROWS = 200
 
 
-def signal(signal: Signal, *, title: str = "", east: str | None = None) -> Figure:
+def signed_or_not(signal: Signal) -> bool | None:
+    """Return False for a logarithm, whose zero means nothing; else let the values decide."""
+    return False if signal.metadata.log else None
+
+
+@takes(MapOptions)
+def signal(signal: Signal, *, ticks: bool = False, **options: Unpack[MapOptions]) -> Figure:
     """Draw a signal; for a spin, its real part, imaginary part and modulus.
 
-    `east` is "left", as on the sky, or "right", as on the Earth. By default it follows the source:
-    right for images, solar maps, S2LET's maps and geophysical tables.
+    A zoom, and a map with missing pixels, show the map's own pixels. Otherwise the picture is of
+    the degrees below L. U has healpy's sign, whatever the file had.
+
+    Parameters
+    ----------
+    signal
+        The signal to draw.
+    ticks
+        For Q and U, draw the direction of polarisation over the modulus.
+    options
+        The region, frame, colours and axes: see `MapOptions`.
+
+    Returns
+    -------
+    Figure
+        With one panel, or three for a complex signal.
+
+    Examples
+    --------
+    >>> figure = s2c.plot.signal(s2c.example_sky(8), centre=(1.0, 0.5), size=0.8, unit="K")
+    >>> s2c.plot.save(figure, "region.png")
     """
     checks.instance(signal, Signal)
-    view = Mollweide.of(signal, east)
-    parts = parts_of(view.image(lookup_of(signal)), signal.spin)
-    figure, axes = new_figure(len(parts), 3, (8.4, 4.2) if len(parts) == 1 else PANEL)
-    for each, (name, image) in zip(axes, parts.items(), strict=True):
-        colours = Colours.of(image, signed=name != "modulus" if name else None)
-        view.draw(each, image, colours, f"{title} {name}".strip(), unit_of(signal))
-    return figure
+    if ticks and abs(signal.spin) != 2:
+        raise ValueError(f"ticks show polarisation, and this has spin {signal.spin}; read spin 2")
+    sheet = Sheet(signal, options, 1 if signal.reality else 3)
+    grid, values = own_map(signal, sheet.view.zoomed)
+    parts = parts_of(image_of(sheet.view, grid, values, signal, signal.spin), signal.spin)
+    modulus = parts.pop("modulus", None)
+    signed = signed_or_not(signal) if modulus is None else True
+    colours = Colours.of(options, *parts.values(), signed=signed)
+    for name, image in parts.items():
+        sheet.draw(image, colours, name)
+    if modulus is not None:
+        axes = sheet.draw(modulus, Colours.of_modulus(options, modulus), "modulus")
+    if ticks:
+        pixels = marks.evenly(sheet.view, grid, _TICK_SPACING)
+        found = values_at(grid, values, signal, *marks.centres(grid, pixels))
+        known = np.abs(found) > 0
+        angles = -np.angle(found[known]) / signal.spin
+        marks.draw_ticks(axes, sheet.view, grid, pixels[known], angles, "#4dd2ff", _TICK_SPACING)
+    return sheet.figure
 
 
+@takes(MapOptions)
 def scales(
     coeffs: Coefficients,
     *,
     scales: Iterable[int | Literal["scaling"]] | None = None,
-    east: str | None = None,
+    **options: Unpack[MapOptions],
 ) -> Figure:
-    """Draw a signal and the maps of its scales, which add up to it; for a spin, their modulus."""
-    whole = coeffs.transform.synthesis(coeffs, remainder=False)
-    panels = {"signal": whole}
-    for key, part in scale_maps(coeffs, scales=scales).items():
-        panels["scaling function" if key == "scaling" else f"scale j = {key}"] = part
-    view = Mollweide.of(whole, east)
-    figure, axes = new_figure(len(panels), 2 if len(panels) == 4 else 3, PANEL)
-    for each, (title, part) in zip(axes, panels.items(), strict=True):
-        image, signed = view.image(lookup_of(part)), True if title.startswith("scale") else None
-        if not whole.reality:
-            image, signed, title = np.abs(image), False, f"{title}, modulus"
-        view.draw(each, image, Colours.of(image, signed=signed), title, unit_of(whole))
-    return figure
+    """Draw a signal and the maps of its scales, which add up to it; for a spin, their modulus.
+
+    Parameters
+    ----------
+    coeffs
+        Coefficients in any layout.
+    scales
+        The scales j to draw, and "scaling". By default all.
+    options
+        The region, frame, colours and axes: see `MapOptions`.
+
+    Returns
+    -------
+    Figure
+        With a panel for the signal, and one for each scale.
+
+    Examples
+    --------
+    >>> figure = s2c.plot.scales(s2c.analysis(s2c.example_sky(8)), scales=[3])
+    >>> figure.axes[1].get_title()
+    'scale j = 3 (22.5°, ℓ = 8)'
+    """
+    checks.instance(coeffs, Coefficients)
+    plan = coeffs.transform
+    whole = plan.synthesis(coeffs, remainder=False)
+    panels = [("signal", whole, signed_or_not(whole))]
+    for j, part in scale_maps(coeffs, scales=scales).items():
+        if j == "scaling":
+            panels.append((scaling_name(plan), part, signed_or_not(whole)))
+        else:
+            panels.append((f"scale {scale_name(plan, j)}", part, True))
+    sheet = Sheet(whole, options, len(panels), 2 if len(panels) == 4 else 3)
+    for name, part, signed in panels:
+        image = image_of(sheet.view, *smooth_map(part, sheet.view.zoomed), whole)
+        if whole.reality:
+            sheet.draw(image, Colours.of(options, image, signed=signed), name)
+        else:
+            sheet.draw(abs(image), Colours.of_modulus(options, abs(image)), f"{name}, modulus")
+    return sheet.figure
 
 
+@takes(MapOptions)
 def coefficients(
     coeffs: Coefficients,
     *,
     scales: Iterable[int] | None = None,
     angles: ArrayLike | None = None,
-    east: str | None = None,
+    **options: Unpack[MapOptions],
 ) -> Figure:
-    """Draw coefficients in any layout, a row per scale and a column per orientation.
+    """Draw coefficients in any layout. Complex ones are drawn by their modulus.
 
-    `scales` defaults to the three below the last. `angles`, in radians, defaults to three, or to
-    one for round wavelets. Complex coefficients are drawn by their modulus.
+    Parameters
+    ----------
+    coeffs
+        The coefficients to draw.
+    scales
+        By default the three below the last.
+    angles
+        Orientations in radians, from south toward east in the signal's own frame, whichever frame
+        is shown. By default three, or one for round wavelets.
+    options
+        The region, frame, colours and axes: see `MapOptions`.
+
+    Returns
+    -------
+    Figure
+        With a row for each scale, and a column for each orientation.
+
+    Examples
+    --------
+    >>> figure = s2c.plot.coefficients(s2c.analysis(s2c.example_sky(8)), scales=[3], angles=[0])
+    >>> figure.axes[0].get_title()
+    'j = 3 (22.5°, ℓ = 8), orientation 0°'
     """
+    checks.instance(coeffs, Coefficients)
+    plan = coeffs.transform
     chosen = list((coeffs.scales[-4:-1] or coeffs.scales) if scales is None else scales)
-    usual = [0.0] if coeffs.transform.N == 1 else np.radians([0, 45, 90])
-    gamma, whole = (
-        np.ravel(usual if angles is None else angles),
-        coeffs.transform.synthesis(coeffs, remainder=False),
-    )
-    view = Mollweide.of(whole, east)
-    figure, axes = new_figure(len(chosen) * len(gamma), len(gamma) if len(gamma) > 1 else 3, PANEL)
+    usual = [0.0] if plan.N == 1 else np.radians([0, 45, 90])
+    gamma = np.ravel(usual if angles is None else angles)
+    whole = plan.synthesis(coeffs, remainder=False)
+    sheet = Sheet(whole, options, len(chosen) * len(gamma), len(gamma) if len(gamma) > 1 else 3)
+    view = sheet.view
+    frame = "" if view.rotation is None else f" in {whole.frame}"
     for j in chosen:
-        finest = np.flatnonzero(coeffs.transform.kernel(j)).max(initial=0)
-        grid = Grid.of("mw", L=int(np.clip(2 * finest + 2, 200, 900)), sampling="mwss")
+        finest = int(np.flatnonzero(plan.kernel(j)).max(initial=0))
+        grid = fine_grid(finest + 1, view.zoomed, _LEAST_ROWS)
         maps = orientation_maps(coeffs, j, gamma, grid=grid)
-        signed = not np.iscomplexobj(maps)
-        images = [view.image(lookup_on(grid, m if signed else np.abs(m), whole)) for m in maps]
-        colours = Colours.of(*images, signed=signed)
+        if np.iscomplexobj(maps):
+            images = [image_of(view, grid, np.abs(each), whole) for each in maps]
+            colours, label = Colours.of_modulus(options, *images), "modulus"
+        else:
+            images = [image_of(view, grid, each, whole) for each in maps]
+            colours, label = Colours.of(options, *images, signed=True), "coefficient"
+        label += f" ({unit_of(whole)})" if whole.unit else ""
         for angle, image in zip(np.degrees(gamma), images, strict=True):
-            label = "coefficient" if signed else "modulus"
-            view.draw(axes.pop(0), image, colours, f"j = {j}, orientation {angle:.4g}°", label)
-    return figure
+            name = f"{scale_name(plan, j)}, orientation {angle:.4g}°{frame}"
+            sheet.draw(image, colours, name, label)
+    return sheet.figure

@@ -6,14 +6,7 @@ from PIL import Image
 import s2curvelet_plugin as s2c
 
 from ..support import centred_zeta, defining_sum, random_signal
-
-
-def panels(figure):
-    return [axes for axes in figure.axes if axes.images]
-
-
-def picture(axes):
-    return np.ma.filled(axes.images[0].get_array(), np.nan)
+from .drawn import panels, picture
 
 
 @pytest.mark.parametrize(("name", "side"), [("sky.fits", -1), ("earth.tif", 1)])
@@ -84,14 +77,20 @@ def test_coefficients_are_drawn_with_the_values_of_the_defining_sum(layout):
     ("arguments", "titles"),
     [
         ("in.fits", [""]),
-        ("c.h5 --scales 3 --angles 0,30", ["j = 3, orientation 0°", "j = 3, orientation 30°"]),
+        (
+            "c.h5 --scales 3 --angles 0,30",
+            [f"j = 3 (22.5°, ℓ = 8), orientation {angle}°" for angle in (0, 30)],
+        ),
         ("c.h5 --kind signal", [""]),
-        ("in.fits --kind scales --scales 3", ["signal", "scale j = 3"]),
-        ("in.fits --kind ridges --east right", ["Ridges at scales 2, 3"]),
+        ("in.fits --kind scales --scales 3", ["signal", "scale j = 3 (22.5°, ℓ = 8)"]),
+        (
+            "in.fits --kind ridges --east right",
+            ["Ridges at scales 2, 3 (45° to 22.5°, ℓ = 4 to 8)"],
+        ),
         ("in.fits --kind denoising --after in.fits", ["before", "after", "removed"]),
         (
             "--kind atoms -L 8 --spin 2 --scales 2 --radius 60",
-            [f"j = 2, {part}" for part in ("real part", "imaginary part", "modulus")],
+            [f"j = 2 (45°, ℓ = 4), {part}" for part in ("real part", "imaginary part", "modulus")],
         ),
         ("--kind tiling --family directional -N 3", [""]),
     ],

@@ -1,0 +1,83 @@
+"""The values of a map at the samples of a view."""
+
+import numpy as np
+
+from .._support.arrays import Array, RealArray
+from ..sphere.grids.grid import Grid
+from ..sphere.signal import Signal
+from . import frames
+from .view import View
+
+# The whole sphere shows no finer detail than this.
+_DRAWN_L = 1024
+# Harmonics are drawn from a grid of at least this many rows, which is as fine as a screen.
+_LEAST_ROWS = 900
+# A zoom has four rows to each degree ℓ, so that it looks smooth, until the grid takes 70 MB.
+_ZOOM_ROWS, _MOST_ROWS = 4, 2048
+
+
+def fine_grid(L: int, zoomed: bool, least: int = _LEAST_ROWS) -> Grid:
+    """Return a grid on which to draw degrees below L."""
+    rows = max(L, min(_ZOOM_ROWS * L, _MOST_ROWS)) if zoomed else min(2 * L, _DRAWN_L)
+    return Grid.of("mw", L=max(rows, _LEAST_ROWS if zoomed else least), sampling="mwss")
+
+
+def smooth_map(signal: Signal, zoomed: bool) -> tuple[Grid, Array]:
+    """Return a fine grid, and the signal's band-limited part on it."""
+    grid, flm = fine_grid(signal.L, zoomed), signal.flm if zoomed else signal.flm[: _DRAWN_L**2]
+    return grid, Signal.from_flm(flm, spin=signal.spin, reality=signal.reality).to_pixels(grid)
+
+
+def own_map(signal: Signal, zoomed: bool) -> tuple[Grid, Array]:
+    """Return the map that shows a signal best.
+
+    That is its own pixels in a zoom, and beside missing ones, where the harmonics ring.
+    """
+    if signal.grid is not None and (zoomed or signal.sky_fraction < 1):
+        return signal.grid, signal.to_pixels()
+    return smooth_map(signal, zoomed)
+
+
+def values_at(grid: Grid, values: Array, like: Signal, theta: RealArray, phi: RealArray) -> Array:
+    """Return the nearest pixels of a map, with NaN where `like` has missing pixels."""
+    found = values.reshape(-1)[grid.locate(theta, phi)]
+    if like.grid is not None:
+        absent = ~like.grid.covers(theta)
+        if like.missing is not None:
+            absent |= like.missing.reshape(-1)[like.grid.locate(theta, phi)]
+        found[absent] = complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan
+    return found
+
+
+def image_of(view: View, grid: Grid, values: Array, like: Signal, spin: int = 0) -> Array:
+    """Return the picture of a map, with NaN where it has no value.
+
+    Notes
+    -----
+    A value of spin s is its modulus times exp(i s χ), with χ measured from south toward east. In
+    another frame χ gains the direction of the old south, at the centre of the pixel.
+    """
+    found = values_at(grid, values, like, *view.sources)
+    if spin and view.rotation is not None:
+        pixels = np.unravel_index(grid.locate(*view.sources), grid.shape)
+        theta, phi = (each[pixels] for each in grid.angles())
+        found = found * np.exp(1j * spin * frames.twist(view.rotation, theta, phi))
+    image = np.full(
+        view.inside.shape, complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan
+    )
+    image[view.inside] = found
+    return image
+
+
+def picture_of(view: View, signal: Signal) -> Array:
+    """Return the picture of a signal."""
+    return image_of(view, *own_map(signal, view.zoomed), signal, signal.spin)
+
+
+def parts_of(image: Array, spin: int) -> dict[str, Array]:
+    """Return the real pictures that show a real or complex one, by name."""
+    if not np.iscomplexobj(image):
+        return {"": image}
+    known = {1: ("southward", "eastward"), 2: ("Q", "U"), -2: ("Q", "−U")}
+    names = known.get(spin, ("real part", "imaginary part"))
+    return {names[0]: image.real, names[1]: image.imag, "modulus": np.abs(image)}

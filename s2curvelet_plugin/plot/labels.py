@@ -1,0 +1,41 @@
+"""The words for units and for scales."""
+
+import numpy as np
+
+from ..sphere.signal import Signal
+from ..transform import Transform
+
+
+def unit_of(signal: Signal) -> str:
+    """Return the label of a signal's colour bar."""
+    unit = signal.unit or "value"
+    if log := signal.metadata.log:
+        offset = f" + {log.offset:g}" if log.offset else ""
+        unit = f"ln(value{f' / {log.unit}' if log.unit else ''}{offset})"
+    return "".join(c for c in str(unit) if c.isprintable())
+
+
+def degrees(angle: float) -> str:
+    """Return an angle in degrees, to three figures."""
+    return f"{angle:.3g}°"
+
+
+def size_of(*peaks: int) -> str:
+    """Return the angular size, 180°/ℓ, and the degree of one peak, or the range of several."""
+    ends = sorted({min(peaks), max(peaks)})
+    if not ends[0]:
+        return f"ℓ = {' to '.join(map(str, ends))}"
+    return f"{' to '.join(degrees(180 / el) for el in ends)}, ℓ = {' to '.join(map(str, ends))}"
+
+
+def scale_name(transform: Transform, j: int) -> str:
+    """Return a scale's index, with the size and degree at which its kernel peaks."""
+    kernel = transform.kernel(j)
+    return f"j = {j} ({size_of(int(kernel.argmax())) if kernel.any() else 'empty'})"
+
+
+def scaling_name(transform: Transform) -> str:
+    """Return the name of the scaling function, with the last degree that it holds."""
+    last = np.flatnonzero(transform.kernel("scaling")).max(initial=0)
+    size = f"≥ {degrees(180 / last)}, " if last else ""
+    return f"scaling function ({size}ℓ ≤ {last})"

@@ -1,0 +1,100 @@
+"""Lines over a map: headless ticks for directions, and curves."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Ellipse
+
+from .._support.arrays import IntArray, RealArray
+from ..sphere.grids.grid import Grid
+from . import frames
+from .view import View
+
+# Ticks across the whole sphere, where each is about 4° long, and across a zoom.
+_WHOLE_CELLS, _ZOOM_CELLS = 80, 36
+# A tick's share of its cell, which leaves a gap before the next.
+_FILL = 0.85
+# Radians over which a direction is projected: far below a pixel, and far above rounding.
+_STEP = 1e-6
+# Pieces to each step of a curve, so that it bends with the projection and reaches the seam.
+_PIECES = 16
+
+
+def _cell(view: View) -> float:
+    return 2 * view.half.max() / (_ZOOM_CELLS if view.zoomed else _WHOLE_CELLS)
+
+
+def centres(grid: Grid, pixels: IntArray) -> tuple[RealArray, RealArray]:
+    """Return the colatitudes and longitudes of pixels."""
+    theta, phi = (each[np.unravel_index(pixels, grid.shape)] for each in grid.angles())
+    return theta, phi
+
+
+def _add(axes: Axes, view: View, lines: LineCollection) -> None:
+    axes.add_collection(lines, autolim=False)
+    if not view.zoomed:
+        lines.set_clip_path(Ellipse((0, 0), 4, 2, transform=axes.transData))
+
+
+def pixels_in(view: View, grid: Grid) -> IntArray:
+    """Return the pixels that a view shows, as indices into a flattened map."""
+    return np.unique(grid.locate(*view.sources))
+
+
+def one_per_cell(view: View, grid: Grid, pixels: IntArray) -> IntArray:
+    """Return the first of `pixels` in each cell of the picture, so that ticks do not pile up."""
+    places = view.place(*view.shown(frames.vectors(*centres(grid, pixels)))).reshape(-1, 2)
+    seen = view.holds(places)
+    cells = np.floor(places[seen] / _cell(view)) @ [1, 1j]
+    return pixels[seen][np.unique(cells, return_index=True)[1]]
+
+
+def evenly(view: View, grid: Grid, spacing: int) -> IntArray:
+    """Return the pixels under a square lattice, whose points lie `spacing` cells apart."""
+    step = max(round(spacing * _cell(view) * view.inside.shape[1] / (2 * view.half[0])), 1)
+    lattice = np.zeros_like(view.inside)
+    lattice[step // 2 :: step, step // 2 :: step] = True
+    return np.unique(grid.locate(*(each[lattice[view.inside]] for each in view.sources)))
+
+
+def draw_ticks(
+    axes: Axes,
+    view: View,
+    grid: Grid,
+    pixels: IntArray,
+    position_angles: RealArray,
+    colour: str,
+    cells: float = 1,
+) -> None:
+    """Draw a tick on each pixel, at an angle from north through east in the signal's frame."""
+    if not len(pixels):
+        return
+    theta, phi = centres(grid, pixels)
+    south, east = frames.south_and_east(theta, phi)
+    step = _STEP * (np.sin(position_angles) * east.T - np.cos(position_angles) * south.T).T
+    here, ahead, behind = (
+        view.place(*view.shown(frames.vectors(theta, phi) + side * step)) for side in (0, 1, -1)
+    )
+    # On the seam, one of the two steps lands on the far side of the picture.
+    ahead, behind = (ahead - here) @ [1, 1j], (behind - here) @ [1, 1j]
+    slope = np.angle(np.where(abs(ahead) < abs(behind), ahead, behind))
+    half = cells * _FILL * _cell(view) / 2 * np.stack([np.cos(slope), np.sin(slope)], axis=-1)
+    ticks = list(np.stack([here - half, here + half], axis=1))
+    _add(axes, view, LineCollection(ticks, colors=colour, linewidths=1.0, label="_ticks"))
+
+
+def pieces_of(view: View, lon: RealArray, lat: RealArray) -> list[RealArray]:
+    """Return the places of a curve, given in degrees in the signal's frame, cut at the seam."""
+    points = frames.vectors(np.radians(90 - lat), np.radians(lon))
+    steps = np.arange((len(points) - 1) * _PIECES + 1) / _PIECES
+    fine = np.stack([np.interp(steps, np.arange(len(points)), each) for each in points.T], -1)
+    lon, lat = view.shown(fine)
+    cuts = np.flatnonzero((np.abs(np.diff(view.offset(lon))) > 180) & (not view.zoomed)) + 1
+    return [piece for piece in np.split(view.place(lon, lat), cuts) if view.holds(piece).any()]
+
+
+def draw_curves(axes: Axes, view: View, pieces: list[RealArray], colour: str) -> None:
+    """Draw what `pieces_of` returned."""
+    width = 1.5 if view.zoomed else 0.9
+    lines = LineCollection(pieces, colors=colour, linewidths=width, zorder=2.5, label="_spines")
+    _add(axes, view, lines)
