@@ -165,8 +165,8 @@ def compare(
     )
     every: dict[str, PlanOptions] = {label: {**options, **own} for label, own in chosen.items()}
     plans = {label: plan_for(signal, **own) for label, own in every.items()}
-    scales = next(iter(plans.values())).scales
-    scale = scales[-3:][0] if scale is None else scale
+    first = next(iter(plans.values()))
+    scale = first.scales[-3:][0] if scale is None else scale
     usual = max(signal.L**2 * (1 if signal.reality else 2) // 20, 2)
     numbers = checks.integer("numbers", usual if numbers is None else numbers, 0)
     snr_db, rows = snr_db and checks.above("snr_db", snr_db, -math.inf), []
@@ -188,6 +188,6 @@ def compare(
             gain = None if snr_db is None else _denoising_gain(signal, snr_db, every[label])
             rows.append(row | {"denoising_gain_db": gain})
             advance(1)
-    peak = int(next(iter(plans.values())).kernel(scale).argmax())
+    peak = min(round(first.lam**scale), first.L - 1)
     settings = {"L": signal.L, "spin": signal.spin, "scale": scale, "peak": peak}
     return Comparison(settings | {"numbers": numbers, "snr_db": snr_db}, rows)

@@ -163,7 +163,7 @@ def ridges(
     direction[direction >= np.pi] = 0  # a tiny negative angle rounds to π
     if signal.missing is not None:
         strength[signal.missing] = direction[signal.missing] = np.nan
-    peaks = tuple(int(plan.kernel(j).argmax()) for j in chosen)
+    peaks = tuple(min(round(plan.lam**j), plan.L - 1) for j in chosen)
     return Ridges(strength, direction, bool(position_angle), chosen, signal, peaks)
 
 

@@ -7,8 +7,8 @@ from .._support.arrays import RealArray
 from .frames import COORDINATES
 from .view import View
 
-# Round steps in degrees, each of which divides 90.
-_STEPS = np.array([*np.outer(10.0 ** np.arange(-6, 1), [1, 2, 5]).flat, 10, 15, 30, 45])
+# Round steps in degrees, each of which divides 180.
+_STEPS = np.array([*np.outer(10.0 ** np.arange(-6, 1), [1, 2, 5]).flat, 10, 15, 20, 30, 45])
 # More lines than this along the longer side hide the map.
 _MOST_LINES = 7
 # Enough points for a parallel to look round.

@@ -23,15 +23,16 @@ def degrees(angle: float) -> str:
 def size_of(*peaks: int) -> str:
     """Return the angular size, 180°/ℓ, and the degree of one peak, or the range of several."""
     ends = sorted({min(peaks), max(peaks)})
-    if not ends[0]:
-        return f"ℓ = {' to '.join(map(str, ends))}"
-    return f"{' to '.join(degrees(180 / el) for el in ends)}, ℓ = {' to '.join(map(str, ends))}"
+    sizes = " to ".join(degrees(180 / max(el, 1)) for el in ends)
+    return f"{sizes}, ℓ = {' to '.join(map(str, ends))}"
 
 
 def scale_name(transform: Transform, j: int) -> str:
     """Return a scale's index, with the size and degree at which its kernel peaks."""
-    kernel = transform.kernel(j)
-    return f"j = {j} ({size_of(int(kernel.argmax())) if kernel.any() else 'empty'})"
+    if not transform.kernel(j).any():
+        return f"j = {j} (empty)"
+    # The top of a fine kernel is flat to rounding, so its argmax would fall short of λ^j.
+    return f"j = {j} ({size_of(min(round(transform.lam**j), transform.L - 1))})"
 
 
 def scaling_name(transform: Transform) -> str:

@@ -27,6 +27,8 @@ _BACKGROUND, _ORANGE, _RED = "Blues", "#f76707", "#c2003c"
 _TICKS_ABOVE = 3.0
 # More numbers than this hide the map.
 _MOST_NUMBERS = 30
+# A number within this share of the picture's sides does not stick out of it.
+_CLEAR_OF_EDGE = 0.9
 
 
 def _background(signal: Signal, options: MapOptions, name: str) -> tuple[Sheet, Axes, Grid]:
@@ -124,7 +126,8 @@ def filaments(found: Filaments, *, ticks: bool = False, **options: Unpack[MapOpt
     marks.draw_curves(axes, view, [piece for each in spines.values() for piece in each], _RED)
     for number, pieces in spines.items() if len(spines) <= _MOST_NUMBERS else ():
         places = np.concatenate(pieces)
-        places = places[view.holds(places)]
+        inner = view.holds(places, _CLEAR_OF_EDGE)
+        places = places[inner if inner.any() else view.holds(places)]
         axes.annotate(
             str(number),
             tuple(places[len(places) // 2]),

@@ -89,8 +89,9 @@ def pieces_of(view: View, lon: RealArray, lat: RealArray) -> list[RealArray]:
     steps = np.arange((len(points) - 1) * _PIECES + 1) / _PIECES
     fine = np.stack([np.interp(steps, np.arange(len(points)), each) for each in points.T], -1)
     lon, lat = view.shown(fine)
-    cuts = np.flatnonzero((np.abs(np.diff(view.offset(lon))) > 180) & (not view.zoomed)) + 1
-    return [piece for piece in np.split(view.place(lon, lat), cuts) if view.holds(piece).any()]
+    places, far = view.place(lon, lat), (np.abs(view.offset(lon)) > 90) & (not view.zoomed)
+    cuts = np.flatnonzero(far[1:] & (places[:-1, 0] * places[1:, 0] < 0)) + 1
+    return [piece for piece in np.split(places, cuts) if view.holds(piece).any()]
 
 
 def draw_curves(axes: Axes, view: View, pieces: list[RealArray], colour: str) -> None:

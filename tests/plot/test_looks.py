@@ -66,6 +66,11 @@ def test_flags_reach_the_picture(run, monkeypatch):
     assert "needs a unit" in run("plot", "in.fits", "--size", "20", "-o", "a.png", code=2).stderr
 
 
+def test_fine_scale_is_labelled_with_the_middle_of_its_flat_peak():
+    figure = s2c.plot.tiling(s2c.Transform("axisymmetric", 300, J_min=8))
+    assert "j = 8 (0.703°, ℓ = 256)" in figure.axes[0].get_legend_handles_labels()[1]
+
+
 def test_results_print_as_short_tables():
     sky = s2c.example_sky(4)
     found = s2c.ridges(sky, scales=2)

@@ -1,9 +1,12 @@
 """Places and directions in the drawn figure, against astropy and healpy."""
 
+import dataclasses
+
 import healpy as hp
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
+from astropy.table import Table
 from astropy.units import deg
 from healpy.projector import MollweideProj
 
@@ -97,6 +100,35 @@ def test_q_and_u_turn_as_healpy_turns_e_and_b(galactic, spin):
     close = {"abs": 0.05 * abs(turned[1:]).max()}
     assert value_at(q, places) == pytest.approx(turned[1, pixels], **close)
     assert value_at(u, places) == pytest.approx(np.sign(spin) * turned[2, pixels], **close)
+
+
+def with_spine(signal, spine, **maps):
+    table = Table({"id": [7], "spine_lon": [spine.l.deg], "spine_lat": [spine.b.deg]})
+    known = {"signal": signal, "catalogue": table, "width": 0.1, **maps}
+    return s2c.Filaments(**{f.name: known.get(f.name) for f in dataclasses.fields(s2c.Filaments)})
+
+
+@pytest.mark.parametrize("view", VIEWS[::3])
+def test_spine_and_tick_of_a_filament_lie_where_astropy_puts_them(galactic, view):
+    at = PIXELS.separation(SPOT).argmin()
+    spine = PIXELS[at].directional_offset_by(30 * deg, np.linspace(-10, 10, 33) * deg)
+    significance = np.where(np.arange(len(PIXELS)) == at, 5.0, 2.0)
+    maps = {"significance": significance, "direction": np.full(len(PIXELS), np.radians(30))}
+    found = with_spine(galactic(significance), spine, **maps)
+    (axes,) = panels(s2c.plot.filaments(found, ticks=True, **view))
+    (drawn,) = lines(axes, "_spines")
+    wanted = expected(spine[::16], view)
+    assert drawn[[0, len(drawn) // 2, -1]] == pytest.approx(wanted, abs=1e-3 * axes.get_xlim()[1])
+    assert_one_tick(axes, PIXELS[at], 30 * deg, view)
+    assert "7" in [text.get_text() for text in axes.texts]
+
+
+def test_spine_is_cut_at_the_seam_of_the_frame_shown(galactic):
+    spine = SkyCoord(np.linspace(160, 200, 33) * deg, 20 * deg, frame="fk5").galactic
+    found = with_spine(galactic(np.ones(48)), spine)
+    (axes,) = panels(s2c.plot.filaments(found, frame="C"))
+    left, right = lines(axes, "_spines")
+    assert left[:, 0].max() < -1.6 < 1.6 < right[:, 0].min()
 
 
 def test_zoom_shows_every_pixel_whatever_the_band_limit():
