@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ._support.arrays import Array, RealArray
+from .engine.coverage import Coverage
 from .engine.frame import Band, Key
 from .hookspecs import Atoms
 
@@ -15,8 +16,10 @@ class Block:
     guides: tuple[Array, ...]
     """The same block of each guide signal."""
 
-    def __init__(self, band: Band, index: int, flms: Sequence[Array], threads: int) -> None:
-        self._band, self._index = band, index
+    def __init__(
+        self, band: Band, index: int, flms: Sequence[Array], threads: int, coverage: Coverage
+    ) -> None:
+        self._band, self._index, self._coverage = band, index, coverage
         self.values, *guides = (band.sampled(index, flm, threads) for flm in flms)
         self.guides = tuple(guides)
 
@@ -42,3 +45,20 @@ class Block:
     def atoms(self) -> Atoms:
         """Return each value's position, in arrays that broadcast to `values`."""
         return self._band.sampler.atoms(self._index)
+
+    def coverage(self) -> RealArray:
+        """Return the share of each atom's energy on the signal's observed pixels.
+
+        It is this block of `Coefficients.coverage`, shaped like `values`. The masks of the guides
+        do not count.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(16)
+        >>> north = sky.masked(sky.grid.angles()[0] < np.pi / 2)
+        >>> plan = s2c.plan_for(north, "axisymmetric")
+        >>> [shares] = plan.survey(north, lambda block: block.coverage(), scales=[3])
+        >>> print(f"{shares.min():.1f} to {shares.max():.1f}")
+        0.0 to 1.0
+        """
+        return self._coverage.of_block(self._band, self._index)

@@ -13,6 +13,7 @@ from .blocks import Block
 from .coefficients import Coefficients, checked_values
 from .engine import scanning
 from .engine.archive import create_archive
+from .engine.coverage import Coverage
 from .engine.frame import Band, Frame, Job, Key
 from .engine.planning import PerScale, Settings, build, choose, require_coefficient_memory
 from .engine.remainder import Remainder
@@ -21,7 +22,7 @@ from .engine.tiling import Kernel, make_tiling
 from .engine.wavelets import same_wavelets
 from .hookspecs import Family
 from .sphere.inputs import check_reality, check_spin
-from .sphere.signal import Signal, harmonics_of
+from .sphere.signal import Signal, harmonics_of, origin_of
 
 _Result = TypeVar("_Result")
 
@@ -242,9 +243,10 @@ class Transform:
         threads at a time. `guides` are further signals, analysed alongside for it to consult.
         """
         flms = [self._harmonics(each) for each in (signal, *guides)]
+        coverage = Coverage(self._frame, origin_of(signal))
 
         def changed(band: Band, index: int, threads: int) -> Array:
-            block = Block(band, index, flms, threads)
+            block = Block(band, index, flms, threads, coverage)
             values = block.values
             result = change(block)
             if block.values is not values:
@@ -266,8 +268,9 @@ class Transform:
     ) -> list[_Result]:
         """Return `measure(block)` for each block in order: `process` without the synthesis."""
         flms = [self._harmonics(each) for each in (signal, *guides)]
+        coverage = Coverage(self._frame, origin_of(signal))
         return self._frame.each(
-            lambda band, index, threads: measure(Block(band, index, flms, threads)),
+            lambda band, index, threads: measure(Block(band, index, flms, threads, coverage)),
             "analysis",
             scales,
         )

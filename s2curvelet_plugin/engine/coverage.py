@@ -4,7 +4,9 @@ All atoms of a scale are rotations of one. A few hundred weighted points stand f
 are turned onto each atom in turn and looked up in the mask.
 """
 
+import itertools
 import math
+import threading
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -24,6 +26,8 @@ _FLATTENING = 0.75
 # The mask is looked up on the faces of a cube, which needs no trigonometry. Faces have at most this
 # many pixels across, 100 MB in all.
 _MAX_FACE = 4096
+# The rows of a face that are looked up at once: few calls, and temporaries of some 10 MB at most.
+_ROWS = 64
 
 
 class Coverage:
@@ -32,6 +36,7 @@ class Coverage:
     def __init__(self, frame: Frame, origin: Origin) -> None:
         self._frame, self._origin = frame, origin
         self._points: dict[Key, tuple[RealArray, RealArray]] = {}
+        self._one_at_a_time = threading.Lock()
 
     def prepare(self, keys: Iterable[Key]) -> None:
         """Do the work that the blocks of these scales share, before threads ask for them."""
@@ -44,22 +49,24 @@ class Coverage:
         pixels = math.prod(self._origin.grid.shape) if self._origin.grid else 1
         size = min(max(2 * math.isqrt(pixels), 256), _MAX_FACE)
         axis, cube = (2 * np.arange(size) + 1) / size - 1, np.empty((6, size, size), dtype=bool)
-        for face, row in np.ndindex(6, size):
-            vectors = np.column_stack(
-                [np.full(size, 1 - 2 * (face % 2)), np.full(size, axis[row]), axis]
-            )
-            theta, phi = ducc0.healpix.vec2ang(np.roll(vectors, face // 2, axis=1)).T
-            cube[face, row] = self._origin.hidden(theta, phi)
+        for face, start in itertools.product(range(6), range(0, size, _ROWS)):
+            rows = slice(start, start + _ROWS)
+            vectors = np.stack(np.broadcast_arrays(1 - 2 * (face % 2), axis[rows, None], axis), -1)
+            angles = ducc0.healpix.vec2ang(np.roll(vectors, face // 2, axis=-1).reshape(-1, 3))
+            cube[face, rows] = self._origin.hidden(*angles.T).reshape(-1, size)
         return cube
 
     def of_block(self, band: Band, block: int) -> RealArray:
         """Return the coverage of each value of a block."""
         out = np.ones(band.sampler.blocks[block])
         if self._origin.is_partial:
+            with self._one_at_a_time:  # a stream prepares only once a block asks
+                self.prepare([band.key])
+                cube = self._cube
             theta, phi, turn = (
                 np.broadcast_to(each, out.shape).flatten() for each in band.sampler.atoms(block)
             )
-            _subtract_hidden(theta, phi, turn, *self._points[band.key], self._cube, out.reshape(-1))
+            _subtract_hidden(theta, phi, turn, *self._points[band.key], cube, out.reshape(-1))
         return out
 
 
