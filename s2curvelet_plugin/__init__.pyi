@@ -12,9 +12,11 @@ from .apps.compress import compress as compress
 from .apps.deconvolve import deconvolve as deconvolve
 from .apps.denoise import denoise as denoise, estimate_sigma as estimate_sigma
 from .apps.example import example_sky as example_sky
+from .apps.filaments import Filaments as Filaments, filaments as filaments
 from .apps.inpaint import inpaint as inpaint
 from .apps.operator import linear_operator as linear_operator
 from .apps.ridges import Ridges as Ridges, ridges as ridges
+from .apps.statistics import statistics as statistics
 from .blocks import Block as Block
 from .coefficients import Coefficients as Coefficients
 from .conformance import check_family as check_family
@@ -41,6 +43,7 @@ from .io.contract import (
 )
 from .io.describing import describe as describe
 from .io.reading import read as read, read_channels as read_channels
+from .io.results import write_table as write_table
 from .io.spectrum import read_spectrum as read_spectrum
 from .io.writing import write as write, write_maps as write_maps
 from .jobs.batch import BatchReport as BatchReport, batch as batch

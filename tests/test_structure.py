@@ -17,7 +17,7 @@ from .support import ROOT, python
 
 PACKAGE = ROOT / "s2curvelet_plugin"
 UPSTAIRS = ("apps", "plot", "jobs", "cli")
-SHARED = ("_support.checks", "_support.arrays", "_support.reporting", "options")
+SHARED = ("_support.checks", "_support.arrays", "_support.reporting", "_support.jit", "options")
 
 
 def imports(path):
@@ -32,7 +32,7 @@ def imports(path):
 def test_upper_floors_import_public_names_only(room):
     allowed = tuple(f"s2curvelet_plugin.{name}" for name in (room, *SHARED, "__version__"))
     ours = [
-        n for path in (PACKAGE / room).glob("*.py") for n in imports(path) if n.startswith("s2c")
+        n for path in (PACKAGE / room).rglob("*.py") for n in imports(path) if n.startswith("s2c")
     ]
     assert ours
     assert not [

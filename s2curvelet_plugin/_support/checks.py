@@ -226,3 +226,8 @@ def not_the_input(source: Paths, output: PathLike, lost: str) -> None:
             raise ValueError(
                 f"{output} is the input, which would lose {lost}; choose another output"
             )
+
+
+def table_suffix(path: PathLike) -> str:
+    """Return the suffix of a file that is to hold a table."""
+    return choice("suffix of a table", Path(path).suffix.lower(), (".fits", ".ecsv"))

@@ -18,9 +18,8 @@ from ..sphere.signal import Signal
 from ..transform import Transform
 from . import degrees
 from .bands import compact, filled_signal
-from .sky import grid_of, is_interpolated, unit_noise
+from .sky import grid_of, is_interpolated, marked, unit_noise
 
-_UNSEEN = -1.6375e30
 # An atom that peaks at degree ℓ averages as a Gaussian of variance this times ℓ does, in degree.
 _ATOM_DEGREES = 4.0
 _POLARITIES = ("bright", "dark", "both")
@@ -61,8 +60,7 @@ class Ridges:
         """Write STRENGTH and, in degrees, DIRECTION or POSITION_ANGLE."""
         name = "POSITION_ANGLE" if self.position_angle else "DIRECTION"
         maps = {"STRENGTH": self.strength, name: np.degrees(self.direction)}
-        if grid_of(self.signal).kind == "healpix":
-            maps = {key: np.nan_to_num(values, nan=_UNSEEN) for key, values in maps.items()}
+        maps = marked(maps, self.signal)
         write_maps(path, maps, like=self.signal, format=format, overwrite=overwrite)
 
 

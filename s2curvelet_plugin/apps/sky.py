@@ -1,6 +1,7 @@
 """A signal as the applications work on it: known pixels, holes, and their transforms."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, energy
 from ..sphere.grids.grid import Grid
 from ..sphere.signal import Signal
 
+_UNSEEN = -1.6375e30
 # The dipole is fitted to at most about this many pixels.
 _DIPOLE_PIXELS = 100_000
 # The whole sphere spans each direction of the dipole by 1, and a hemisphere its axis by 0.25. Under
@@ -28,6 +30,12 @@ _ZERO_DEPTH = 2
 def is_interpolated(grid: Grid) -> bool:
     """Say whether a grid's analysis smooths its pixels, so that no formula gives its noise."""
     return grid.kind == "rows" and grid.parameters["spacing"] == "sine"
+
+
+def marked(maps: Mapping[str, Array], signal: Signal) -> dict[str, Array]:
+    """Return maps with NaN turned into what a file on the signal's grid has for a missing pixel."""
+    blank = _UNSEEN if grid_of(signal).kind == "healpix" else np.nan
+    return {name: np.nan_to_num(values, nan=blank) for name, values in maps.items()}
 
 
 def unit_noise(signal: Signal, threads: int) -> Signal:

@@ -3,7 +3,7 @@
 import click
 
 from .. import __version__
-from . import applications, batch, convert, demo, files, maps, plot
+from . import applications, batch, convert, demo, filaments, files, maps, plot, statistics
 from .shell import Program
 
 __all__ = ["main"]
@@ -26,6 +26,8 @@ __all__ = ["main"]
         applications.inpaint,
         applications.compress,
         applications.ridges,
+        filaments.filaments,
+        statistics.statistics,
         applications.compare,
         plot.plot,
         batch.batch,

@@ -1,0 +1,189 @@
+"""The answer of long atoms at every pixel, and how unlikely it is on a Gaussian sky."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from ..._support import checks
+from ..._support.arrays import Array, RealArray
+from ..._support.jit import compiled
+from ...functions import plan_for
+from ...options import PlanOptions
+from ...sphere.grids.grid import Grid
+from ...sphere.signal import Signal
+from ...transform import Transform
+from .. import degrees
+from .canvas import heading_at, mixed, nearest, point_at
+from .cleaning import LIMIT, Cleaned
+
+# Averaging a curvelet over this rms angle, in radians, makes a long atom, of up to 12 widths at
+# half its height, and a short one that is nearly round. N keeps the long one to that length.
+_LONG, _SHORT, _N = 0.05, 0.6, 25
+# The long atom reaches past a line's end. So it counts only up to this many times the short one's
+# answer, plus the second figure.
+_GAIN, _LEAD = 1.3, 1.5
+# The template weighs each orientation by its answer above this many deviations.
+_TEMPLATE_LEVEL = 0.0
+# Degrees under this over the width are background.
+_LOWEST = 0.15
+# Cleaning damps the highest chance lines of a Gaussian sky by this factor, as simulations show.
+_DAMPING = 1.03
+# The null distribution comes from this many draws of one pixel, down to the share of them that is
+# the second figure. Beyond, its Gaussian tail is continued.
+_DRAWS, _RAREST = 200_000, 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Maps on one grid."""
+
+    grid: Grid
+    significance: RealArray
+    direction: RealArray
+    """A position angle."""
+    template: Array
+    """The mean of exp(2i × position angle), weighted by the response."""
+
+
+def scan(cleaned: Cleaned, width: float, like: Signal, **options: Unpack[PlanOptions]) -> Scan:
+    """Scan the tamed map, on the grid of `like`.
+
+    Notes
+    -----
+    The atom has the same energy at every degree, so its response has the variance of the tamed map,
+    whatever the spectrum is at that place.
+    """
+    from scipy.special import ndtri
+
+    L, low = cleaned.L, _LOWEST / width
+    window = (1 - degrees.falling(L, low / 4, low)) * degrees.falling(L, 0.8 * L, L)
+    flm = cleaned.canvas.harmonics(cleaned.tamed, L)
+    plan = _plan(like.with_flm(flm), options)
+    scales = [j for j in plan.scales if (plan.kernel(j) * window).any()]
+    kernels = sum(plan.kernel(j) for j in scales)
+    factors = np.divide(window, kernels, out=np.zeros(L), where=kernels > 0.5)
+    variances = _variances(plan, scales, factors**2 * _spectrum(cleaned, flm))
+    signal = like.with_flm(degrees.combine((factors, flm)), copy=False)
+    del flm
+    strength, direction, *template = plan.scan(signal, partial(_measure, variances), scales=scales)
+    direction = -direction % np.pi
+    direction[direction >= np.pi] = 0  # a tiny negative angle rounds to π
+    grid = signal.grid or Grid.of("mw", L=L)
+    if np.isinf(cleaned.scale).any():
+        theta, phi = (each.reshape(-1) for each in grid.angles())
+        _allow_for_holes(
+            cleaned.scale, theta, phi, direction.reshape(-1), width, strength.reshape(-1)
+        )
+    strength *= _DAMPING
+    shares = np.geomspace(_RAREST, 0.5, 16)
+    shares = np.r_[1 - shares[:-1], shares[::-1]]
+    levels, sigmas = np.quantile(_null(variances), 1 - shares), -ndtri(shares)
+    significance = np.interp(strength, levels, sigmas)
+    # A tail of c·exp(−u²/2) makes the squares of the two differ by a constant.
+    beyond = strength > levels[-1]
+    significance[beyond] = np.sqrt(strength[beyond] ** 2 - levels[-1] ** 2 + sigmas[-1] ** 2)
+    return Scan(
+        grid, significance, direction, (template[0] - 1j * template[1]).astype(np.complex64)
+    )
+
+
+def _plan(signal: Signal, options: PlanOptions) -> Transform:
+    if isinstance(options.get("family"), Transform) or {"L", "spin", "reality"} & set(options):
+        raise ValueError("filaments makes its own plan, to suit the width; give the family by name")
+    usual: PlanOptions = {"layout": "steerable", "N": min(_N, signal.L - 1 | 1), "J_min": 0}
+    return plan_for(signal, **usual | options)
+
+
+def _spectrum(cleaned: Cleaned, flm: Array) -> RealArray:
+    """Return the tamed map's spectrum, as it would be with no hole and no quiet region."""
+    spectrum = degrees.power(flm, 1)[0] + 1e-30
+    variance = spectrum @ degrees.orders(len(spectrum)) / (4 * np.pi)
+    share = np.average(
+        np.isfinite(cleaned.scale).mean(axis=1), weights=np.sin(cleaned.canvas.theta)
+    )
+    x, weights = np.polynomial.hermite_e.hermegauss(32)
+    least = np.average((LIMIT * np.tanh(x / LIMIT)) ** 2, weights=weights)
+    return spectrum * max(1 / share, least / variance)
+
+
+def _variances(plan: Transform, scales: list[int], spectrum: RealArray) -> RealArray:
+    """Return the variance of each order n ≥ 0 of the responses of `plan.scan`, for a spectrum."""
+    el, n = np.arange(plan.L)[:, None], np.arange(plan.L if plan.N is None else np.max(plan.N))
+    at, exists = np.minimum(el * el + el + n, plan.L**2 - 1), n <= el
+    power = (exists * sum(np.abs(plan.wavelet(j).flm[at]) for j in scales)) ** 2
+    power[:, 1:] *= 2
+    if not power[:, 2::2].any() or power[:, 1::2].sum() > 1e-9 * power.sum():
+        raise checks.NoDirection(
+            f"family {plan.family!r} with N={plan.N} cannot tell the direction of a line; use "
+            "curvelets, or directional wavelets with an odd N of 3 or more"
+        )
+    return (spectrum @ power / power.sum())[::2]
+
+
+def _atom(variances: RealArray, angles: RealArray, blur: float) -> RealArray:
+    """Return the matrix that averages responses over angle, and gives them a variance of 1."""
+    n = 2 * np.arange(min(len(variances), len(angles) // 2))
+    gains = np.exp(-0.5 * (n * blur) ** 2)
+    gains /= math.sqrt(variances[: len(n)] @ gains**2)
+    row = np.cos(np.outer(angles, n)) @ (gains * np.where(n, 2, 1)) / len(angles)
+    return row.astype(np.float32)[np.subtract.outer(*[np.arange(len(angles))] * 2)]
+
+
+def _measure(variances: RealArray, responses: RealArray, angles: RealArray) -> RealArray:
+    """Return the strength, its angle and the two parts of the template, at some pixels."""
+    responses = responses.astype(np.float32)
+    long, short = (_atom(variances, angles, blur) @ responses for blur in (_LONG, _SHORT))
+    weights = np.maximum(long - _TEMPLATE_LEVEL, 0)
+    sums = np.array([np.cos(2 * angles), np.sin(2 * angles), angles**0], np.float32) @ weights
+    out = np.empty((4, responses.shape[1]))
+    out[2:] = sums[:2] / np.maximum(sums[2], 1e-30)
+    _best(long, short, _GAIN, _LEAD, out)
+    out[1] *= angles[1]
+    return out
+
+
+@compiled
+def _best(long: RealArray, short: RealArray, gain: float, lead: float, out: RealArray) -> None:
+    """Put the best strength of each column in `out[0]`, and the row of its peak in `out[1]`."""
+    count = len(long)
+    for pixel in range(long.shape[1]):
+        best = 0
+        for row in range(count):
+            if long[row, pixel] > long[best, pixel]:
+                best = row
+        top, before, after = long[best, pixel], long[best - 1, pixel], long[best + 1 - count, pixel]
+        out[0, pixel] = min(top, gain * short[best, pixel] + lead)
+        out[1, pixel] = best + 0.5 * (after - before) / max(2 * top - before - after, 1e-30)
+
+
+def _null(variances: RealArray) -> RealArray:
+    """Return the strength at many independent pixels of a Gaussian sky."""
+    variances = variances[variances > 1e-6 * variances.max()]
+    n = 2 * np.arange(len(variances))
+    angles = np.linspace(0, np.pi, max(3 * n[-1], 32), endpoint=False)
+    waves = np.hstack([f(np.outer(angles, n)) * np.sqrt(variances) for f in (np.cos, np.sin)])
+    draws = np.random.default_rng(0).standard_normal((2 * len(n), _DRAWS), dtype=np.float32)
+    return _measure(variances, waves.astype(np.float32) @ draws, angles)[0]
+
+
+@compiled
+def _allow_for_holes(
+    scale: RealArray,
+    theta: RealArray,
+    phi: RealArray,
+    direction: RealArray,
+    width: float,
+    strength: RealArray,
+) -> None:
+    """Divide each strength by the root of the share of its atom's energy that lies on the sky."""
+    for at in range(len(strength)):
+        here, total, seen = point_at(theta[at], phi[at]), 0.0, 0.0
+        heading = heading_at(theta[at], phi[at], direction[at])
+        for step in range(-4, 5):
+            weight = math.exp(-0.5 * (step / 2.2) ** 2)
+            total += weight
+            seen += weight * (nearest(scale, mixed(here, 1.0, heading, step * width)) < np.inf)
+        strength[at] /= math.sqrt(max(seen / total, 0.5))

@@ -1,0 +1,67 @@
+"""Tables of results, as FITS or ECSV."""
+
+from typing import TYPE_CHECKING
+
+from .._support import checks
+from .._support.checks import PathLike
+from .._support.files import atomic_write
+from .formats.fits.fitsfile import ascii_text
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+
+def write_table(path: PathLike, table: "Table", *, overwrite: bool = False) -> None:
+    """Write a table, with the unit and the meaning of each column. It appears whole or not at all.
+
+    Parameters
+    ----------
+    path
+        Ending in .fits or .ecsv. `astropy.table.Table.read` opens either.
+    table
+        Such as the result of `statistics`.
+    overwrite
+        Whether to replace a file that exists.
+
+    Raises
+    ------
+    ValueError
+        If the suffix is another.
+
+    Examples
+    --------
+    >>> from astropy.table import Table
+    >>> s2c.write_table("sizes.ecsv", Table({"size": [1.0, 2.0]}, units={"size": "deg"}))
+    >>> Table.read("sizes.ecsv")["size"].unit
+    Unit("deg")
+    """
+    from astropy.units import UnitsWarning
+
+    suffix = checks.table_suffix(path)
+    if suffix == ".fits":
+        table = _for_fits(table)
+    # A map's unit is the user's own text, which the FITS standard need not know.
+    with atomic_write(path, overwrite) as temporary, checks.ignoring(UnitsWarning):
+        form = "fits" if suffix == ".fits" else "ascii.ecsv"
+        table.write(temporary, format=form, overwrite=True)
+
+
+def _for_fits(table: "Table") -> "Table":
+    """Return the table with its text in ASCII, and units that FITS lacks kept as plain text."""
+    from astropy.units import UnrecognizedUnit
+
+    table = table.copy(copy_data=False)
+    table.meta = {
+        key.upper() if len(key) <= 8 else f"HIERARCH {key.upper()}": (
+            ascii_text(value) if isinstance(value, str) else value
+        )
+        for key, value in table.meta.items()
+        if value is not None
+    }
+    for column in table.itercols():
+        if column.unit is not None:
+            try:
+                column.unit.to_string("fits")
+            except ValueError:
+                column.unit = UnrecognizedUnit(ascii_text(str(column.unit)))
+    return table
