@@ -23,6 +23,10 @@ class Block:
         self.values, *guides = (band.sampled(index, flm, threads) for flm in flms)
         self.guides = tuple(guides)
 
+    def __repr__(self) -> str:
+        region, values = self.region, self.values
+        return f"<Block j={self.j!r} [{region.start}:{region.stop}] {values.dtype} {values.shape}>"
+
     @property
     def j(self) -> Key:
         """The scale, or `"scaling"`."""

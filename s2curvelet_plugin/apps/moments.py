@@ -16,6 +16,9 @@ from ..transform import Transform
 # An atom is clean with this share of its energy on observed pixels. Coverage is right to 0.01, so
 # no higher figure means more.
 _CLEAN = 0.99
+# With fewer independent values left by a mask, the power is uncertain by over a quarter, and no
+# longer scatters symmetrically.
+_FEWEST_MODES = 30
 # A mask spares the atoms that run along its edge, so each sector of orientation is averaged on its
 # own. Within one of 15°, that preference turns a direction by a degree or two at most.
 _SECTORS = 12
@@ -81,11 +84,22 @@ class Selection:
     ) -> list["Selection"]:
         """Return, for each scale, the atoms that the holes of none of the signals spoil."""
         places: dict[object, dict[int, _Places]] = {j: {} for j in scales}
+        compact = [j for j in scales if _is_compact(plan, j)]
+        rounds = cls.of(_round_plan(plan), compact, masks) if compact else []
+        by_scale = {each.j: each for each in rounds}
         for mask in masks:
             plan.survey(mask, lambda block: _narrow(block, places[block.j]), scales=scales)
-        return [cls(plan, j, places[j]) for j in scales]
+        return [cls(plan, j, places[j], by_scale.get(j)) for j in scales]
 
-    def __init__(self, plan: Transform, j: int, places: dict[int, _Places]) -> None:
+    def __init__(
+        self, plan: Transform, j: int, places: dict[int, _Places], round_: "Selection | None"
+    ) -> None:
+        self.round = round_
+        """In layout `compact`, the round wavelets of the same scale, which give the skewness.
+
+        Compact samples follow the envelope of the coefficients and not their oscillation, so
+        their cubes alias: a bright equator could have any skewness, of either sign.
+        """
         self._plan, self.j, self.wavelet = plan, j, Wavelet.of(plan, j)
         self._places = places
         totals = np.sum([places[start].totals for start in sorted(places)], axis=0)
@@ -93,6 +107,7 @@ class Selection:
         self.share = float(self._clean.sum() / (self._whole.sum() or 1))
         kept = self._clean[self._whole > 0] / self._whole[self._whole > 0]
         self.has_every_orientation = bool(self.share and kept.min() > _LEAST_SECTOR * kept.max())
+        self.is_enough = self.share >= 1 or self.share * self.wavelet.modes >= _FEWEST_MODES
 
     def _sums(self, block: Block, parts: int, directions: Directions | None) -> dict[str, Array]:
         places, values = self._places[block.region.start], [block.values, *block.guides]
@@ -101,26 +116,33 @@ class Selection:
         shape, rows = values[0].shape, len(places.weights)
         clean = _unpacked(places.bits, (rows, values[0].size // rows))
         values = [each.reshape(clean.shape) * clean for each in values]
-        first = values[0].real.astype(float)
-        square = first * first
         energies = [np.abs(each).astype(float, copy=False) ** 2 for each in values[:parts]]
         energy = sum(energies[1:], energies[0])
 
         def total(a: Array, b: Array) -> Array:
             return np.sum(places.weights * np.einsum("ij,ij->i", a, b))
 
+        def product(a: Array, b: Array) -> Array:
+            """Sum the product of the real coefficients; if compact, averaged over their phase."""
+            real = total(a.real.astype(float, copy=False), b.real)
+            return (real + total(a.imag.astype(float), b.imag)) / 2 if self.round else real
+
         by_row = places.weights * energy.sum(axis=1)
         sums = {
             "energy": _by_sector(places.sectors, by_row).real,
             "turned": _by_sector(places.sectors, by_row * places.turns),
             "second part": total(energies[1], clean) if parts == 2 else np.zeros(()),
-            "squares": total(first, first),
-            "cubes": total(square, first),
-            "fourths": total(square, square),
+            "squares": product(values[0], values[0]),
         }
+        if self.round:  # the mean of cos⁴ is 3/8
+            sums |= {"cubes": np.zeros(()), "fourths": 3 / 8 * total(energies[0], energies[0])}
+        else:
+            first = values[0].real.astype(float)
+            square = first * first
+            sums |= {"cubes": total(square, first), "fourths": total(square, square)}
         if len(values) > parts:
-            theirs = values[parts].real.astype(float)
-            sums |= {"products": total(first, theirs), "their squares": total(theirs, theirs)}
+            sums["products"] = product(values[0], values[parts])
+            sums["their squares"] = product(values[parts], values[parts])
         if directions is not None:
             theta, phi = np.broadcast_arrays(*block.atoms()[:2])
             local = directions.values.flat[directions.grid.locate(theta, phi)]
@@ -156,7 +178,9 @@ class Selection:
             "skewness": sums["cubes"] / squares * math.sqrt(measure / squares),
             "kurtosis": sums["fourths"] / squares * measure / squares - 3,
         }
-        if self.wavelet.is_odd:
+        if self.round and self.round.is_enough and np.isfinite(squares):
+            found["skewness"] = self.round.measure(parts[:1])["skewness"]
+        elif self.round or self.wavelet.is_odd:
             found["skewness"] = np.nan
         # Each sector counts as it would on the whole sphere.
         restore = self._whole / np.where(self._clean > 0, self._clean, np.inf)
@@ -175,6 +199,25 @@ class Selection:
         if directions is not None:
             found["alignment"] = excess(sums["aligned"], sums["by chance"]).real
         return found
+
+
+def _is_compact(plan: Transform, j: int) -> bool:
+    layout = plan.layout
+    return (layout if isinstance(layout, str) else layout[j]) == "compact"
+
+
+def _round_plan(plan: Transform) -> Transform:
+    """Return the plan of axisymmetric wavelets with the same kernels."""
+    return Transform(
+        "axisymmetric",
+        plan.L,
+        lam=plan.lam,
+        J_min=plan.J_min,
+        spin=plan.spin,
+        reality=plan.reality,
+        kernel=np.array([plan.kernel("scaling"), *map(plan.kernel, plan.scales)]),
+        threads=plan.threads,
+    )
 
 
 def _narrow(block: Block, places: dict[int, _Places]) -> None:

@@ -22,9 +22,6 @@ from .statistics_table import Row, table_of
 if TYPE_CHECKING:
     from astropy.table import Table
 
-# With fewer independent values left by a mask, the power is uncertain by over a quarter, and no
-# longer scatters symmetrically.
-_FEWEST_MODES = 30
 # The most that the holes may change the clean coefficients, as a share of their power. A white sky
 # has up to 0.01.
 _MOST_LEAKAGE = 0.03
@@ -49,7 +46,8 @@ def statistics(
     """Measure the power, skewness, kurtosis and anisotropy of each scale, with their errors.
 
     Only atoms with 99% of their energy on observed pixels count. What a mask or the family leaves
-    undetermined is NaN, and the column `note` says why. Each column has a `description`.
+    undetermined is NaN, and the column `note` says why. Each column has a `description`. In layout
+    "compact", whose samples are too sparse for cubes, the skewness is that of round wavelets.
 
     Parameters
     ----------
@@ -224,11 +222,7 @@ class _Study:
         self, selections: Sequence[Selection], rng: np.random.Generator
     ) -> tuple[dict[int, Measured], dict[int, str]]:
         """Return the statistics of the data by scale, and why some scales have none."""
-        notes = {
-            each.j: "too few clean coefficients"
-            for each in selections
-            if each.share < 1 and each.share * each.wavelet.modes < _FEWEST_MODES
-        }
+        notes = {each.j: "too few clean coefficients" for each in selections if not each.is_enough}
         unpaired: dict[int, str] = {}
         for index, sky in enumerate(self._skies):
             whose, lost = (" in the other", unpaired) if index else ("", notes)
@@ -241,7 +235,7 @@ class _Study:
                 power = each.measure(ours)["power"].real
                 if power <= floor:
                     lost[each.j] = f"no power{whose}"
-                elif leaks and each.measure(leaks)["power"].real > _MOST_LEAKAGE * power:
+                elif leaks and _leaked(each, leaks) > _MOST_LEAKAGE * power:
                     lost[each.j] = f"the mask leaks other scales into this one{whose}"
         found = self.measure([each for each in selections if each.j not in notes], self._parts)
         for j in unpaired:
@@ -261,6 +255,12 @@ class _Study:
         seen = sky.signal.with_pixels(pixels, fit=False, threads=threads)
         change = filled(Sky.of(seen, threads)) - truth
         return [self._for_plan(each) for each in _real_parts(sky.signal, change)]
+
+
+def _leaked(scale: Selection, leaks: Sequence[Signal]) -> float:
+    """Return the most power that the holes put into any of the atoms that a scale uses."""
+    used = [each for each in (scale, scale.round) if each and each.is_enough]
+    return max(each.measure(leaks)["power"].real for each in used)
 
 
 def _mixing(parts: Sequence[ComplexArray], spectra: RealArray) -> RealArray:
@@ -339,6 +339,7 @@ def _row(
             "round wavelets have no direction": np.isnan(wavelet.contrast),
             "the mask hides some orientations": not scale.has_every_orientation,
             "odd wavelets have no skewness": wavelet.is_odd,
+            "too few clean round wavelets": scale.round and not scale.round.is_enough,
             "no E mode or real part": np.isnan(found["kurtosis"]),
         }
         notes += [text for text, holds in reasons.items() if holds]

@@ -23,8 +23,8 @@ _DESCRIBED = {
 _MEASURED = {
     "power": "The mean C_l, weighted by the energy of the wavelet; with a spin, EE + BB",
     "power_b": "The part of the power in the B mode; at spin 0, in the imaginary part",
-    "skewness": "<w^3> / <w^2>^1.5 of the real coefficients w; with a spin, those of E",
-    "kurtosis": "<w^4> / <w^2>^2 - 3 of the same coefficients: 0 for a Gaussian sky",
+    "skewness": "<w^3> / <w^2>^1.5 of the real coefficients w; in layout compact, of round ones",
+    "kurtosis": "<w^4> / <w^2>^2 - 3, which is 0 for a Gaussian sky; with a spin, w is of E",
     "anisotropy": "|<exp(2i angle)>| of the structures, by power: 0 if isotropic, 1 for stripes",
     "position_angle": "The direction along which the structures run, from north through east",
     "correlation": "<w v> / sqrt(<w^2> <v^2>) with the coefficients v of the other, or of its E",

@@ -29,6 +29,8 @@ _SHARED = ("L", "mask")
     "second",
     spin=Flag("--other-spin INTEGER", "2 reads Q + iU from OTHER.  [default: 0]"),
     field=Flag("--other-field NAME[,NAME]", "Column or colour of OTHER."),
+    hdu=Flag("--other-hdu NAME", "The FITS extension of OTHER."),
+    select=Flag("--other-select AXIS=N", "The position in OTHER, as time=0."),
     u_file=Flag("--other-u-file FILE", "The file of U, if OTHER is Q."),
     polcconv=Flag("--other-polcconv COSMO|IAU", "The sign of U in OTHER."),
     log=Flag("--other-log", "Take the logarithm of OTHER."),
@@ -54,7 +56,8 @@ def statistics(
 
     if other is None and second:
         raise ValueError("the --other options describe a second map; name it after IN")
-    if other and "polcconv" in reading and second.get("spin") and "polcconv" not in second:
+    is_polarised = second.get("spin", "u_file" in second)
+    if is_polarised and "polcconv" in reading and "polcconv" not in second:
         raise ValueError("--polcconv holds for IN alone; give --other-polcconv for OTHER")
     if output:
         checks.table_suffix(output)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -62,6 +63,17 @@ class Metadata:
     """The keywords of `header` that `Signal.with_header` has set. FITS files get these too."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What only the source's own format understands."""
+
+    def __repr__(self) -> str:
+        words = [
+            f"{name}={reprlib.repr(value)}"
+            for name in ("format", "unit", "frame", "columns", "dtype", "polcconv")
+            if (value := getattr(self, name))
+        ]
+        words += [f"log(value + {self.log.offset:g})"] if self.log else []
+        counted = {"header": self.header, "unread": self.unread, "pair": self.pair}
+        words += [f"len({name})={len(held)}" for name, held in counted.items() if held]
+        return f"<{' '.join(['Metadata', *words])}>"
 
     @property
     def unread(self) -> list[str]:

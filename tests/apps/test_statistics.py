@@ -90,10 +90,9 @@ def test_polarised_power_and_correlation_are_those_of_healpy(plan):
     tt, ee, bb, te = np.average(hp.alm2cl(alm)[:4], weights=weights, axis=1)
     found = row(quick(second, first, J_min=4, **PLANS[plan]), 4)
     assert [found["power"], found["power_b"]] == pytest.approx([ee + bb, bb], rel=2e-3)
-    # The real parts of compact values alone are no exact quadrature.
     for each in (found, row(quick(first, second, J_min=4, **PLANS[plan]), 4)):
         exact = te / np.sqrt(tt * ee)
-        assert each["correlation"] == pytest.approx(exact, abs=0.02 if plan == "compact" else 2e-3)
+        assert each["correlation"] == pytest.approx(exact, abs=2e-3)
 
 
 @pytest.mark.parametrize("family", ["curvelet", "axisymmetric"])
@@ -102,11 +101,23 @@ def test_moments_are_the_literal_sums_over_clean_coefficients(family):
         coeffs = s2c.analysis(filled_signal(signal, 1), family)
         clean = coeffs.coverage(4) >= 0.99
         w, weights = coeffs[4].real[clean], coeffs.weights(4)[clean]
-        m2, m3, m4 = (np.average(w**n, weights=weights) for n in (2, 3, 4))
+        if family == "curvelet":  # compact: the real part at every phase
+            w = (coeffs[4][clean] * np.exp(0.4j * np.pi * np.arange(5))[:, None]).real.ravel()
+        m2, m3, m4 = (np.average(w**n, weights=np.resize(weights, w.size)) for n in (2, 3, 4))
         found = row(quick(signal, family=family), 4)
         assert found["clean_fraction"] == pytest.approx(weights.sum() / coeffs.weights(4).sum())
-        assert found["skewness"] == pytest.approx(m3 / m2**1.5, rel=1e-9)
         assert found["kurtosis"] == pytest.approx(m4 / m2**2 - 3, rel=1e-9)
+        round_ = row(quick(signal, family="axisymmetric"), 4)["skewness"]
+        skewness = round_ if family == "curvelet" else m3 / m2**1.5
+        assert found["skewness"] == pytest.approx(skewness, rel=1e-9)
+
+
+@pytest.mark.parametrize("axis", [(0, 0, 1), (1, 0, 0), (0.6, 0.48, 0.64)])
+def test_moments_of_a_bright_great_circle_do_not_depend_on_where_it_lies(axis):
+    signal = s2c.Signal.from_healpix(np.exp(-((hp.ang2vec(THETA, PHI) @ axis / 0.04) ** 2) / 2))
+    found, dense = quick(signal)[1:3], quick(signal, layout="unrotated")[1:3]
+    assert np.allclose(found["skewness"], [0.15, 0.3], atol=0.01)
+    assert np.allclose(found["kurtosis"], dense["kurtosis"], rtol=0.05)
 
 
 @pytest.mark.parametrize("spin", [0, 2])
@@ -184,7 +195,7 @@ def test_what_is_undetermined_is_nan_with_a_note():
     for signal, options, j, name, note in [
         (sky().masked(THETA < 1.6), {}, 2, "power", "too few"),
         (sky().masked(THETA < 1.6), {"family": "ridgelet"}, 4, "power", "too few"),
-        (sky().masked(abs(np.cos(THETA)) < 0.55), {}, 4, "position_angle", "orientations"),
+        (sky().masked(abs(np.cos(THETA)) < 0.45), {}, 4, "position_angle", "orientations"),
         (sky(), {"family": "axisymmetric"}, 4, "position_angle", "round"),
         (sky(), {"family": "ridgelet"}, 4, "anisotropy", "round"),
         (sky(), {"family": "directional"}, 4, "skewness", "odd"),
@@ -287,9 +298,37 @@ def test_command_refuses_before_any_work(run):
         (["absent.fits", "-o", "out.txt"], ".fits, .ecsv"),
         (["g.fits", "c.fits", "-o", "c.fits", "--overwrite"], "is the input"),
         (["g.fits", "--other-spin", 2], "name it after IN"),
+        (["g.fits", "g.fits", "--other-u-file", "g.fits", "--polcconv", "IAU"], "for IN alone"),
         (["g.fits", "c.fits"], "frames G and C"),
     ]:
         assert message in run("statistics", *words, code=1).output
+
+
+@pytest.mark.parametrize(
+    ("name", "flag", "one", "another"),
+    [
+        ("faraday_sky_six_tables.fits", "hdu", "maps/phi", "uncertainty/phi"),
+        ("temperature_packed_int16.nc", "select", "time=3", "time=9"),
+    ],
+)
+def test_command_chooses_the_other_map_within_its_file(run, data, name, flag, one, another):
+    words = [data(name), data(name), "-L", 8, "--simulations", 0, f"--{flag}", one]
+    for theirs in (one, another):
+        run("statistics", *words, f"--other-{flag}", theirs, "-o", "out.ecsv", "--overwrite")
+        assert np.allclose(Table.read("out.ecsv")["correlation"], 1) == (theirs == one)
+
+
+def test_metadata_and_blocks_print_in_one_line(tmp_path):
+    cards = [(f"KEY{n}", "x" * 60) for n in range(50)]
+    maps = [gaussian(RED, NSIDE)] * 30
+    hp.write_map(tmp_path / "wide.fits", maps, coord="G", extra_header=cards, dtype=float)
+    signal = s2c.read(tmp_path / "wide.fits")
+    assert "frame='G'" in repr(signal.metadata)
+    assert "len(unread)=29" in repr(signal.metadata)
+    assert len(repr(signal.metadata)) < 150
+    assert repr(type(signal.metadata)()) == "<Metadata>"
+    printed = s2c.plan_for(signal, "axisymmetric").survey(signal, repr, scales=[2])
+    assert printed == ["<Block j=2 [0:120] float64 (1, 8, 15)>"]
 
 
 def test_chosen_columns_print_as_any_table():

@@ -1,18 +1,14 @@
-"""Whether `statistics` under a survey's mask agrees with the whole sky, and its errors are right.
-
-Run as `python -m tests.benchmarks.statistics [SKIES]`.
-"""
-
-import sys
+"""Whether `statistics` under a survey's mask agrees with the whole sky, within the right errors."""
 
 import numpy as np
 
 import s2curvelet_plugin as s2c
 
 from ..scenes import gaussian, real_file
+from .harness import table
 
 NAMES = ("power", "skewness", "kurtosis", "anisotropy", "correlation", "alignment")
-FIRST_SEED, WITH_ERRORS = 5000, 6
+FIRST_SEED, SKIES, WITH_ERRORS = 90_000, 36, 3
 
 
 def pair(seed):
@@ -24,30 +20,41 @@ def pair(seed):
 
 
 def values(tables, name):
-    found = np.array([table[name] for table in tables])
+    """Return a column by (sky, scale)."""
+    found = np.array([each[name] for each in tables])
     if name == "anisotropy":  # one component, which scatters about zero
-        found = found * np.cos(2 * np.radians([table["position_angle"] for table in tables]))
+        found = found * np.cos(2 * np.radians([each["position_angle"] for each in tables]))
     return found
 
 
-def main(count=100):
+def rms(array):
+    return np.sqrt(np.mean(array**2, axis=0))
+
+
+def masked():
+    """Compare the errors with the scatter over skies, and each masked sky with its whole self."""
     mask, whole, cut = s2c.read(real_file("survey_mask_apodised.fits")), [], []
-    for index in range(count):
+    for index in range(SKIES):
         first, second = pair(FIRST_SEED + index)
         options = {"simulations": 40 * (index < WITH_ERRORS), "seed": index, "threads": 1}
         whole.append(s2c.statistics(first, second, **options))
         cut.append(s2c.statistics(first.masked(mask), second.masked(mask), **options))
-    np.set_printoptions(precision=2, suppress=True)
-    print("scales", cut[0]["scale"].data, "clean", cut[0]["clean_fraction"].data)
+    rows = []
     for name in NAMES:
-        print(name)
-        for label, tables in (("whole", whole), ("masked", cut)):
-            error = np.sqrt(np.mean(values(tables[:WITH_ERRORS], f"{name}_error") ** 2, axis=0))
-            print(f"  {label}, scatter / error", values(tables, name).std(axis=0, ddof=1) / error)
-        apart = (values(cut, name) - values(whole, name)) / error
-        print("  (masked - whole) / error: mean", apart.mean(axis=0))
-        print("  (masked - whole) / error: rms ", np.sqrt(np.mean(apart**2, axis=0)))
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+        full, part = values(whole, name), values(cut, name)
+        errors = [rms(values(tables[:WITH_ERRORS], f"{name}_error")) for tables in (whole, cut)]
+        apart = (part - full) / errors[1]
+        rows += [
+            [
+                name,
+                f"{cut[0]['ell_min'][k]}–{cut[0]['ell_max'][k]}",
+                f"{full[:, k].std(ddof=1) / errors[0][k]:.2f}",
+                f"{part[:, k].std(ddof=1) / errors[1][k]:.2f}",
+                f"{apart[:, k].mean():+.2f}".replace("-", "−"),
+                f"{rms(apart[:, k]):.2f}",
+            ]
+            # A scale that only some skies leave undetermined stays, and shows as nan.
+            for k in np.flatnonzero(np.isfinite(part).any(axis=0))
+        ]
+    header = ["Statistic", "Degrees", "Scatter / error, whole", "Scatter / error, masked"]
+    return table([*header, "(Masked − whole) / error, mean", "The same, rms"], rows)
