@@ -2,6 +2,9 @@
 
 import healpy as hp
 import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.units import deg
+from scipy.special import ndtr
 
 FWHM = np.sqrt(8 * np.log(2))
 WIDTH = FWHM * np.radians(0.6)
@@ -16,10 +19,6 @@ def arc(nside, lon, lat, angle, length, radius=90, width=WIDTH):
 
     Its ends are blurred as its sides are, so `length` runs between the points of half height.
     """
-    from astropy.coordinates import SkyCoord
-    from astropy.units import deg
-    from scipy.special import ndtr
-
     middle, sigma = SkyCoord(lon * deg, lat * deg), width / FWHM
     pole = middle.directional_offset_by((angle + 90) * deg, radius * deg).cartesian.xyz.value
     side = np.cross(pole, middle.cartesian.xyz.value)
@@ -52,3 +51,18 @@ def among_sources(seed, nside=128):
 def share_found(score, lines, false=1e-3):
     """Return the share of filament pixels that outscore all but a share of the empty ones."""
     return np.mean(score[lines > 0.35] > np.quantile(score[lines < 0.02], 1 - false))
+
+
+def pair(nside, lon, lat, angle, apart, lengths, is_t):
+    """Return two straight lines that cross at their middles, or meet in a T. One is fainter."""
+    middle, turned = SkyCoord(lon * deg, lat * deg), angle + apart
+    other = middle.directional_offset_by(turned * deg, is_t * lengths[1] / 2 * deg)
+    turned = other.position_angle(middle).deg if is_t else turned
+    second = arc(nside, other.ra.deg, other.dec.deg, turned, lengths[1])
+    return arc(nside, lon, lat, angle, lengths[0]) + 0.8 * second
+
+
+def rows_near(catalogue, lon, lat):
+    """Return the rows whose middle lies within 40° of a place."""
+    middles = SkyCoord(catalogue["lon"], catalogue["lat"])
+    return catalogue[middles.separation(SkyCoord(lon * deg, lat * deg)).deg < 40]

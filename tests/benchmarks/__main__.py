@@ -32,6 +32,12 @@ BENCHMARKS = [
     "applications.deconvolution",
     "applications.inpainting",
     "applications.compression",
+    "filaments.among_point_sources",
+    "filaments.false_alarms",
+    "filaments.measurements",
+    "filaments.alignment",
+    "filaments.cost",
+    "statistics.masked",
 ]
 
 

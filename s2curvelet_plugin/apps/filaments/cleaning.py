@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support import reporting
-from ..._support.arrays import BoolArray, ComplexArray, RealArray
+from ..._support.arrays import Array, BoolArray, ComplexArray, RealArray
 from ...sphere.grids.grid import Grid
 from ...sphere.signal import Signal
 from .. import degrees
@@ -39,8 +39,8 @@ _GEOMETRIC_MEAN = math.exp(-(np.euler_gamma + math.log(2)) / 2)
 _FLOOR = 5e-3
 # Single precision shows nothing below this share of the whole map's rms.
 _ROUNDING = 1e-6
-# Where nearly all pixels within this many widths have one sign, as along a Galactic plane, what they
-# share is background too. It fades out as the mean of their signs rises between these figures.
+# Where nearly all pixels within this many widths have one sign, as along a Galactic plane, what
+# they share is background too. It fades out as the mean of their signs rises between these figures.
 _BROAD, _ONE_SIDED = 5.0, (0.7, 0.9)
 # The deviations at which the amplitude levels off. With fewer, no short line could be significant.
 LIMIT = 7.0
@@ -94,7 +94,7 @@ def clean(sky: Sky, width: float, sign: int, noise: Noise | None) -> Cleaned:
         del flm, signal
         advance(1)
         inside = _inside(sky, canvas, window)
-        shape = np.float32(1)
+        shape: RealArray | np.float32 = np.float32(1)
         if noise is not None:
             variance = _noise_variance(sky, noise, canvas, band, width) / np.float32(unit**2)
             shape = np.sqrt(variance + _sky_variance(contrast, variance, inside))
@@ -133,12 +133,12 @@ def _background(sky: Sky, flm: ComplexArray, window: RealArray, width: float) ->
         band = window * (1 - gaussian(fwhm, L))
         values = sky.bare(degrees.combine((band, flm))).to_pixels(sample, threads=sky.threads)
         typical = np.median(np.abs(values[known if known.any() else ...]))
-        return band @ gaussian(width, L) / max(typical, _FLOOR * values.std(), _ROUNDING)
+        return float(band @ gaussian(width, L) / max(typical, _FLOOR * values.std(), _ROUNDING))
 
     return max((width * each for each in _BACKGROUNDS), key=contrast)
 
 
-def _drawn(sky: Sky, values: RealArray, canvas: Canvas, window: RealArray) -> RealArray:
+def _drawn(sky: Sky, values: Array, canvas: Canvas, window: RealArray) -> RealArray:
     """Return a map on the signal's pixels, smoothed, on the canvas. Holes keep their values."""
     L = min(len(window), sky.grid.max_L)
     flm = sky.signal.with_pixels(values, L=L, fit=False, threads=sky.threads).flm

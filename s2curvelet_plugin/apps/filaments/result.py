@@ -65,10 +65,10 @@ class Filaments:
 
         Notes
         -----
-        With R(ψ) the positive part of the response at position angle ψ, the IAU's
-        Q + iU = −Σ R exp(2iψ) / Σ R. So a line from north to south has Q < 0, and one at 45° has
-        U < 0 for the IAU and U > 0 for COSMO. Negate both for polarisation along the lines, as
-        that of starlight is.
+        With R(ψ) the response above one deviation at position angle ψ, and ⟨ ⟩ the mean over ψ,
+        the IAU's Q + iU = −⟨R exp(2iψ)⟩ / (⟨R⟩ + 0.1). So a line from north to south has Q < 0, and
+        one at 45° has U < 0 for the IAU and U > 0 for COSMO. Negate both for polarisation along the
+        lines, as that of starlight is.
 
         References
         ----------

@@ -25,8 +25,10 @@ _LONG, _SHORT, _N = 0.05, 0.6, 25
 # The long atom reaches past a line's end. So it counts only up to this many times the short one's
 # answer, plus the second figure.
 _GAIN, _LEAD = 1.3, 1.5
-# The template weighs each orientation by its answer above this many deviations.
-_TEMPLATE_LEVEL = 0.0
+# The template weighs each orientation by its answer above this many deviations. The second figure
+# is added to the mean weight, so that a pixel which barely passes counts little. Both were chosen
+# against the polarisation of dust at 353 GHz.
+_TEMPLATE_LEVEL, _TEMPLATE_FLOOR = 1.0, 0.1
 # Degrees under this over the width are background.
 _LOWEST = 0.15
 # Cleaning damps the highest chance lines of a Gaussian sky by this factor, as simulations show.
@@ -111,7 +113,7 @@ def _spectrum(cleaned: Cleaned, flm: Array) -> RealArray:
 
 def _variances(plan: Transform, scales: list[int], spectrum: RealArray) -> RealArray:
     """Return the variance of each order n ≥ 0 of the responses of `plan.scan`, for a spectrum."""
-    el, n = np.arange(plan.L)[:, None], np.arange(plan.L if plan.N is None else np.max(plan.N))
+    el, n = np.arange(plan.L)[:, None], np.arange(plan.N if isinstance(plan.N, int) else plan.L)
     at, exists = np.minimum(el * el + el + n, plan.L**2 - 1), n <= el
     power = (exists * sum(np.abs(plan.wavelet(j).flm[at]) for j in scales)) ** 2
     power[:, 1:] *= 2
@@ -139,7 +141,7 @@ def _measure(variances: RealArray, responses: RealArray, angles: RealArray) -> R
     weights = np.maximum(long - _TEMPLATE_LEVEL, 0)
     sums = np.array([np.cos(2 * angles), np.sin(2 * angles), angles**0], np.float32) @ weights
     out = np.empty((4, responses.shape[1]))
-    out[2:] = sums[:2] / np.maximum(sums[2], 1e-30)
+    out[2:] = sums[:2] / (sums[2] + _TEMPLATE_FLOOR * len(angles))
     _best(long, short, _GAIN, _LEAD, out)
     out[1] *= angles[1]
     return out

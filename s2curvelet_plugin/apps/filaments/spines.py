@@ -139,7 +139,8 @@ class _Tracer:
                     return None
                 # A faint line needs more smoothing.
                 tracing.settle(fine, points, width, height, trust, 2.5 + 10 * deviation / height)
-            at = np.convolve(trust * np.minimum(heights, height), np.ones(4), "valid").argmax() + 1
+            calm = np.convolve(trust * np.minimum(heights, height), np.ones(4), "valid")
+            at = int(calm.argmax()) + 1
             start, onward = tracing.row_of(points, at), tracing.normal_at(points, at)
             heading = cross(onward, start)
         height, heights, _ = self._inspect(points, deviation)
@@ -182,11 +183,9 @@ class _Tracer:
         count, is_closed = tracing.walk(*maps, start, heading, start, self._width, height, ahead)
         if is_closed:
             return np.vstack([start, ahead[:count], start]), True
-        back, goal = (
-            (-heading[0], -heading[1], -heading[2]),
-            tuple(ahead[count - 1]) if count else start,
-        )
-        other, _ = tracing.walk(*maps, start, back, goal, self._width, height, behind)  # type: ignore[arg-type]
+        back = -heading[0], -heading[1], -heading[2]
+        goal = tracing.row_of(ahead, count - 1) if count else start
+        other, _ = tracing.walk(*maps, start, back, goal, self._width, height, behind)
         return _between_kinks(np.vstack([behind[:other][::-1], start, ahead[:count]]), other), False
 
     def _measured(
@@ -195,7 +194,9 @@ class _Tracer:
         length, scan = distances_along(points)[-1], self._scan
         widths = length / self._width
         # Its own light must be significant too, and not only that of a neighbour in line with it.
-        if widths < _SHORTEST or height * math.sqrt(widths) < threshold * deviation:
+        # A walk follows the crests of the noise, and so gains some contrast from nothing.
+        own = (height / deviation - tracing.FAINTEST) * math.sqrt(widths)
+        if widths < _SHORTEST or own < threshold:
             return None
         at = scan.grid.locate(*angles_of(points))
         apart = position_angles(points, np.gradient(points, axis=0)) - scan.direction.flat[at]
@@ -253,7 +254,7 @@ def label_map(spines: list[Spine], rows: int) -> IntArray:
 
 
 @compiled
-def _nearest_all(values: RealArray, points: RealArray) -> RealArray:
+def _nearest_all(values: Array, points: RealArray) -> RealArray:
     out = np.empty(len(points))
     for i in range(len(points)):
         out[i] = nearest(values, tracing.row_of(points, i))

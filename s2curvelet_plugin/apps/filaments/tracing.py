@@ -20,8 +20,8 @@ _AHEAD, _FAN, _TURN = 4, 0.05, 0.125
 # A walk gives up after a gap of this many widths. On a faint line it goes on until the odds against
 # it are about e to the second figure.
 _GAP, _ODDS = 2.5, 6.0
-# In local deviations: the contrast that a walk through pure noise cannot keep up, and the difference
-# between the sides that noise seldom makes.
+# In local deviations: the contrast that a walk through pure noise cannot keep up, and the
+# difference between the sides that noise seldom makes.
 FAINTEST, _DOUBT = 1.0, 3.0
 # Another filament whose heading has a larger cosine with this one's is the same line.
 _PARALLEL = 0.94
