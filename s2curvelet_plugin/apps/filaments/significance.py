@@ -25,6 +25,9 @@ _LONG, _SHORT, _N = 0.05, 0.6, 25
 # The long atom reaches past a line's end. So it counts only up to this many times the short one's
 # answer, plus the second figure.
 _GAIN, _LEAD = 1.3, 1.5
+# The direction is the centroid of this upper share of the peak. On a bent or a short line the peak
+# has a flat top, whose highest point says little.
+_PEAK = 0.4
 # The template weighs each orientation by its answer above this many deviations. The second figure
 # is added to the mean weight, so that a pixel which barely passes counts little. Both were chosen
 # against the polarisation of dust at 353 GHz.
@@ -149,16 +152,24 @@ def _measure(variances: RealArray, responses: RealArray, angles: RealArray) -> R
 
 @compiled
 def _best(long: RealArray, short: RealArray, gain: float, lead: float, out: RealArray) -> None:
-    """Put the best strength of each column in `out[0]`, and the row of its peak in `out[1]`."""
+    """Put the best strength of each column in `out[0]`, and the middle of its peak in `out[1]`."""
     count = len(long)
     for pixel in range(long.shape[1]):
         best = 0
         for row in range(count):
             if long[row, pixel] > long[best, pixel]:
                 best = row
-        top, before, after = long[best, pixel], long[best - 1, pixel], long[best + 1 - count, pixel]
+        top = long[best, pixel]
         out[0, pixel] = min(top, gain * short[best, pixel] + lead)
-        out[1, pixel] = best + 0.5 * (after - before) / max(2 * top - before - after, 1e-30)
+        level, moment, total = top - _PEAK * abs(top), 0.0, _PEAK * abs(top) + 1e-30
+        for side in (-1, 1):
+            for step in range(1, count // 2):
+                weight = long[(best + side * step) % count, pixel] - level
+                if weight <= 0:
+                    break
+                moment += side * step * weight
+                total += weight
+        out[1, pixel] = best + moment / total
 
 
 def _null(variances: RealArray) -> RealArray:

@@ -1,0 +1,189 @@
+"""`filaments` against drawn lines of known size, and against Gaussian skies."""
+
+import healpy as hp
+import numpy as np
+import pytest
+from astropy import units
+from astropy.table import Table
+
+import s2curvelet_plugin as s2c
+
+from ..lines import WIDTH, among_sources, arc, pair, points, rows_near, share_found
+from ..scenes import gaussian, noisy
+
+healpix = s2c.Signal.from_healpix
+# Longitude, latitude, position angle, length and radius of curvature.
+ARCS = [
+    (0, 88, 30, 25, 90),
+    (0, 0, 100, 40, 30),
+    (90, 5, 0, 5, 90),
+    (180, -5, 135, 10, 15),
+    (270, 0, 60, 20, 90),
+]
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    return s2c.filaments(healpix(noisy(sum(arc(128, *a) for a in ARCS), 0.1)), width=WIDTH)
+
+
+def coarse(angle=40, lon=0, lat=20):
+    """Return one line on a sky of nside 32, which is searched in a moment."""
+    return noisy(arc(32, lon, lat, angle, 60, width=0.1), 0.05)
+
+
+def apart(a, b):
+    return abs((a - b + 90) % 180 - 90)
+
+
+@pytest.mark.parametrize(("lon", "lat", "angle", "length", "radius"), ARCS)
+def test_each_line_is_one_row_of_its_own_size(drawn, lon, lat, angle, length, radius):
+    (row,) = rows_near(drawn.catalogue, lon, lat)
+    assert row["length"] == pytest.approx(length, rel=0.15)
+    assert row["width"] == pytest.approx(np.degrees(WIDTH), rel=0.15)
+    assert row["amplitude"] == pytest.approx(1, rel=0.15)
+    north_turns = ((row["lon"] - lon + 180) % 360 - 180) * np.sin(np.radians(lat))
+    assert apart(row["position_angle"] - north_turns, angle) < 3
+    line = arc(128, lon, lat, angle, length, radius)
+    assert np.all(drawn.labels[line > 0.8] == row["id"])
+    assert line[drawn.labels == row["id"]].min() > 0.1
+    assert hp.get_interp_val(line, row["spine_lon"], row["spine_lat"], lonlat=True).min() > 0.3
+    if abs(lat) < 80:
+        middle = hp.ang2pix(128, lon, lat, lonlat=True)
+        assert apart(np.degrees(drawn.direction[middle]), angle) < 3
+
+
+def test_lines_that_cross_or_meet_keep_their_own_lengths():
+    pairs = [(0, 10, 20, 90, (30, 18), False), (180, -30, 75, 55, (26, 15), True)]
+    found = s2c.filaments(healpix(noisy(sum(pair(128, *p) for p in pairs), 0.1)), width=WIDTH)
+    for lon, lat, _, _, lengths, _ in pairs:
+        own = sorted(rows_near(found.catalogue, lon, lat)["length"])
+        assert own == pytest.approx(sorted(lengths), rel=0.15)
+
+
+def test_point_sources_hide_no_line_and_make_none():
+    lines, sources = among_sources(77)
+    found = s2c.filaments(healpix(noisy(lines + sources, 0.3)), width=WIDTH)
+    assert share_found(found.significance, lines) > 0.9
+    assert len(s2c.filaments(healpix(noisy(sources, 0.3)), width=WIDTH).catalogue) <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["white", "red and masked", "noise with a step"])
+def test_gaussian_skies_have_gaussian_significance_and_no_rows(kind):
+    x, _, z = points(64)
+    step, shares, rows = np.where(x > 0.2, 3.0, 1.0), [], 0
+    for seed in range(8):
+        white = np.random.default_rng(seed).normal(size=x.size)
+        if kind == "red and masked":
+            red = gaussian((np.arange(192) + 1.0) ** -2.7, 64, seed)
+            found = s2c.filaments(healpix(red).masked(abs(z) > 0.3))
+        elif kind == "white":
+            found = s2c.filaments(healpix(white))
+        else:
+            found = s2c.filaments(healpix(step * white), noise_map=step)
+        shares.append(np.mean(found.significance[np.isfinite(found.significance)] > 3))
+        rows += len(found.catalogue)
+    assert 1 / 1.5 < np.mean(shares) / 0.00135 < 1.5
+    assert rows <= 1
+
+
+def test_edge_of_a_mask_on_a_bright_sky_is_no_filament():
+    z = points(32)[2]
+    found = s2c.filaments(healpix(noisy(100 + 30 * z, 1)).masked(abs(z - 0.2) > 0.15))
+    assert not len(found.catalogue)
+    hidden = abs(z - 0.2) <= 0.15
+    for each in (found.significance, found.direction, *found.stokes()):
+        assert np.array_equal(np.isnan(each), hidden)
+
+
+@pytest.mark.parametrize("angle", [0, 45, 120])
+def test_template_is_polarised_across_the_line_in_both_conventions(angle):
+    found = s2c.filaments(healpix(coarse(angle)), width=0.1)
+    at = hp.ang2pix(32, 0, 20, lonlat=True)
+    (q, u), (q_iau, u_iau) = (found.stokes(name)[:, at] for name in ("COSMO", "IAU"))
+    # The IAU measures the angle of polarisation from north through east.
+    assert apart(np.degrees(np.arctan2(u_iau, q_iau)) / 2, angle + 90) < 4
+    assert (q, u) == (q_iau, -u_iau)
+
+
+def test_template_of_a_great_circle_is_an_E_mode_to_healpy():
+    ring = np.exp(-0.5 * (np.array([0.6, 0.48, 0.64]) @ points(32) / 0.04) ** 2)
+    q, u = s2c.filaments(healpix(noisy(ring, 0.02)), width=0.1).stokes() * ring
+    _, ee, bb, te, *_ = hp.anafast([ring, q, u], lmax=40).sum(axis=1)
+    assert bb < 0.02 * ee
+    assert te > 0  # as Planck finds for dust
+
+
+def test_dark_lines_are_found_only_when_asked_for():
+    sky = healpix(5 - coarse())
+    (row,) = s2c.filaments(sky, width=0.1, polarity="dark").catalogue
+    assert row["amplitude"] == pytest.approx(-1, rel=0.15)
+    assert not len(s2c.filaments(sky, width=0.1).catalogue)
+
+
+def test_every_grid_and_unit_gives_the_same_row():
+    sky = healpix(coarse())
+    lat, lon = np.linspace(-90, 90, 91), np.arange(-180, 180, 2)
+    others = [
+        healpix(hp.reorder(1e-20 * sky.to_healpix(), r2n=True), nest=True),
+        s2c.Signal.from_flm(sky.flm),
+        s2c.Signal.from_grid(sky.to_pixels(s2c.Grid.of("latlon", lat=lat, lon=lon)), lat, lon),
+    ]
+    for other in others:
+        found = s2c.filaments(other, width=0.1 * units.rad)
+        row = found.catalogue[found.catalogue["length"].argmax()]
+        assert row["length"] == pytest.approx(60, rel=0.1)
+        assert apart(row["position_angle"], 40) < 3
+        assert found.labels.shape == other.to_pixels().shape
+
+
+def test_bad_requests_are_refused():
+    sky = healpix(coarse())
+    for options, message in [
+        ({"width": 2.0}, "give radians"),
+        ({"width": 0.01}, "give from"),
+        ({"polarity": "both"}, "bright, dark"),
+        ({"threshold": 1}, "greater than 2"),
+        ({"family": "axisymmetric"}, "N"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            s2c.filaments(sky, **options)
+    with pytest.raises(ValueError, match="is complex"):
+        s2c.filaments(healpix(coarse() + 0j, spin=2))
+    with pytest.raises(ValueError, match="too coarse"):
+        s2c.filaments(s2c.example_sky(4))
+
+
+@pytest.mark.parametrize("name", ["lines.fits", "lines.ecsv"])
+def test_command_writes_a_described_catalogue_and_the_maps(run, name):
+    hp.write_map("sky.fits", coarse(), coord="G", column_units="K", dtype=float)
+    printed = run("filaments", "sky.fits", "--width", "6deg", "-o", name, "--maps", "maps.fits")
+    assert "Filaments: 1" in printed.output
+    table = Table.read(name)
+    assert (table["length"].unit, table["amplitude"].unit) == ("deg", "K")
+    assert all(column.description for column in table.itercols())
+    assert "galactic" in table["position_angle"].description
+    assert apart(table["position_angle"][0], 40) < 3
+    significance, angle, label, *_ = hp.read_map("maps.fits", None)
+    at = hp.ang2pix(32, 0, 20, lonlat=True)
+    assert (label[at], significance[at] > 5, apart(angle[at], 40) < 3) == (1, True, True)
+
+
+def test_empty_catalogue_is_written_and_printed(run):
+    hp.write_map("flat.fits", np.ones(12 * 16**2), dtype=float)
+    assert "Filaments: 0" in run("filaments", "flat.fits", "-o", "none.fits").output
+    assert len(Table.read("none.fits")) == 0
+
+
+@pytest.mark.slow
+def test_real_dust_filaments_lie_across_their_polarisation(data):
+    path = data("dust_353ghz_iqu_nside64.fits")
+    found = s2c.filaments(s2c.read(path, log=True))
+    high = abs(points(64)[2]) > 0.5
+    template, observed = (
+        np.transpose(m) @ [1, 1j] for m in (found.stokes(), hp.read_map(path, (1, 2)))
+    )
+    strong = high & (found.labels > 0)
+    assert np.cos(np.angle(template / observed))[strong].mean() > 0.3
+    assert len(repr(found)) < 1500
