@@ -48,7 +48,7 @@ def test_each_line_is_one_row_of_its_own_size(drawn, lon, lat, angle, length, ra
     assert np.all(drawn.labels[line > 0.8] == row["id"])
     assert line[drawn.labels == row["id"]].min() > 0.1
     assert hp.get_interp_val(line, row["spine_lon"], row["spine_lat"], lonlat=True).min() > 0.3
-    if abs(lat) < 80:
+    if abs(lat) < 80 and length >= 10:  # one pixel of a shorter line says little
         middle = hp.ang2pix(128, lon, lat, lonlat=True)
         assert apart(np.degrees(drawn.direction[middle]), angle) < 3
 

@@ -20,7 +20,7 @@ SEED = 1000
 healpix = s2c.Signal.from_healpix
 
 
-def _hough(pixels, length, background):
+def _hough(pixels, length, background, finest=512):
     """Return sphericalrht's best response, and its Q + iU. The sizes are in degrees."""
     from sphericalrht import CubeAndStokes
 
@@ -32,10 +32,9 @@ def _hough(pixels, length, background):
         sizes = {"wlen": round(60 * length), "fwhm": round(60 * background)}
         unweighted, nside = np.ones(pixels.size), hp.get_nside(pixels)
         job = CubeAndStokes((pixels.copy(), "sky"), nside, folder, **sizes, weighting=unweighted)
-        # It works at four times the nside, which takes 9 GB at nside 128 and 36 GB at 256. This
-        # limit changes nothing up to 128, and saves it most of its time beyond.
-        job.ker_nside = min(job.ker_nside, 512)
-        job.lmax = min(job.lmax, 1279)
+        # It works at four times the nside, which takes 9 GB at nside 128 and 36 GB at 256.
+        job.ker_nside = min(job.ker_nside, finest)
+        job.lmax = min(job.lmax, 5 * finest // 2 - 1)
         job.build_and_save()
         with h5py.File(next(Path(folder).glob("*.h5"))) as file:
             best = file["spherical_rht_cube"][...].max(axis=0)
@@ -61,7 +60,7 @@ def among_point_sources():
         "The same steps with directional wavelets, N = 5": ours(family="directional", N=5),
         "The same steps with directional wavelets, N = 25": ours(family="directional", N=25),
         "sphericalrht, the best of two lengths": lambda sky: [
-            _hough(hp.smoothing(sky, WIDTH), length, 8)[0] for length in (10, 20)
+            _hough(hp.smoothing(sky, WIDTH), length, 8, 128)[0] for length in (10, 20)
         ],
         "Hessian, the best of three smoothings": lambda sky: [
             _hessian(sky, k * WIDTH) for k in (1, 2, 3)
@@ -171,13 +170,18 @@ def alignment_of(template, polarisation, fwhm, latitude=30):
 def alignment():
     dust, polarisation = dust_and_polarisation()
     ridges = s2c.ridges(healpix(dust))
+
+    def ours(L, width):
+        return s2c.filaments(healpix(dust, L=L), width=width).stokes().T @ [1, 1j]
+
     templates = {
-        "**`filaments(...).stokes()`**": s2c.filaments(healpix(dust)).stokes().T @ [1, 1j],
+        "`filaments`, default width (42′)": ours(512, None),
+        "`filaments`, least width (27′)": ours(512, 4 / 512),
+        "`filaments`, read at L = 640, least width (21′)": ours(640, 4 / 640),
         "sphericalrht, lines of 75′ and a background of 30′ (its defaults)": _hough(
             dust, 1.25, 0.5
         )[1],
         "sphericalrht, 160′ and 60′": _hough(dust, 160 / 60, 1)[1],
-        "sphericalrht, 320′ and 80′": _hough(dust, 320 / 60, 80 / 60)[1],
         "`ridges`, weighted by strength": -ridges.strength * np.exp(2j * ridges.direction),
     }
     sizes = (2, 4, 8)
