@@ -8,6 +8,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+autodoc_mock_imports = ["jax", "jaxbind", "torch"]
 html_theme = "furo"
 html_title = project
 html_show_copyright = False

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._support import checks
 from ._support.arrays import Array, RealArray
 from ._support.checks import PathLike
+from .engine import s2wav
 from .engine.archive import create_archive
 from .engine.coverage import Coverage
 from .engine.frame import Key
@@ -17,8 +17,6 @@ from .hookspecs import Atoms
 
 # A `Transform`. Naming that class here would tie the two modules into a circle.
 Plan: TypeAlias = Any
-# An imaginary part below this share of the peak is the rounding of single precision.
-_IMAGINARY_SHARE = 1e-6
 
 
 class Coefficients:
@@ -95,8 +93,13 @@ class Coefficients:
         return Coefficients(self._transform, self._flat.copy(), self._remainder)
 
     def to_arrays(self) -> tuple[list[Array], Array]:
-        """Return views of the scales, in a list, and of the scaling map, as s2wav keeps them."""
-        return [self[j] for j in self.scales], self.scaling
+        """Return the scales, in a list, and the scaling map, as s2wav keeps them.
+
+        They are views, but for two of directional and axisymmetric wavelets: s2wav's scaling map
+        has the signal's spin, and its scale 0 lies on the grid of scale 1.
+        """
+        scaling, *scales = (s2wav.to_theirs(b, self[b.key]) for b in self._frame.bands.values())
+        return scales, scaling
 
     def atoms(self, j: Key) -> Atoms:
         """Return `theta, phi, orientation` of each coefficient, each shaped like `self[j]`."""
@@ -156,18 +159,3 @@ class Coefficients:
 
     def __repr__(self) -> str:
         return f"<Coefficients of {self._transform!r}>"
-
-
-def checked_values(given: ArrayLike, coeffs: Coefficients, key: Key) -> Array:
-    """Return a user's array for one scale, if it has that scale's shape and kind."""
-    values, view = checks.finite(f"scale {key}", given), coeffs[key]
-    if values.shape != view.shape:
-        raise ValueError(
-            f"scale {key} has shape {values.shape}, and {coeffs.transform!r} needs {view.shape}; "
-            "check N, lam, J_min and upsample"
-        )
-    if not np.iscomplexobj(view):
-        if np.abs(values.imag).max() > _IMAGINARY_SHARE * np.abs(values).max() + 1e-12:
-            raise ValueError(f"scale {key} is complex; plan with reality=False")
-        values = values.real
-    return values

@@ -12,7 +12,7 @@ from .engine.archive import open_archive
 from .engine.frame import Band
 from .options import AnyFamily, TransformOptions, takes
 from .sphere.signal import Signal
-from .transform import Transform
+from .transform import Transform, plan_of
 
 # Plans of plain options are kept, so that a run over many maps of one size makes its plan once.
 _kept_plan = lru_cache(maxsize=2, typed=True)(Transform)
@@ -57,7 +57,7 @@ def load(path: PathLike, *, threads: int | None = None) -> Coefficients:
     """Open a coefficient file, and verify its checksums."""
     with open_archive(path) as archive:
         frame = archive.frame(thread_count(threads))
-        coeffs = Transform._of(frame)._allocate(np.empty, archive.remainder())
+        coeffs = plan_of(frame)._allocate(np.empty, archive.remainder())
 
         def fill(band: Band, block: int, _: int) -> None:
             band.block_of(coeffs[band.key], block)[...] = archive.block(band, block)

@@ -10,8 +10,8 @@ from ._support import checks
 from ._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
 from ._support.checks import PathLike, thread_count
 from .blocks import Block
-from .coefficients import Coefficients, checked_values
-from .engine import scanning
+from .coefficients import Coefficients
+from .engine import s2wav, scanning
 from .engine.archive import create_archive
 from .engine.coverage import Coverage
 from .engine.frame import Band, Frame, Job, Key
@@ -97,12 +97,6 @@ class Transform:
         threads = thread_count(threads)
         settings = Settings(spin, real, bool(upsample), sampling, engine, dtype, threads)
         self._frame = build(tiling, choose(tiling, family, layout, N), settings)
-
-    @classmethod
-    def _of(cls, frame: Frame) -> "Transform":
-        transform = cls.__new__(cls)
-        transform._frame = frame
-        return transform
 
     def _by_scale(self, value: Callable[[Band], _Result]) -> _Result | dict[int, _Result]:
         values = {j: value(self._frame.bands[j]) for j in self.scales}
@@ -206,7 +200,7 @@ class Transform:
             raise ValueError(f"{len(wavelets)} arrays were given for {len(self.scales)} scales")
         coeffs = self.zeros()
         for key, given in zip(self._frame.bands, [scaling, *wavelets], strict=True):
-            coeffs[key] = checked_values(given, coeffs, key)
+            coeffs[key] = s2wav.from_theirs(self._frame.bands[key], given)
         return coeffs
 
     def analysis(self, signal: Signal) -> Coefficients:
@@ -226,8 +220,7 @@ class Transform:
 
     def synthesis_adjoint(self, signal: Signal) -> Coefficients:
         """Apply the adjoint of `synthesis`, for the same inner products."""
-        flm = self._harmonics(signal) * self._frame.inverse_response
-        return self._sample(flm, True, Remainder())
+        return self._sample(self._harmonics(signal), True, Remainder())
 
     def process(
         self,
@@ -338,14 +331,9 @@ class Transform:
         require_coefficient_memory(self._frame)
         return Coefficients(self, make(self.nbytes // self.dtype.itemsize, self.dtype), remainder)
 
-    def _sample(self, flm: ComplexArray, weighted: bool, remainder: Remainder) -> Coefficients:
+    def _sample(self, flm: ComplexArray, dual: bool, remainder: Remainder) -> Coefficients:
         coeffs = self._allocate(np.empty, remainder)
-
-        def fill(band: Band, block: int, threads: int) -> None:
-            out = band.block_of(coeffs[band.key], block)
-            band.sampler.sample(block, flm, out, weighted=weighted, threads=threads)
-
-        self._frame.each(fill, "analysis")
+        self._frame.sample(flm, coeffs.flat, dual)
         return coeffs
 
     def _blocks(self, coeffs: Coefficients) -> Job[Array]:
@@ -355,7 +343,7 @@ class Transform:
                 f"the coefficients belong to another plan, {coeffs.transform!r}, and this is "
                 f"{self!r}; use coeffs.transform, or synthesis(coeffs)"
             )
-        return lambda band, block, _: band.block_of(coeffs[band.key], block)
+        return self._frame.blocks_of(coeffs.flat)
 
     def __eq__(self, other: object) -> bool:
         """Plans are equal if their coefficients mean the same, whatever threads and engine."""
@@ -388,5 +376,12 @@ class Transform:
 
 
 def frame_of(transform: Transform) -> Frame:
-    """Return the frame of a plan, for the drop-in, which lays its arrays out as pys2let does."""
+    """Return the frame of a plan, for the faces, which keep coefficients in their own arrays."""
     return transform._frame
+
+
+def plan_of(frame: Frame) -> Transform:
+    """Return the plan of a frame that came from a file, or from pys2let's parameters."""
+    transform = Transform.__new__(Transform)
+    transform._frame = frame
+    return transform

@@ -1,5 +1,6 @@
 """Every example of the manual runs as written."""
 
+import importlib
 import re
 import shlex
 import subprocess
@@ -19,7 +20,12 @@ BLOCK = re.compile(r"^```(python|sh|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_examples_run(run, page):
+def test_examples_run(run, page, monkeypatch):
+    for name in set(re.findall(r"^import (jax|torch)$", page.read_text("utf-8"), re.MULTILINE)):
+        pytest.importorskip(name)
+    # `install` must not outlast its page.
+    for name in ("pys2let", "pys2let.pys2let", "pys2let.plots"):
+        monkeypatch.setitem(sys.modules, name, importlib.import_module(name))
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":

@@ -205,6 +205,7 @@ def instance(value: object, kind: type) -> None:
     ways = {
         "Signal": "read, or with Signal.from_healpix, from_mw, from_alm or from_flm",
         "Grid": "Grid.of",
+        "Transform": "Transform(family, L) or plan_for",
     }
     if not isinstance(value, kind):
         name = kind.__name__

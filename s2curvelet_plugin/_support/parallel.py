@@ -7,6 +7,8 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -29,6 +31,7 @@ def thread_map(
     errors: list[BaseException] = []
     waiting, lock = iter(range(len(items))), threading.Lock()
 
+    @np.errstate(**np.geterr())  # each thread has its own
     def drain() -> None:
         try:
             while not errors:

@@ -92,13 +92,6 @@ class Band:
         return math.sqrt(np.sum(self.sampler.noise_gain * spectrum))
 
 
-def require_finite(flm: ComplexArray) -> ComplexArray:
-    """Refuse coefficients that are not finite, by their harmonics, which are far fewer to check."""
-    if not np.isfinite(as_reals(flm)).all():
-        raise ValueError("the coefficients hold NaN or infinite values; replace them")
-    return flm
-
-
 # A job is given its band, its block's index, and the threads it may use.
 Job: TypeAlias = Callable[[Band, int, int], _Result]
 
@@ -191,10 +184,34 @@ class Frame:
                 results += thread_map(work, range(len(band.regions)), across)
         return results
 
+    def sample(self, flm: ComplexArray, flat: Array, dual: bool) -> None:
+        """Fill a flat array with the analysis or, if `dual`, with the adjoint of the synthesis."""
+        views, flm = self.views(flat), flm * self.inverse_response if dual else flm
+
+        def fill(band: Band, block: int, threads: int) -> None:
+            out = band.block_of(views[band.key], block)
+            band.sampler.sample(block, flm, out, weighted=dual, threads=threads)
+
+        self.each(fill, "analysis")
+
+    def blocks_of(self, flat: Array) -> Job[Array]:
+        """Return the job that reads each block from a flat array."""
+        views = self.views(flat)
+        return lambda band, block, _: band.block_of(views[band.key], block)
+
     def gather(
-        self, values: Job[Array], label: str, weighted: bool, keys: Iterable[Key] | None = None
+        self,
+        values: Job[Array],
+        label: str,
+        weighted: bool,
+        keys: Iterable[Key] | None = None,
+        *,
+        finite: bool = True,
     ) -> ComplexArray:
-        """Return the sum over all blocks of their adjoint, or their weighted adjoint."""
+        """Return the sum over all blocks of their adjoint, or their weighted adjoint.
+
+        With `finite`, other values are refused, by their harmonics, which are far fewer to check.
+        """
         bands, flm = self._chosen(keys), np.zeros(self.L**2, dtype=complex)
         with reporting.task(label, sum(band.size for band in bands)) as advance:
             for band in bands:
@@ -214,14 +231,15 @@ class Frame:
         def finish(degrees: range) -> None:
             if self.reality:
                 harmonics.symmetrise(flm, degrees.start, degrees.stop, -1.0)
-            require_finite(flm[harmonics.span(degrees)])
+            if finite and not np.isfinite(as_reals(flm[harmonics.span(degrees)])).all():
+                raise ValueError("the coefficients hold NaN or infinite values; replace them")
 
         self._by_stripes(finish)
         return flm
 
-    def synthesise(self, values: Job[Array], label: str) -> Array:
+    def synthesise(self, values: Job[Array], label: str, *, finite: bool = True) -> Array:
         """Return the harmonics that blocks of values stand for."""
-        flm, inverse = self.gather(values, label, True), self.inverse_response
+        flm, inverse = self.gather(values, label, True, finite=finite), self.inverse_response
 
         def divide(degrees: range) -> None:
             part = harmonics.span(degrees)

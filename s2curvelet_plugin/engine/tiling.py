@@ -16,6 +16,8 @@ Kernel: TypeAlias = str | Callable[[Array, float], ArrayLike] | ArrayLike
 
 # S2LET's rule. A finer one would move κ by up to 5e-5 from the values that people already have.
 _TRAPEZOID_STEPS = 300
+# Integrals done at a time, so that their nodes fit the cache.
+_CHUNK = 256
 # The rounding that is forgiven in a sum of squares that should be 1.
 _ADMISSIBLE = 1e-12
 
@@ -33,8 +35,11 @@ def _tail_share(density: Callable[[Array], Array], lower: Array, start: float) -
     """Return ∫ density from each `lower` to 1, as a share of the integral from `start` to 1."""
     limits = np.append(lower, start)
     step = (1 - limits) / _TRAPEZOID_STEPS
-    nodes = limits[:, None] + step[:, None] * np.arange(_TRAPEZOID_STEPS + 1)
-    integrals = np.trapezoid(density(nodes), axis=1) * step
+    integrals = np.empty(len(limits))
+    for start in range(0, len(limits), _CHUNK):
+        own = slice(start, start + _CHUNK)
+        nodes = limits[own, None] + step[own, None] * np.arange(_TRAPEZOID_STEPS + 1)
+        integrals[own] = np.trapezoid(density(nodes), axis=1) * step[own]
     return np.clip(integrals[:-1] / integrals[-1], 0, 1)
 
 

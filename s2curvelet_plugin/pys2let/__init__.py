@@ -9,6 +9,8 @@ Functions with a `family` keyword also run any other family: `family="curvelet"`
 the paper's curvelets, in the shapes of S2LET's MATLAB code.
 """
 
+import numpy as np
+
 from .axisymmetric import (
     analysis_adjoint_axisym_wav_mw as analysis_adjoint_axisym_wav_mw,
     analysis_axisym_lm_wav as analysis_axisym_lm_wav,
@@ -38,6 +40,7 @@ from .helpers import (
     pys2let_j_max as pys2let_j_max,
     ssht_dl_beta_risbo as ssht_dl_beta_risbo,
 )
+from .installing import install as install
 from .manual import (
     analysis_lm2wav_manualtiling as analysis_lm2wav_manualtiling,
     synthesis_wav2lm_manualtiling as synthesis_wav2lm_manualtiling,
@@ -55,4 +58,5 @@ from .wigner_space import (
     synthesis_lmn2lm as synthesis_lmn2lm,
 )
 
-__all__ = sorted(name for name, value in vars().items() if callable(value))
+# Scripts rely on `from pys2let import *` giving them `np`.
+__all__ = [*sorted(name for name, value in vars().items() if callable(value)), "np"]

@@ -1,5 +1,6 @@
 """The axisymmetric transform: the directional one with N = 1, every scale on the grid of L."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arrays import Array
@@ -16,15 +17,17 @@ def _kernels(B: float, L: int, J_min: int) -> tuple[Array, Array]:
     return scaling[degrees], wavelets[degrees]
 
 
+@np.errstate(all="ignore")
 def analysis_axisym_lm_wav(
     flm_hp: ArrayLike, B: float, L: int, J_min: int, spin_lowered: bool = False
 ) -> tuple[Array, Array]:
     """Return κ_j f in healpy's order, a column per scale, and the scaling function's harmonics."""
     scaling, wavelets = _kernels(B, L, J_min)
-    alm = sized("flm_hp", flm_hp, scaling.size)
+    alm = sized("flm_hp", flm_hp, scaling.size, nests=False)
     return wavelets * alm[:, None], scaling * alm
 
 
+@np.errstate(all="ignore")
 def synthesis_axisym_lm_wav(
     f_wav_lm_hp: ArrayLike,
     f_scal_lm_hp: ArrayLike,
@@ -35,7 +38,7 @@ def synthesis_axisym_lm_wav(
 ) -> Array:
     """Invert `analysis_axisym_lm_wav`."""
     scaling, wavelets = _kernels(B, L, J_min)
-    alm = scaling * sized("f_scal_lm_hp", f_scal_lm_hp, scaling.size)
+    alm = scaling * sized("f_scal_lm_hp", f_scal_lm_hp, scaling.size, nests=False)
     return alm + (wavelets * sized("f_wav_lm_hp", f_wav_lm_hp, *wavelets.shape)).sum(axis=1)
 
 

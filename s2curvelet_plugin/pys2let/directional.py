@@ -63,6 +63,7 @@ def wav_ind(
     """
     # The shapes do not depend on the spin, and spin 0 accepts every N.
     setup = setup_for(family, B, L, J_min, N, 0, upsample)
+    setup.require_grids("wav_ind")
     j = checks.integer("j", j, J_min, setup.plan.scales[-1])
     count, rows, columns = setup.shapes[j]
     n = checks.integer(f"at scale {j}, which has {count} orientations, n", n, 0, count - 1)

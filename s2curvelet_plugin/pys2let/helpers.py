@@ -1,5 +1,9 @@
 """Indices, sizes, and the harmonic transform of one map."""
 
+import logging
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,29 +15,60 @@ from ..engine.tiling import last_scale
 from ..sphere import harmonics
 from ..sphere.grids.mw import McEwenWiaux, import_pyssht
 from ..sphere.grids.rings import q_plus_iu, real_fields
-from ..sphere.inputs import check_spin
 from ..wigner.spin_maps import SpinMaps
 from . import small
 
+_log = logging.getLogger(__name__)
 
-def sized(name: str, values: ArrayLike, *shape: int) -> Array:
-    """Return a complex copy of an array, which must have this shape."""
-    array = checks.finite(name, values).astype(complex, copy=False)
-    if array.shape != shape:
-        wanted = f"length {shape[0]}" if len(shape) == 1 else f"shape {shape}"
+# pys2let holds L in a C int. Only kernels, which sleplet asks for at L², get that far.
+_LONGEST_KERNEL = 2**31 - 1
+
+
+@lru_cache(maxsize=16)
+def _say_once(message: str) -> None:
+    """Log and do not warn, since pys2let's clients may turn warnings into errors."""
+    _log.warning(message)
+
+
+def sized(name: str, values: ArrayLike, *shape: int, nests: bool = True) -> Array:
+    """Return the start of an array, as a complex copy of this shape. NaN passes.
+
+    pys2let ignores what lies beyond. Unless the order `nests`, so that the start of a longer array
+    means the same at this L, that is seldom what the caller wants.
+    """
+    array = checks.numeric(name, values).astype(complex, copy=False)
+    wanted = f"length {shape[0]}" if len(shape) == 1 else f"shape {shape}"
+    if array.ndim != len(shape) or any(a < b for a, b in zip(array.shape, shape, strict=True)):
         raise ValueError(f"{name} has shape {array.shape}, but these parameters need {wanted}")
-    return array
+    if array.shape != shape and not nests:
+        _say_once(
+            f"{name} has shape {array.shape}, and these parameters need {wanted}. Only its start "
+            "is read, as in pys2let, which scrambles an array of another L"
+        )
+    return array[tuple(map(slice, shape))]
 
 
-def band_limit(L: int) -> int:
+def plain(value: object) -> Any:
+    """Return a NumPy scalar, or an array of one value, as Python's own."""
+    return value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+
+
+def band_limit(L: int, most: int = checks.MAX_L) -> int:
     """Return L as an int within the limits."""
-    return checks.integer("L", L, 1, checks.MAX_L)
+    return checks.integer("L", plain(L), 1, most)
 
 
+def kernel_length(L: int) -> int:
+    """Return the L of a kernel, which no transform limits."""
+    return band_limit(L, _LONGEST_KERNEL)
+
+
+@np.errstate(all="ignore")
 def to_map(flm: ComplexArray, spin: int, *, weighted: bool = False) -> Array:
     """Return the flat MW map of `flm` or, if `weighted`, the adjoint of the MW analysis."""
     L = harmonics.band_limit(flm)
-    spin = check_spin(spin, L)
+    if abs(spin := checks.integer("spin", plain(spin))) >= L:
+        return np.zeros(mw_size(L), dtype=complex)
     if L <= small.MAX_L:
         samples = np.empty(L * (2 * L - 1), dtype=complex)
         small.spin_map(L, spin, weighted).sample(flm, samples)
@@ -49,10 +84,13 @@ def to_map(flm: ComplexArray, spin: int, *, weighted: bool = False) -> Array:
     return q_plus_iu(pixels, spin).reshape(-1) * (2 * np.pi / (2 * L - 1) if weighted else 1)
 
 
+@np.errstate(all="ignore")
 def from_map(f: ArrayLike, L: int, spin: int, *, weighted: bool = True) -> Array:
     """Return the adjoint of `to_map`: if `weighted`, the MW analysis, exactly as ssht does it."""
     L = band_limit(L)
-    spin, samples = check_spin(spin, L), sized("f", f, L * (2 * L - 1))
+    spin, samples = checks.integer("spin", plain(spin)), sized("f", f, mw_size(L), nests=False)
+    if abs(spin) >= L:
+        return np.zeros(L * L, dtype=complex)
     if L <= small.MAX_L:
         flm = np.zeros(L * L, dtype=complex)
         small.spin_map(L, spin, weighted).gather(samples, flm)
@@ -70,12 +108,12 @@ def from_map(f: ArrayLike, L: int, spin: int, *, weighted: bool = True) -> Array
 
 def pys2let_j_max(B: float, L: int, J_min: int) -> int:
     """Return the last scale, J."""
-    return last_scale(band_limit(L), checks.above("B", B, 1))
+    return last_scale(kernel_length(int(plain(L))), checks.above("B", plain(B), 1))
 
 
 def mw_size(L: int) -> int:
     """Return the number of samples of an MW map."""
-    return band_limit(L) * (2 * band_limit(L) - 1)
+    return L * (2 * L - 1)
 
 
 def mw_sampling(L: int) -> tuple[Array, Array]:
@@ -106,15 +144,19 @@ def lm2lm_hp(f_lm: ArrayLike, L: int) -> Array:
 def lm_hp2lm(flm_hp: ArrayLike, L: int) -> Array:
     """Return all the harmonics of the real field that healpy's m ≥ 0 stand for."""
     L = band_limit(L)
-    alm = sized("flm_hp", flm_hp, L * (L + 1) // 2)
+    alm = sized("flm_hp", flm_hp, L * (L + 1) // 2, nests=False)
     flm = harmonics.to_flm(alm[None])
     flm[_zonal(L)] = alm[:L]  # pys2let keeps an imaginary part at m = 0
     return flm
 
 
 def alm2map_mw(f_lm: ArrayLike, L: int, spin: int) -> Array:
-    """Return the MW map of harmonics in ssht's order."""
-    return to_map(sized("f_lm", f_lm, band_limit(L) ** 2), spin)
+    """Return the MW map of harmonics in ssht's order, or of a real field's in healpy's."""
+    L = band_limit(L)
+    # pys2let's own examples pass healpy's order here, and make it read past the array.
+    if np.shape(f_lm) == (L * (L + 1) // 2,):
+        f_lm = lm_hp2lm(f_lm, L)
+    return to_map(sized("f_lm", f_lm, L * L), spin)
 
 
 def map2alm_mw(f: ArrayLike, L: int, spin: int) -> Array:

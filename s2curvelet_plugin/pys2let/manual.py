@@ -1,6 +1,6 @@
 """The directional transform with kernels and band-limits of the user's own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,18 +21,27 @@ def _wavelets(
 ) -> Iterator[tuple[int, Array]]:
     """Yield L_j and Ψ^j, as `by_order` arranges it."""
     L = kernels.shape[1]
-    plan = setup_for("directional", 2.0, L, 0, N, spin, False).plan
+    setup = setup_for("directional", 2.0, L, 0, N, spin, False)
+    plan = setup.plan
     # ζ is the same at every scale, and Σ κ_j² is 1 from ℓ = 1, so this is √((2ℓ+1)/8π²) ζ.
-    bare = sum(plan.wavelet(j).flm * harmonics.per_harmonic(plan.kernel(j)) for j in plan.scales)
+    bare = sum(setup.wavelet(j) * harmonics.per_harmonic(plan.kernel(j)) for j in plan.scales)
     for kernel, L_j in zip(kernels[1:], limits[1:], strict=True):
         yield L_j, by_order(bare * harmonics.per_harmonic(kernel), L_j, parity_limit(N, L_j))
 
 
+def _or_nan(transform: Callable[[Array], Array], values: Array) -> Array:
+    """Apply a Wigner transform. It refuses NaN, which pys2let spreads over the result."""
+    is_finite = np.isfinite(values).all()
+    return transform(values) if is_finite else np.nan * transform(np.zeros_like(values))
+
+
 def _scaling_window(kernels: RealArray, limits: list[int], spin: int) -> Array:
     present = np.arange(limits[0]) >= abs(checks.integer("spin", spin))
+    checks.integer("scal_bandlimit", limits[0], 1, kernels.shape[1])
     return harmonics.per_harmonic(kernels[0, : limits[0]] * present)
 
 
+@np.errstate(all="ignore")
 def analysis_lm2wav_manualtiling(
     flm_hp: ArrayLike,
     L: int,
@@ -47,12 +56,13 @@ def analysis_lm2wav_manualtiling(
     kernels, limits = manual_kernels(L, kappa_scal_l, kappa_wav_l, scal_bandlimit, wav_bandlimits)
     flm, window = lm_hp2lm(flm_hp, L), _scaling_window(kernels, limits, spin)
     scales = [
-        wigner.inverse(psi.conj() * (flm[: L_j**2] * wigner_norm(L_j))).reshape(-1)
+        _or_nan(wigner.inverse, psi.conj() * (flm[: L_j**2] * wigner_norm(L_j))).reshape(-1)
         for L_j, psi in _wavelets(kernels, limits, N, spin)
     ]
     return np.concatenate(scales), to_map(flm[: window.size] * window, 0)
 
 
+@np.errstate(all="ignore")
 def synthesis_wav2lm_manualtiling(
     f_wav: ArrayLike,
     f_scal: ArrayLike,
@@ -71,5 +81,5 @@ def synthesis_wav2lm_manualtiling(
     sizes = [(2 * parity_limit(N, L_j) - 1) * mw_size(L_j) for L_j in limits[1:]]
     scales = np.split(sized("f_wav", f_wav, sum(sizes)), np.cumsum(sizes)[:-1])
     for (L_j, psi), values in zip(_wavelets(kernels, limits, N, spin), scales, strict=True):
-        flm[: L_j**2] += (psi * wigner.forward(values.reshape(len(psi), L_j, -1))).sum(axis=0)
+        flm[: L_j**2] += (psi * _or_nan(wigner.forward, values.reshape(len(psi), L_j, -1))).sum(0)
     return lm2lm_hp(flm, L)

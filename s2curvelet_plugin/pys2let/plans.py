@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from itertools import accumulate, pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,15 @@ from .._support import checks
 from .._support.arrays import Array, ComplexArray
 from .._support.checks import thread_count
 from .._support.parallel import serial_blas, split_range, thread_map
-from ..engine.frame import Band, require_finite
+from ..engine.frame import Band, Key
+from ..engine.planning import Choice, Settings, build, choose
+from ..engine.plugins import family_of
+from ..engine.tiling import Tiling, last_scale, make_tiling
 from ..sphere import harmonics
 from ..sphere.signal import Signal
-from ..transform import Transform, frame_of
+from ..transform import Transform, frame_of, plan_of
 from . import small
-from .helpers import sized
+from .helpers import band_limit, kernel_length, plain, sized
 
 _Result = TypeVar("_Result")
 
@@ -43,12 +46,43 @@ def _is_real(values: Array) -> bool:
     )
 
 
+class Variant(NamedTuple):
+    """The wavelets that `install` puts in the place of a client's. None keeps the family's own."""
+
+    family: str
+    layout: str | None
+    N: int | None
+
+
+def tiling_for(B: float, L: int, J_min: int) -> Tiling:
+    """Return the kernels. One step past the last scale, the scaling function has every degree."""
+    L, B = kernel_length(L), checks.above("B", plain(B), 1)
+    if plain(J_min) == last_scale(L, B) + 1:
+        return Tiling(B, int(J_min), "scale-discretised", np.ones((1, L)))
+    return make_tiling(L, B, plain(J_min), "scale-discretised")
+
+
+def _plan(
+    wavelets: str | Variant, tiling: Tiling, N: int, spin: int, upsample: bool, reality: bool
+) -> Transform:
+    """Make a plan, also where pys2let allows more than `Transform`: an N or a spin above L."""
+    name, layout, own_N = Variant(wavelets, "full", N) if isinstance(wavelets, str) else wavelets
+    if name == "directional" and layout in (None, "full"):
+        choice = Choice(family_of(name), "full", checks.integer("N", own_N or N, 1, checks.MAX_L))
+        choices: dict[Key, Choice] = {"scaling": Choice(choice.family, "scaling", None)}
+        choices.update(dict.fromkeys(tiling.scales, choice))
+    else:
+        choices = choose(tiling, name, layout, own_N or (N if name == "directional" else None))
+    settings = Settings(spin, reality, bool(upsample), "mw", "ducc", float, thread_count(None))
+    return plan_of(build(tiling, choices, settings))
+
+
 class Setup:
     """A plan, with the factor that `original_spin` puts on both tilings."""
 
     def __init__(
         self,
-        family: str,
+        family: str | Variant,
         B: float,
         L: int,
         J_min: int,
@@ -57,20 +91,11 @@ class Setup:
         upsample: bool,
         original_spin: int = 0,
     ) -> None:
-        self._plan = cache(
-            partial(
-                Transform,
-                family,
-                L,
-                lam=B,
-                J_min=J_min,
-                spin=spin,
-                layout="full",
-                N=N,
-                upsample=bool(upsample),
-            )
-        )
+        tiling, spin = tiling_for(B, band_limit(L), J_min), checks.integer("spin", spin)
+        self._plan = cache(partial(_plan, family, tiling, N, spin, upsample))
         self.plan = self._plan(reality=False)
+        bands = [frame_of(self.plan).bands[j] for j in self.plan.scales]
+        self._is_full = all(band.layout == "full" for band in bands)
         self.shapes = {key: band.sampler.shape for key, band in frame_of(self.plan).bands.items()}
         self.L, s = self.plan.L, checks.integer("original_spin", original_spin)
         el = np.arange(self.L)
@@ -80,13 +105,26 @@ class Setup:
         self._factor = (-1.0) ** s * roots * (el >= abs(self.plan.spin))
         grids = [self.shapes[j] for j in self.plan.scales]
         # For its own wavelets pys2let makes room for N at every scale, and fills it with N_j.
-        sizes = [(2 * N - 1, *g[1:]) for g in grids] if family == "directional" else grids
+        is_theirs = self._is_full and all(b.scale.family.name == "directional" for b in bands)
+        sizes = [(2 * (bands[0].scale.N or 1) - 1, *g[1:]) for g in grids] if is_theirs else grids
         self._length = sum(map(math.prod, sizes))
         stops = accumulate(map(math.prod, grids), initial=0)
         self._regions = [slice(start, stop) for start, stop in pairwise(stops)]
-        self._tables = (
-            cache(partial(small.convolutions, self.plan)) if small.fits(self.plan) else None
-        )
+        self._used = sum(map(math.prod, grids))
+        is_small = self._is_full and small.fits(self.plan)
+        self._tables = cache(partial(small.convolutions, self.plan)) if is_small else None
+
+    def require_grids(self, what: str) -> None:
+        """Refuse a layout that has no (γ, β, α) grids of S2LET's shapes."""
+        if not self._is_full:
+            raise ValueError(
+                f"{what} needs S2LET's grids, and layout {self.plan.layout!r} has none; treat "
+                'f_wav as one flat vector, or install with layout="full"'
+            )
+
+    def wavelet(self, key: Key) -> ComplexArray:
+        """Return the harmonics of a wavelet, or of the scaling function."""
+        return frame_of(self.plan).band(key).wavelet()
 
     def scaled(self, flm: ComplexArray) -> Array:
         """Apply the factor of `original_spin`, and drop the degrees below the spin."""
@@ -96,18 +134,19 @@ class Setup:
 
     def _plan_for(self, is_real: bool) -> Transform:
         """Return a real plan, which does half the work, where that gives the same values."""
-        plan = self._plan(reality=is_real and self.plan.spin == 0)
+        plan = self._plan(reality=is_real and self.plan.spin == 0 and self._is_full)
         return plan if 2 * plan.nbytes == self.plan.nbytes else self.plan
 
     def _parts(self, f_wav: Array, f_scal: Array) -> list[Array]:
         return [f_scal, *(f_wav[region] for region in self._regions)]
 
+    @np.errstate(all="ignore")
     def spread(self, flm: ComplexArray, *, dual: bool = False) -> tuple[Array, Array]:
         """Return (f_wav, f_scal) of the analysis or, if `dual`, of the adjoint of the synthesis."""
         if self._tables is not None:
             flm, f_wav = self.scaled(flm), np.empty(self._length, dtype=complex)
             f_scal = np.empty(math.prod(self.shapes["scaling"]), dtype=complex)
-            f_wav[self._regions[-1].stop :] = 0
+            f_wav[self._used :] = 0
             with serial_blas():
                 for table, part in zip(self._tables(dual), self._parts(f_wav, f_scal), strict=True):
                     table.sample(flm, part)
@@ -121,23 +160,25 @@ class Setup:
             _copy(values, f_wav)
         return f_wav, coeffs.scaling.astype(complex).reshape(-1)
 
+    @np.errstate(all="ignore")
     def collect(self, f_wav: ArrayLike, f_scal: ArrayLike, *, dual: bool = False) -> Array:
         """Return the `flm` of the synthesis or, if `dual`, of the adjoint of the analysis."""
-        scaling = sized("f_scal", f_scal, math.prod(self.shapes["scaling"]))
+        scaling = sized("f_scal", f_scal, math.prod(self.shapes["scaling"]), nests=False)
         wavelets = np.asanyarray(f_wav)  # by far the largest array, so it is read in place
-        if wavelets.shape != (self._length,) or wavelets.dtype != complex or np.ma.isMA(wavelets):
-            wavelets = sized("f_wav", wavelets, self._length)
+        is_plain = wavelets.ndim == 1 and wavelets.dtype == complex and not np.ma.isMA(wavelets)
+        if not is_plain or len(wavelets) < self._used:
+            wavelets = sized("f_wav", wavelets, self._used)
         if self._tables is not None:
             flm, given = np.zeros(self.L**2, dtype=complex), self._parts(wavelets, scaling)
-            with serial_blas(), np.errstate(invalid="ignore"):
+            with serial_blas():
                 for table, part in zip(self._tables(not dual), given, strict=True):
                     table.gather(part, flm)
-            return self.scaled(require_finite(flm))
+            return self.scaled(flm)
         frame = frame_of(self._plan_for(not scaling.imag.any() and _is_real(wavelets)))
         parts = dict(zip(self.shapes, self._parts(wavelets, scaling), strict=True))
 
         def values(band: Band, block: int, _: int) -> Array:
-            part = parts[band.key].reshape(band.sampler.shape)
+            part = band.block_of(parts[band.key], block)
             return (
                 _copy(part.real, np.empty(part.shape))
                 if frame.reality
@@ -145,15 +186,20 @@ class Setup:
             )
 
         flm = (
-            frame.gather(values, "adjoint", False)
+            frame.gather(values, "adjoint", False, finite=False)
             if dual
-            else frame.synthesise(values, "synthesis")
+            else frame.synthesise(values, "synthesis", finite=False)
         )
         return self.scaled(flm)
 
 
 # A chain of calls comes back to the same few parameters.
-setup_for = lru_cache(maxsize=4)(Setup)
+_kept = lru_cache(maxsize=4)(Setup)
+
+
+def setup_for(family: str | Variant, *parameters: object) -> Setup:
+    """Return the `Setup` of some parameters."""
+    return _kept(family, *map(plain, parameters))
 
 
 def _parameters(

@@ -36,7 +36,7 @@ def convolutions(plan: Transform, weighted: bool) -> list[Convolution]:
     gain = frame_of(plan).inverse_response[el * el + el] if weighted else 1
     for key, band in frame_of(plan).bands.items():
         n_gamma, rows, columns = (1, *band.sampler.shape)[-3:]
-        flm, reach = plan.wavelet(key).flm, n_gamma // 2
+        flm, reach = band.wavelet(), min(n_gamma // 2, plan.L - 1)
         orders = {
             n: flm[el * el + el + n] * (el >= abs(n)) * gain for n in range(-reach, reach + 1)
         }

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.arrays import Array
 from ..engine.tiling import last_scale, make_tiling
-from .helpers import band_limit, sized
-from .plans import setup_for
+from .helpers import kernel_length, sized
+from .plans import setup_for, tiling_for
 
 
 def axisym_wav_l(B: float, L: int, J_min: int) -> tuple[Array, Array]:
     """Return κ of the scaling function, of shape (L,), and of the scales, a column each."""
-    kernels = make_tiling(band_limit(L), B, J_min, "scale-discretised").kernels
+    kernels = tiling_for(B, L, J_min).kernels
     return kernels[0].copy(), kernels[1:].T.copy()
 
 
@@ -32,10 +32,10 @@ def wavelet_tiling(
 
     As in pys2let, `original_spin` has no effect here, though it has in the transforms.
     """
-    plan = setup_for(family, B, L, J_min, N, spin, False).plan
-    el = np.arange(plan.L)
-    wavelets = np.stack([plan.wavelet(j).flm for j in plan.scales], axis=1)
-    return plan.wavelet("scaling").flm[el * el + el], wavelets
+    setup = setup_for(family, B, L, J_min, N, spin, False)
+    el = np.arange(setup.L)
+    waves = np.stack([setup.wavelet(key) for key in setup.shapes], axis=1)
+    return waves[el * el + el, 0], waves[:, 1:].copy()
 
 
 def _reach(kernel: Array) -> int:
@@ -56,7 +56,7 @@ def construct_hybrid_tiling(
     Each λ ends at its last power below its transition. The scale that peaks there stays at 1 up
     to the next λ's following power, and then falls as that one's scale does.
     """
-    L = band_limit(L)
+    L = kernel_length(L)
     ratios = [checks.above("an entry of Bs", B, 1) for B in np.ravel(Bs)]
     changes = [checks.above("an entry of L_transitions", T, 0) for T in np.ravel(L_transitions)]
     if len(changes) != len(ratios) - 1:
@@ -86,7 +86,7 @@ def construct_hybrid_tiling(
     kernels = np.sqrt(np.where(squares > 1e-14, squares, 0))  # the rest is rounding
     # pys2let rounds B^j to the nearest degree, which can cut a kernel short.
     reaches = np.maximum([*limits, L], [_reach(kernel) for kernel in kernels]).astype(np.int32)
-    scaling_limit = np.float64(ratios[0] ** J_min0)
+    scaling_limit = np.ravel(Bs)[0] ** J_min0
     ends = np.array(bounds, dtype=np.int32)
     return kernels[0], kernels[1:].T.copy(), scaling_limit, reaches[1:], len(edges) - 1, ends
 
@@ -95,8 +95,9 @@ def manual_kernels(
     L: int, scal_l: ArrayLike, wav_l: ArrayLike, scal_bandlimit: float, wav_bandlimits: ArrayLike
 ) -> tuple[Array, list[int]]:
     """Return a manual tiling's kernels, a row each, and their band-limits, scaling first."""
-    L, given = band_limit(L), [scal_bandlimit, *np.ravel(wav_bandlimits)]
-    limits = [checks.integer("a band-limit", math.ceil(limit), 1, L) for limit in given]
+    L, given = kernel_length(L), [scal_bandlimit, *np.ravel(wav_bandlimits)]
+    limits = [checks.integer("a band-limit", math.ceil(limit), 1) for limit in given]
+    limits[1:] = [min(limit, L) for limit in limits[1:]]
     wavelets = sized("the wavelet kernels, scale after scale,", wav_l, L * (len(limits) - 1))
     return np.vstack([sized("the scaling kernel", scal_l, L), wavelets.reshape(-1, L)]).real, limits
 

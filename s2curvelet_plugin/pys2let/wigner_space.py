@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import wigner
 from .._support.arrays import Array
 from ..sphere import harmonics
 from ..transform import frame_of
@@ -23,8 +22,14 @@ def wigner_norm(L: int) -> Array:
     return harmonics.per_harmonic(8 * np.pi**2 / (2 * np.arange(L) + 1))
 
 
+def _exists(L: int, N: int) -> Array:
+    """Say which (n, ℓm) have |n| ≤ ℓ. In C order they are so3's compact array."""
+    return np.arange(L * L) >= np.arange(1 - N, N)[:, None] ** 2
+
+
 def _limits(setup: Setup) -> dict[int, tuple[int, int]]:
     """Return (L_j, N_j) by scale."""
+    setup.require_grids("the transform to Wigner space")
     return {j: (setup.shapes[j][1], (setup.shapes[j][0] + 1) // 2) for j in setup.plan.scales}
 
 
@@ -33,24 +38,26 @@ def _scaling_window(setup: Setup) -> Array:
     return harmonics.per_harmonic(window[: setup.shapes["scaling"][0]])
 
 
+@np.errstate(all="ignore")
 def _spread(setup: Setup, flm: ArrayLike, normed: bool) -> tuple[Array, Array]:
     flm, parts = setup.scaled(sized("flm", flm, setup.L**2)), []
     for j, (L, N) in _limits(setup).items():
-        flmn = by_order(setup.plan.wavelet(j).flm, L, N).conj() * flm[: L * L]
-        parts.append(wigner.to_so3(flmn * wigner_norm(L) if normed else flmn, compact=True))
+        flmn = by_order(setup.wavelet(j), L, N).conj() * flm[: L * L]
+        parts.append((flmn * wigner_norm(L) if normed else flmn)[_exists(L, N)])
     window = _scaling_window(setup)
-    return np.concatenate(parts), flm[: window.size] * window
+    return np.concatenate([np.zeros(0, complex), *parts]), flm[: window.size] * window
 
 
+@np.errstate(all="ignore")
 def _collect(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike, normed: bool) -> Array:
     limits, window = _limits(setup), _scaling_window(setup)
     sizes = [sum(max(L * L - n * n, 0) for n in range(1 - N, N)) for L, N in limits.values()]
-    parts = np.split(sized("f_wav_lmn", f_wav_lmn, sum(sizes)), np.cumsum(sizes)[:-1])
+    parts = np.split(sized("f_wav_lmn", f_wav_lmn, sum(sizes)), np.cumsum(sizes, dtype=int))[:-1]
     flm = harmonics.resize(sized("f_scal_lm", f_scal_lm, window.size) * window, setup.L)
     for (j, (L, N)), part in zip(limits.items(), parts, strict=True):
-        terms = by_order(setup.plan.wavelet(j).flm, L, N) * wigner.from_so3(
-            part, L, N, compact=True
-        )
+        terms = np.zeros((2 * N - 1, L * L), dtype=complex)
+        terms[_exists(L, N)] = part
+        terms *= by_order(setup.wavelet(j), L, N)
         flm[: L * L] += terms.sum(axis=0) * (wigner_norm(L) if normed else 1)
     return setup.scaled(flm)
 

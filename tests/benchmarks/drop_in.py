@@ -1,9 +1,14 @@
 """The drop-in against pys2let, on the same map."""
 
+import tempfile
+from pathlib import Path
+
+import numpy as np
 import pys2let as theirs
 
 from s2curvelet_plugin import pys2let as ours
 
+from ..pys2let.scripts import run
 from ..support import random_signal
 from .harness import close_to, race, table
 
@@ -36,3 +41,17 @@ def speed():
             gain = seconds["theirs"] / seconds["ours"]
             rows[-1].append(f"{gain:.1f} ({1e3 * seconds['ours']:.3g} ms)")
     return table(["L", "Map", *CASES], rows)
+
+
+def chain():
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for L in (16, 32, 64):
+            runs = [
+                [run("chain", library, Path(folder), L, 6400 // L) for library in ("ours", "real")]
+                for _ in range(3)
+            ]
+            ours_, real = np.median([[seconds for _, seconds in pair] for pair in runs], axis=0)
+            apart = np.abs(runs[0][0][0] - runs[0][1][0]).max()
+            rows.append([L, f"{real / ours_:.1f}", f"{apart:.0e}"])
+    return table(["L", "Times faster with `install()`", "Largest difference of the samples"], rows)

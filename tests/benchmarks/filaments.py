@@ -1,5 +1,6 @@
 """`filaments` on skies that none of its constants was chosen on, beside other line finders."""
 
+import logging
 import tempfile
 import time
 import warnings
@@ -24,6 +25,7 @@ def _hough(pixels, length, background, finest=512):
     """Return sphericalrht's best response, and its Q + iU. The sizes are in degrees."""
     from sphericalrht import CubeAndStokes
 
+    logging.disable(logging.INFO)  # it makes every library print its log
     with (
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(action="ignore"),
@@ -201,25 +203,20 @@ pixels += np.random.default_rng(0).normal(0, 1, pixels.size)
 
 
 def cost():
-    names = {"np": np}
-    exec(_SKY.format(seed=SEED, nside=512), names)
-    pixels, seconds = names["pixels"], []
+    names, rows = {"np": np}, []
     s2c.filaments(s2c.example_sky(32))  # loads the compiled loops
-    _hough(pixels, 1.25, 0.5)  # sphericalrht keeps its kernel on disk
-    for search in (
-        lambda: s2c.filaments(healpix(pixels), threads=THREADS),
-        lambda: _hough(pixels, 1.25, 0.5),
-    ):
+    for nside, state in ((128, "as it is"), (512, "held to a sixteenth of its pixels")):
+        exec(_SKY.format(seed=SEED, nside=nside), names)
+        pixels = names["pixels"]
+        _hough(pixels, 1.25, 0.5)  # sphericalrht keeps its kernel on disk
         start = time.perf_counter()
-        search()
-        seconds.append(time.perf_counter() - start)
+        s2c.filaments(healpix(pixels), threads=THREADS)
+        ours = time.perf_counter() - start
+        _hough(pixels, 1.25, 0.5)
+        theirs = time.perf_counter() - start - ours
+        share = f"{ours / theirs:.2f} ({ours:.1f} s against {theirs:.0f} s)"
+        rows.append([f"Time at nside {nside}, as a share of sphericalrht's, {state}", share])
     work = f"s2c.filaments(s2c.Signal.from_healpix(pixels), threads={THREADS})"
     peak = peak_growth(_SKY.format(seed=SEED, nside=2048), work) + 8 * 12 * 2048**2
-    rows = [
-        [
-            "Time at nside 512, as a share of sphericalrht's",
-            f"{seconds[0] / seconds[1]:.3f} ({seconds[0]:.0f} s against {seconds[1]:.0f} s)",
-        ],
-        ["Peak memory at nside 2048, with the map", f"{peak / 1e9:.1f} GB"],
-    ]
+    rows.append(["Peak memory at nside 2048, with the map", f"{peak / 1e9:.1f} GB"])
     return table(["With default options", "Measured"], rows)

@@ -22,6 +22,10 @@ CASES = [
     (2, 9, 0, 9, 1),
     (1.5, 10, 3, 1, 0),
     (2, 12, 1, 8, -3),
+    (2, 8, 1, 11, 0),
+    (2, 8, 2, 10, 1),
+    (2, 8, 4, 2, 0),
+    (2, 1, 0, 1, 0),
 ]
 NAMES = [n for n, f in vars(theirs).items() if callable(f) and not n.startswith("_")]
 
@@ -31,7 +35,7 @@ def path(request, monkeypatch):
     """Small L goes through tables, and large L through ducc0: try both on every case."""
     if request.param == "recurrence":
         monkeypatch.setattr(small, "MAX_L", 0)
-    plans.setup_for.cache_clear()
+    plans._kept.cache_clear()
 
 
 def agree(name, *arguments):
@@ -40,7 +44,7 @@ def agree(name, *arguments):
     pairs = zip(result, expected, strict=True) if type(expected) is tuple else [(result, expected)]
     for a, b in pairs:
         assert np.asarray(a).dtype == np.asarray(b).dtype
-        assert error(a, b) <= 1e-11 * max(np.abs(b).max(), 1), name
+        assert error(a, b) <= 1e-11 * np.abs(b).max(initial=1), name
     return expected
 
 
@@ -48,8 +52,17 @@ def like(rng, arrays):
     return [random_complex(rng, *array.shape) for array in arrays]
 
 
+def N_above_L_adds_angles_alone(case):
+    """With `upsample`, pys2let runs past its arrays here, so a smaller N is the reference."""
+    B, L, J_min, N, spin = case
+    f, least = random_complex(np.random.default_rng(0), L * (2 * L - 1)), L - (N + L) % 2
+    mine = ours.analysis_px2wav(f, B, L, J_min, N, spin, 1)[0].reshape(-1, 2 * N - 1, f.size)
+    peer = theirs.analysis_px2wav(f, B, L, J_min, least, spin, 1)[0].reshape(len(mine), -1, f.size)
+    assert error(mine[:, 0], peer[:, 0]) < 1e-11
+
+
 def test_all_33_functions_have_the_same_positional_arguments():
-    assert sorted(NAMES) == sorted(ours.__all__)
+    assert {*NAMES, "np", "install"} == set(ours.__all__)
     assert len(NAMES) == 33
     for name in NAMES:
         mine, peer = (inspect.signature(getattr(m, name)).parameters for m in (ours, theirs))
@@ -60,6 +73,8 @@ def test_all_33_functions_have_the_same_positional_arguments():
 @pytest.mark.parametrize(("upsample", "original_spin"), [(0, 0), (1, 0), (0, 2), (1, -1)])
 @pytest.mark.parametrize("case", CASES)
 def test_directional_functions_agree(case, upsample, original_spin):
+    if upsample and case[3] > case[1]:
+        return N_above_L_adds_angles_alone(case)
     rng, L, P = np.random.default_rng(0), case[1], (*case, upsample, False, original_spin)
     f, flm = random_complex(rng, L * (2 * L - 1)), random_complex(rng, L * L)
     buffers = like(rng, agree("analysis_px2wav", f, *P))

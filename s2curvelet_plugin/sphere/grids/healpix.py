@@ -137,6 +137,14 @@ class Healpix(HarmonicGrid):
             ]
         return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
 
+    def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        """The fit is G⁻¹YᴴA with a symmetric G, so its adjoint is AYG⁻¹."""
+        alm, rings = harmonics.to_alm(flm, spin, reality), self.rings()
+        for rows in [slice(None)] if spin else [slice(i, i + 1) for i in range(len(alm))]:
+            alm[rows] = healpix_fit.solve(alm[rows], rings, abs(spin), threads)
+        solved = harmonics.to_flm(alm, spin) * self.pixel_areas()
+        return self.synthesise(solved, spin, reality, threads)
+
     def unexplained_share(self, pixels: Array, flm: ComplexArray, spin: int, threads: int) -> float:
         """Use Pythagoras, which needs no transform: a fit is orthogonal to what it leaves."""
         L, total = harmonics.band_limit(flm), energy(pixels) * float(self.pixel_areas())

@@ -1,10 +1,10 @@
 """The least-squares harmonics of a HEALPix map, which has no exact quadrature."""
 
-import ducc0
 import numpy as np
 
 from ..._support import checks
-from ..._support.arrays import Array, ComplexArray
+from ..._support.arrays import Array, ComplexArray, RealArray
+from .. import harmonics
 from .healpix_gram import gram
 from .rings import Rings
 
@@ -21,17 +21,29 @@ def has_gram(nside: int, L: int) -> bool:
     return nside >= _GRAM_FROM and 2 * nside >= L
 
 
+def _threads(rings: Rings, threads: int) -> int:
+    return threads if len(rings.theta) > 4 * _SERIAL_UP_TO else 1
+
+
+def _areas(rings: Rings) -> RealArray:
+    return np.full(len(rings.theta), 4 * np.pi / rings.size)
+
+
 def fit(maps: Array, rings: Rings, L: int, spin: int, threads: int) -> ComplexArray:
     """Return the `alm` that best fits one map, or (Q, U), in RING order."""
-    nside = (len(rings.theta) + 1) // 4
-    threads = threads if nside > _SERIAL_UP_TO else 1
-    area = np.full(len(rings.theta), 4 * np.pi / maps.shape[1])
+    sums = rings.summed(maps, _areas(rings), L, spin, _threads(rings, threads))
+    return solve(sums, rings, spin, threads)
+
+
+def solve(alm: ComplexArray, rings: Rings, spin: int, threads: int) -> ComplexArray:
+    """Apply the inverse of the normal equations' matrix to `alm`, which may be overwritten."""
+    nside, L = (len(rings.theta) + 1) // 4, harmonics.alm_band_limit(alm)
     if has_gram(nside, L):
-        options = rings.options(L, spin, adjoint=True)
-        alm = ducc0.sht.adjoint_synthesis(map=maps, ringfactor=area, nthreads=threads, **options)
         gram(nside, L, spin, threads).solve(alm, threads)
         return alm
-    alm, converged = rings.fit(maps, area, L, spin, threads, _MAX_ITERATIONS)
+    alm, converged = rings.solve(
+        alm, _areas(rings), spin, _threads(rings, threads), _MAX_ITERATIONS
+    )
     if not converged:
         checks.warn(
             f"the HEALPix analysis at L={L}, nside={nside} did not converge in {_MAX_ITERATIONS} "

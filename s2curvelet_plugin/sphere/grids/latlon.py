@@ -208,7 +208,13 @@ class LatLon(HarmonicGrid):
             return harmonics.resize(flm, L)
         areas = band_areas(rings.theta, whole.shape[1])[:, 0].copy()
         fits = [
-            rings.fit(maps, areas, kept, abs(spin), threads, _MAX_ITERATIONS)
+            rings.solve(
+                rings.summed(maps, areas, kept, abs(spin), threads),
+                areas,
+                abs(spin),
+                threads,
+                _MAX_ITERATIONS,
+            )
             for _, maps in real_fields(q_plus_iu(whole.reshape(-1), spin), spin)
         ]
         if not all(converged for _, converged in fits):

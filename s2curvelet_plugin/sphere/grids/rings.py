@@ -60,14 +60,19 @@ class Rings:
             some = {name: options[name][own] for name in ("theta", "nphi", "phi0", "ringstart")}
             ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options | some)
 
-    def fit(
-        self, maps: Array, areas: RealArray, L: int, spin: int, threads: int, steps: int
-    ) -> tuple[ComplexArray, bool]:
-        """Return the `alm` that best fits one map, or (Q, U), and whether it converged."""
-        options = {**self.options(L, spin), "nthreads": threads}
+    def summed(
+        self, maps: Array, areas: RealArray, L: int, spin: int, threads: int
+    ) -> ComplexArray:
+        """Return the adjoint of the synthesis, applied to one map or (Q, U) times the areas."""
+        options = self.options(L, spin, adjoint=True)
+        return ducc0.sht.adjoint_synthesis(map=maps, ringfactor=areas, nthreads=threads, **options)
 
-        def summed(pixels: Array) -> ComplexArray:
-            return ducc0.sht.adjoint_synthesis(map=pixels, ringfactor=areas, **options)
+    def solve(
+        self, sums: ComplexArray, areas: RealArray, spin: int, threads: int, steps: int
+    ) -> tuple[ComplexArray, bool]:
+        """Return the `alm` that best fits a map, given it `summed`, and whether it converged."""
+        L = harmonics.alm_band_limit(sums)
+        options = {**self.options(L, spin), "nthreads": threads}
 
         def dot(a: Array, b: Array) -> float:
             """Count each order m > 0 twice, for its mirror image."""
@@ -75,8 +80,10 @@ class Rings:
 
         with serial_blas():
             alm, residual = conjugate_residual(
-                lambda x: summed(ducc0.sht.synthesis(alm=x, **options)),
-                summed(maps),
+                lambda x: self.summed(
+                    ducc0.sht.synthesis(alm=x, **options), areas, L, spin, threads
+                ),
+                sums,
                 dot,
                 _TOLERANCE,
                 steps,
@@ -136,6 +143,10 @@ class HarmonicGrid(Grid):
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Return the `flm` of a map with no missing pixel."""
 
+    def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        """Return the adjoint of `analyse`, for plain sums over the pixels and over `flm`."""
+        raise NotImplementedError
+
     @abstractmethod
     def rings(self) -> Rings:
         """Return rings from whose values `from_rings` makes a map."""
@@ -173,9 +184,8 @@ class HarmonicGrid(Grid):
         """Return the adjoint of `synthesise`, applied to a map times the areas of its pixels."""
         rings, values = self.rings(), q_plus_iu(self.to_rings(pixels, threads), spin)
         areas = self.ring_areas().copy()
-        options = {**rings.options(L, abs(spin), True), "ringfactor": areas, "nthreads": threads}
         alm = [
-            ducc0.sht.adjoint_synthesis(map=maps, **options)
+            rings.summed(maps, areas, L, abs(spin), threads)
             for _, maps in real_fields(values, spin)
         ]
         return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)

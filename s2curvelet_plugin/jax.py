@@ -1,0 +1,203 @@
+"""The transform in JAX: `jit`, `vmap`, `grad`, `jvp` and `linear_transpose`, on the CPU."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Any
+
+try:
+    import jax
+    import jax.numpy as jnp
+    import jaxbind
+except ImportError as error:
+    raise ImportError(f"{error}; pip install 's2curvelet-plugin[jax]'") from error
+from jax.typing import ArrayLike
+
+from . import linear
+from ._support.arrays import Array
+from .engine.frame import Key
+from .linear import Linear
+from .sphere.grids.grid import Grid
+from .transform import Transform
+
+__all__ = ["analysis", "join", "split", "synthesis"]
+
+# Compiled code names its operation by a number, and may run at any later time.
+_numbers: dict[Linear, int] = {}
+_operations: dict[int, Linear] = {}
+
+
+def _forward(out: tuple[Array], given: tuple[Array], keywords: Any) -> None:
+    _operations[jaxbind.load_kwargs(keywords)["number"]].apply(given[0], out[0])
+
+
+def _backward(out: tuple[Array], given: tuple[Array], keywords: Any) -> None:
+    _operations[jaxbind.load_kwargs(keywords)["number"]].T.apply(given[0], out[0])
+
+
+def _result(operation: Linear, x: Any) -> tuple[Any, ...]:
+    operation.require_memory(x.shape, x.dtype.itemsize)
+    return ((operation.output_shape(x.shape), x.dtype),)
+
+
+_call = jaxbind.get_linear_call(
+    _forward,
+    _backward,
+    lambda x, number: _result(_operations[number], x),
+    lambda x, number: _result(_operations[number].T, x),
+)
+
+
+def _apply(operation: Linear, x: jax.Array) -> jax.Array:
+    number = _numbers.setdefault(operation, id(operation))
+    _operations.setdefault(number, operation)
+    return _call(x, number=number)[0]
+
+
+def _inexact(x: ArrayLike) -> jax.Array:
+    array = jnp.asarray(x)
+    least = jnp.float32 if jnp.issubdtype(array.dtype, jnp.inexact) else float
+    return array.astype(jnp.result_type(array, least, jnp.float32))
+
+
+def _pairs(x: jax.Array) -> jax.Array:
+    return jnp.stack([x.real, x.imag], axis=-1)
+
+
+def _complex(pairs: jax.Array) -> jax.Array:
+    return jax.lax.complex(pairs[..., 0], pairs[..., 1])
+
+
+def analysis(x: ArrayLike, transform: Transform, *, grid: Grid | None = None) -> jax.Array:
+    """Return the wavelet coefficients of harmonics or of a map, as a differentiable operation.
+
+    Parameters
+    ----------
+    x
+        Any leading axes, then L² harmonics in ssht's order, an MW map of shape (L, 2L−1), or a
+        HEALPix map in RING order. A map with a spin is complex, as Q + iU. A real plan sees the
+        real part of the signal that the harmonics describe. No pixel counts as missing.
+    transform
+        The plan.
+    grid
+        A HEALPix or MW `Grid`, for a map whose shape does not tell: NESTED, or MWSS.
+
+    Returns
+    -------
+    jax.Array
+        Reals, laid out along the last axis as `Coefficients.flat`, in the precision of `x`.
+
+    Raises
+    ------
+    ValueError
+        If `x` does not suit the plan, or L is over 2.5 nside.
+
+    Examples
+    --------
+    >>> import jax
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> x = jax.numpy.asarray(s2c.example_sky(4).to_healpix())
+    >>> jax.grad(lambda x: (s2c.jax.analysis(x, plan) ** 2).sum())(x).shape
+    (192,)
+    """
+    x = _inexact(x)
+    operation = linear.analysis_of(transform, x.shape, jnp.iscomplexobj(x), grid)
+    return _apply(operation, _pairs(x) if operation.is_complex else x)
+
+
+def synthesis(c: ArrayLike, transform: Transform, *, grid: Grid | None = None) -> jax.Array:
+    """Return the harmonics or the map of some coefficients, as a differentiable operation.
+
+    Parameters
+    ----------
+    c
+        Coefficients as `analysis` returns them, with any leading axes.
+    transform
+        The plan.
+    grid
+        A HEALPix or MW `Grid` to draw the map on. By default the result is harmonics.
+
+    Returns
+    -------
+    jax.Array
+        In the precision of `c`. There is no remainder: only degrees below L come back.
+
+    Raises
+    ------
+    ValueError
+        If `c` does not suit the plan.
+
+    Examples
+    --------
+    >>> import jax
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> c = jax.numpy.asarray(plan.zeros().flat)
+    >>> tuple(s2c.jax.synthesis(c, plan, grid=s2c.Grid.of("healpix", nside=4)).shape)
+    (192,)
+    """
+    c = _inexact(c)
+    operation = linear.synthesis_of(transform, c.shape, jnp.iscomplexobj(c), grid)
+    return _complex(_apply(operation, c)) if operation.is_complex else _apply(operation, c)
+
+
+def split(c: ArrayLike, transform: Transform) -> dict[Key, jax.Array]:
+    """Return flat coefficients scale by scale.
+
+    Parameters
+    ----------
+    c
+        Coefficients as `analysis` returns them, with any leading axes.
+    transform
+        The plan.
+
+    Returns
+    -------
+    dict
+        For `"scaling"` and each j, an array shaped like `Coefficients[j]`, and complex if that is.
+
+    Examples
+    --------
+    >>> import jax
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> list(s2c.jax.split(jax.numpy.asarray(plan.zeros().flat), plan))
+    ['scaling', 2, 3]
+    """
+    c, parts = _inexact(c), list(linear.parts_of(transform))
+    linear.check_flat(transform, c.shape, jnp.iscomplexobj(c))
+    pieces = jnp.split(c, list(accumulate(part.size for part in parts[:-1])), axis=-1)
+    scales = OrderedDict[Key, jax.Array]()  # JAX sorts a plain dict, and cannot sort these keys
+    for part, piece in zip(parts, pieces, strict=True):
+        piece = piece.reshape(*c.shape[:-1], *part.shape, *[2] * part.is_complex)
+        scales[part.key] = _complex(piece) if part.is_complex else piece
+    return scales
+
+
+def join(scales: Mapping[Key, ArrayLike], transform: Transform) -> jax.Array:
+    """Invert `split`.
+
+    Parameters
+    ----------
+    scales
+        An array for `"scaling"` and for each j.
+    transform
+        The plan.
+
+    Returns
+    -------
+    jax.Array
+        Coefficients as `synthesis` takes them.
+
+    Examples
+    --------
+    >>> import jax
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> scales = s2c.jax.split(jax.numpy.asarray(plan.zeros().flat), plan)
+    >>> tuple(s2c.jax.join(scales, plan).shape) == plan.zeros().flat.shape
+    True
+    """
+    pieces = []
+    for part in linear.parts_of(transform, set(scales)):
+        piece = _inexact(scales[part.key])
+        batch = part.batch_of(piece.shape, jnp.iscomplexobj(piece))
+        pieces.append((_pairs(piece) if part.is_complex else piece).reshape(*batch, part.size))
+    return jnp.concatenate(pieces, axis=-1)

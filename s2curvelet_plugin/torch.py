@@ -1,0 +1,194 @@
+"""The transform in PyTorch: autograd in both modes, and `torch.func`. It runs on the CPU."""
+
+from collections.abc import Mapping
+from typing import Any
+
+try:
+    import torch
+except ImportError as error:
+    raise ImportError(f"{error}; pip install 's2curvelet-plugin[torch]'") from error
+
+from . import linear
+from .engine.frame import Key
+from .linear import Linear
+from .sphere.grids.grid import Grid
+from .transform import Transform
+
+__all__ = ["analysis", "join", "split", "synthesis"]
+
+
+class _Function(torch.autograd.Function):
+    @staticmethod
+    def forward(x: torch.Tensor, operation: Linear) -> torch.Tensor:
+        operation.require_memory(x.shape, x.element_size())
+        out = torch.empty(operation.output_shape(x.shape), dtype=x.dtype, device="cpu")
+        operation.apply(x.numpy(force=True), out.numpy())
+        return out.to(x.device)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
+        ctx.operation = inputs[1]
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor, None]:
+        return _apply(ctx.operation.T, gradients[0]), None
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: torch.Tensor) -> torch.Tensor:
+        return _apply(ctx.operation, tangents[0])
+
+    @staticmethod
+    def vmap(info: Any, in_dims: Any, *inputs: Any) -> tuple[torch.Tensor, int]:
+        return _apply(inputs[1], inputs[0].movedim(in_dims[0], 0)), 0
+
+
+def _apply(operation: Linear, x: torch.Tensor) -> torch.Tensor:
+    apply: Any = _Function.apply
+    return apply(x, operation)
+
+
+def _inexact(x: torch.Tensor) -> torch.Tensor:
+    x = torch.as_tensor(x)
+    return x.to(torch.promote_types(x.dtype, torch.float32))
+
+
+def _pairs(x: torch.Tensor) -> torch.Tensor:
+    return torch.view_as_real(x.to(torch.promote_types(x.dtype, torch.complex64)).resolve_conj())
+
+
+def _complex(pairs: torch.Tensor) -> torch.Tensor:
+    return torch.complex(*pairs.unbind(-1))
+
+
+def analysis(x: torch.Tensor, transform: Transform, *, grid: Grid | None = None) -> torch.Tensor:
+    """Return the wavelet coefficients of harmonics or of a map, as a differentiable operation.
+
+    Parameters
+    ----------
+    x
+        Any leading axes, then L² harmonics in ssht's order, an MW map of shape (L, 2L−1), or a
+        HEALPix map in RING order. A map with a spin is complex, as Q + iU. A real plan sees the
+        real part of the signal that the harmonics describe. No pixel counts as missing.
+    transform
+        The plan.
+    grid
+        A HEALPix or MW `Grid`, for a map whose shape does not tell: NESTED, or MWSS.
+
+    Returns
+    -------
+    torch.Tensor
+        Reals, laid out along the last axis as `Coefficients.flat`, in the precision of `x`.
+
+    Raises
+    ------
+    ValueError
+        If `x` does not suit the plan, or L is over 2.5 nside.
+
+    Examples
+    --------
+    >>> import torch
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> x = torch.tensor(s2c.example_sky(4).to_healpix())
+    >>> s2c.torch.analysis(x.requires_grad_(), plan).square().sum().backward()
+    >>> tuple(x.grad.shape)
+    (192,)
+    """
+    x = _inexact(x)
+    operation = linear.analysis_of(transform, tuple(x.shape), x.is_complex(), grid)
+    return _apply(operation, _pairs(x) if operation.is_complex else x)
+
+
+def synthesis(c: torch.Tensor, transform: Transform, *, grid: Grid | None = None) -> torch.Tensor:
+    """Return the harmonics or the map of some coefficients, as a differentiable operation.
+
+    Parameters
+    ----------
+    c
+        Coefficients as `analysis` returns them, with any leading axes.
+    transform
+        The plan.
+    grid
+        A HEALPix or MW `Grid` to draw the map on. By default the result is harmonics.
+
+    Returns
+    -------
+    torch.Tensor
+        In the precision of `c`. There is no remainder: only degrees below L come back.
+
+    Raises
+    ------
+    ValueError
+        If `c` does not suit the plan.
+
+    Examples
+    --------
+    >>> import torch
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> c = torch.tensor(plan.zeros().flat)
+    >>> tuple(s2c.torch.synthesis(c, plan, grid=s2c.Grid.of("healpix", nside=4)).shape)
+    (192,)
+    """
+    c = _inexact(c)
+    operation = linear.synthesis_of(transform, tuple(c.shape), c.is_complex(), grid)
+    return _complex(_apply(operation, c)) if operation.is_complex else _apply(operation, c)
+
+
+def split(c: torch.Tensor, transform: Transform) -> dict[Key, torch.Tensor]:
+    """Return flat coefficients scale by scale.
+
+    Parameters
+    ----------
+    c
+        Coefficients as `analysis` returns them, with any leading axes.
+    transform
+        The plan.
+
+    Returns
+    -------
+    dict
+        For `"scaling"` and each j, an array shaped like `Coefficients[j]`, and complex if that is.
+
+    Examples
+    --------
+    >>> import torch
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> list(s2c.torch.split(torch.tensor(plan.zeros().flat), plan))
+    ['scaling', 2, 3]
+    """
+    c, parts, scales = _inexact(c), list(linear.parts_of(transform)), {}
+    linear.check_flat(transform, tuple(c.shape), c.is_complex())
+    for part, piece in zip(parts, torch.split(c, [part.size for part in parts], -1), strict=True):
+        piece = piece.reshape(*c.shape[:-1], *part.shape, *[2] * part.is_complex)
+        scales[part.key] = _complex(piece) if part.is_complex else piece
+    return scales
+
+
+def join(scales: Mapping[Key, torch.Tensor], transform: Transform) -> torch.Tensor:
+    """Invert `split`.
+
+    Parameters
+    ----------
+    scales
+        An array for `"scaling"` and for each j.
+    transform
+        The plan.
+
+    Returns
+    -------
+    torch.Tensor
+        Coefficients as `synthesis` takes them.
+
+    Examples
+    --------
+    >>> import torch
+    >>> plan = s2c.Transform("curvelet", 8)
+    >>> scales = s2c.torch.split(torch.tensor(plan.zeros().flat), plan)
+    >>> tuple(s2c.torch.join(scales, plan).shape) == plan.zeros().flat.shape
+    True
+    """
+    pieces = []
+    for part in linear.parts_of(transform, set(scales)):
+        piece = _inexact(scales[part.key])
+        batch = part.batch_of(tuple(piece.shape), piece.is_complex())
+        pieces.append((_pairs(piece) if part.is_complex else piece).reshape(*batch, part.size))
+    return torch.cat(pieces, dim=-1)

@@ -1,0 +1,71 @@
+"""The value and gradient of half the energy of the coefficients, in JAX and in PyTorch."""
+
+import jax
+import numpy as np
+import torch
+
+import s2curvelet_plugin as s2c
+
+from ..support import random_signal
+from .harness import THREADS, close_to, race, table, unchecked
+
+jax.config.update("jax_enable_x64", True)
+
+
+def _in_jax(loss, x):
+    both, x = jax.jit(jax.value_and_grad(loss)), jax.numpy.asarray(x)
+    return lambda: np.asarray(jax.block_until_ready(both(x))[1]).conj()
+
+
+def _ours(plan, x):
+    def in_torch():
+        tensor = torch.tensor(x, requires_grad=True)
+        c = s2c.torch.analysis(tensor, plan)
+        (c @ c / 2).backward()
+        return tensor.grad.numpy()
+
+    return {
+        "JAX": _in_jax(lambda x: (s2c.jax.analysis(x, plan) ** 2).sum() / 2, x),
+        "PyTorch": in_torch,
+    }
+
+
+def overhead():
+    rows, signal = [], random_signal(256)
+    for name, options in {
+        "Curvelets, compact": {},
+        "Directional, N = 5": {"family": "directional", "N": 5},
+    }.items():
+        plan = s2c.plan_for(signal, threads=THREADS, **options)
+
+        def plain(plan=plan):
+            return plan.analysis_adjoint(plan.analysis(signal)).flm
+
+        check, ours = close_to(plain(), 1e-12), _ours(plan, signal.flm)
+        seconds = race(9, plain=(plain, check), **{k: (f, check) for k, f in ours.items()})
+        ratios = [f"{seconds[k] / seconds['plain']:.2f}" for k in ours]
+        rows.append([name, f"{1e3 * seconds['plain']:.0f} ms", *ratios])
+    return table(
+        ["L = 256", "Analysis and its adjoint", "JAX, times that", "PyTorch, times that"], rows
+    )
+
+
+def against_s2wav(L=128, N=5):
+    import s2wav
+
+    signal = random_signal(L)
+    plan, f = s2c.plan_for(signal, "directional", N=N, threads=THREADS), signal.to_mw()
+    filters = s2wav.filters.filters_directional_vectorised(L, N, 2)
+    tables = s2wav.construct.generate_wigner_precomputes(L, N, 2, forward=False, reality=True)
+
+    def theirs(f):
+        parts = s2wav.analysis(f, L, N, 2, reality=True, filters=filters, precomps=tables)
+        return sum((abs(each) ** 2).sum() for each in jax.tree.leaves(parts)) / 2
+
+    value = (s2c.jax.analysis(f, plan) ** 2).sum() / 2
+    assert abs(theirs(f) / value - 1) < 1e-9
+    ours = {name: (function, unchecked) for name, function in _ours(plan, f).items()}
+    seconds = race(2, theirs=(_in_jax(theirs, f), unchecked), **ours)
+    gains = [f"{seconds['theirs'] / seconds[name]:.0f}" for name in ours]
+    header = ["From an MW map", "s2wav, compiled", "JAX, times faster", "PyTorch, times faster"]
+    return table(header, [[f"L = {L}, N = {N}", f"{seconds['theirs']:.2f} s", *gains]])
