@@ -1,4 +1,11 @@
-from . import jax as jax, plot as plot, pys2let as pys2let, torch as torch, wigner as wigner
+from . import (
+    ball as ball,
+    jax as jax,
+    plot as plot,
+    pys2let as pys2let,
+    torch as torch,
+    wigner as wigner,
+)
 from ._support.checks import (
     ConvergenceWarning as ConvergenceWarning,
     MissingPixelsWarning as MissingPixelsWarning,

@@ -82,6 +82,46 @@ class ReadOptions(FileOptions, total=False):
     threads: Annotated[int | None, Flag()]
 
 
+class AxisOptions(TypedDict, total=False):
+    """The keywords that say where the shells of a ball lie. None is the same as leaving one out.
+
+    Parameters
+    ----------
+    axis
+        What the positions are: "depth", "elevation" or "radius". For arrays the default is
+        "radius".
+    axis_unit
+        Their unit, unless they are a `Quantity`. Depths and elevations are in "m" or "km". A radius
+        may have any unit, or "" for none.
+    surface
+        The radius at depth 0, in that unit. By default the Earth's, 6371 km.
+
+    Examples
+    --------
+    >>> where = s2c.ball.AxisOptions(axis="depth", axis_unit="km")
+    >>> s2c.ball.Signal.from_healpix(np.ones((2, 48)), [100, 371], **where).radii
+    array([6271., 6000.])
+    """
+
+    axis: Annotated[str | None, Flag("--axis NAME", "The shells' depth, elevation or radius.")]
+    axis_unit: Annotated[str | None, Flag("--axis-unit NAME", "Of the positions: m or km.")]
+    surface: Annotated[
+        float | None, Flag("--surface FLOAT", "The radius at depth 0.  [default: 6371 km]")
+    ]
+
+
+class StackOptions(ReadOptions, AxisOptions, total=False):
+    """The keywords of `ball.read`."""
+
+
+class RadialOptions(TypedDict, total=False):
+    """The keywords of `ball.Transform` that are its own."""
+
+    basis: Annotated[str | None, Flag("--basis cosine|laguerre", "Radial.  [default: cosine]")]
+    nu: Annotated[float | None, Flag("--nu FLOAT", "Ratio between radial scales.  [default: 2]")]
+    K_min: Annotated[int | None, Flag("--K-min INTEGER", "Coarsest radial scale.  [default: 1]")]
+
+
 class GridOptions(TypedDict, total=False):
     """The options that choose the grid to write on. `write` describes them."""
 
@@ -135,6 +175,10 @@ class PlanOptions(TransformOptions, total=False):
             "curvelet",
         ),
     ]
+
+
+class BallOptions(PlanOptions, RadialOptions, total=False):
+    """The keywords of `ball.Transform`."""
 
 
 class MapOptions(TypedDict, total=False):
@@ -216,7 +260,11 @@ def takes(options: type) -> Callable[[_Function], _Function]:
             return function(*arguments, **given)
 
         kind = inspect.Parameter.KEYWORD_ONLY
-        added = [inspect.Parameter(name, kind, default=flags[name].default) for name in flags]
+        added = [
+            inspect.Parameter(name, kind, default=flags[name].default)
+            for name in flags
+            if name not in signature.parameters
+        ]
         vars(checked)["__signature__"] = signature.replace(parameters=own + added)
         return cast(_Function, checked)
 

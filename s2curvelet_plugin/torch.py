@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 try:
     import torch
 except ImportError as error:
@@ -21,9 +23,11 @@ class _Function(torch.autograd.Function):
     @staticmethod
     def forward(x: torch.Tensor, operation: Linear) -> torch.Tensor:
         operation.require_memory(x.shape, x.element_size())
-        out = torch.empty(operation.output_shape(x.shape), dtype=x.dtype, device="cpu")
-        operation.apply(x.numpy(force=True), out.numpy())
-        return out.to(x.device)
+        values = x.numpy(force=True)
+        # NumPy asks for huge pages, which spares a large array most of its page faults.
+        out = np.empty(operation.output_shape(x.shape), dtype=values.dtype)
+        operation.apply(values, out)
+        return torch.from_numpy(out).to(x.device)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:

@@ -51,7 +51,7 @@ def dot_test_errors(plan, seed=0):
 def python(code, *arguments, **options):
     """Run Python code in a new process."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(command, capture_output=True, text=True, **{"timeout": 300, **options})
 
 
 @cache

@@ -60,6 +60,10 @@ class HoldsCoefficients(ValueError):
     """A file that was to be read as a map may be a coefficient file."""
 
 
+class HoldsShells(ValueError):
+    """A coefficient file is of a ball, and not of one sphere."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, and point at the first caller outside this package."""
     frame, level = sys._getframe(), 1  # noqa: SLF001 (documented)
@@ -209,6 +213,11 @@ def instance(value: object, kind: type) -> None:
     }
     if not isinstance(value, kind):
         name = kind.__name__
+        if ".ball." in kind.__module__ + type(value).__module__ and type(value).__name__ == name:
+            raise TypeError(
+                f"a sphere's {name} and a ball's differ; use the module ball for a stack of "
+                "shells, and only for that"
+            )
         raise TypeError(
             f"expected {'a ' * (name in ways)}{name}, not {type(value).__name__}; "
             f"make one with {ways.get(name, 'analysis or load')}"

@@ -131,7 +131,7 @@ def given_noise(
             raise ValueError("sigma is one number; give an array as noise_map or noise_spectrum")
         level = units.plain("sigma", sigma, signal)
         return Noise.white(sky, checks.above("sigma", level, 0) if level else 0.0)
-    uneven = None if noise_map is None else Noise.white(sky, _rms_map(sky, noise_map))
+    uneven = None if noise_map is None else Noise.white(sky, rms_map(sky, noise_map))
     if spectrum is None:
         return uneven
     if (unit := getattr(spectrum, "unit", None)) is not None:
@@ -155,7 +155,7 @@ def given_noise(
     return replace(uneven, spectrum=uneven.spectrum * coloured.spectrum / mean)
 
 
-def _rms_map(sky: Sky, given: Signal | ArrayLike) -> RealArray:
+def rms_map(sky: Sky, given: Signal | ArrayLike) -> RealArray:
     """Return the rms of each of the signal's pixels, in its unit."""
     signal, grid = sky.signal, sky.grid
     if hasattr(given, "dims"):  # a labelled array lies where its coordinates say

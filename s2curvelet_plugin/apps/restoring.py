@@ -87,8 +87,10 @@ class Restoration:
         noise: Noise,
         threshold: float | None = None,
         beams: tuple[RealArray, RealArray] | None = None,
+        *,
+        report: bool = True,
     ) -> Signal:
-        """Return the estimate, and report on it. `beams` are the map's and the target."""
+        """Return the estimate, and `report` on it. `beams` are the map's and the target."""
         sky, signal, L, adaptive = (
             self.sky,
             self.sky.signal,
@@ -111,9 +113,8 @@ class Restoration:
         if not self._keeps_detail:
             some = slice(1, None, 1 + y.size // _REPORTED)
             before, f = y[some].copy(), self._harmonics(y, first, noise, threshold)
-            return self._reported(
-                signal.with_flm(f, copy=False), noise, before, f[some], beams is None
-            )
+            result = signal.with_flm(f, copy=False)
+            return self._reported(result, noise, before, f[some], not beams) if report else result
         window = fade(L) if adaptive else np.ones(L)
         detail = denoised_detail(sky, y, window, noise)
         detail *= first[:, -1].mean()
@@ -128,13 +129,8 @@ class Restoration:
         np.copyto(pixels, original, where=~sky.known)
         before, after = (each.flat[at] - original.flat[at].mean() for each in (original, pixels))
         del original
-        return self._reported(
-            signal.with_pixels(pixels, copy=False, threads=sky.threads),
-            noise,
-            before,
-            after,
-            beams is None,
-        )
+        result = signal.with_pixels(pixels, copy=False, threads=sky.threads)
+        return self._reported(result, noise, before, after, not beams) if report else result
 
     def _harmonics(
         self, y: ComplexArray, gain: RealArray, noise: Noise, threshold: float | None

@@ -9,7 +9,7 @@ import s2curvelet_plugin as s2c
 
 from .._support.reporting import format_bytes
 from ..options import Flag, PlanOptions
-from . import flags
+from . import flags, stacks
 from .flags import Decorator, Given
 from .shell import print_line, print_table, printing_log
 
@@ -60,10 +60,17 @@ def _task(name: str, what: str, text: str, *more: Decorator) -> click.Command:
         planning: Given,
         own: Given,
         writing: Given | None = None,
+        stack: Given | None = None,
+        radial: Given | None = None,
     ) -> None:
-        path, keywords = flags.paths_of(source, reading)
-        files = {"reading": keywords, "writing": writing, "overwrite": overwrite}
-        s2c.run_file(name, path, output, **files, **planning, **own)  # type: ignore[arg-type]
+        if stack is not None and stacks.is_stack(stack, radial):
+            signal = stacks.read(source, output, stack, reading, planning)
+            saving = {"overwrite": overwrite, **(writing or {})}
+            stacks.run(name, signal, output, planning | own | (radial or {}), saving)
+        else:
+            path, keywords = flags.paths_of(source, reading)
+            files = {"reading": keywords, "writing": writing, "overwrite": overwrite}
+            s2c.run_file(name, path, output, **files, **planning, **own)  # type: ignore[arg-type]
         print_line(f"wrote {output}")
 
     own = flags.group("own", TASK_OPTIONS[name])
@@ -84,6 +91,8 @@ analysis = _task(
 
     The coefficients go to the file block by block, so they may be larger than memory.
     """,
+    stacks.reading,
+    stacks.planning,
 )
 denoise = _task(
     "denoise",
@@ -93,6 +102,8 @@ denoise = _task(
     The default method needs no tuning, and uses --lam 3 --J-min 1.
     """,
     flags.writing,
+    stacks.reading,
+    stacks.planning,
 )
 deconvolve = _task(
     "deconvolve",

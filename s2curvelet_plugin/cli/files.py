@@ -1,12 +1,14 @@
 """The commands that open and describe files."""
 
+import contextlib
 from pathlib import Path
+from typing import Any
 
 import click
 
 import s2curvelet_plugin as s2c
 
-from . import flags
+from . import flags, stacks
 from .flags import Given
 from .shell import print_facts, print_line, print_table
 
@@ -16,23 +18,44 @@ from .shell import print_facts, print_line, print_table
 @flags.output("The map; by default of the kind that was analysed.")
 @click.option("--remainder/--no-remainder", default=True, help="Put the remainder back (default).")
 @flags.writing
+@stacks.writing
 @flags.group("running", threads=flags.PLANNING["threads"])
 def synthesis(
-    source: Path, output: Path, overwrite: bool, remainder: bool, writing: Given, running: Given
+    source: Path,
+    output: Path,
+    overwrite: bool,
+    remainder: bool,
+    writing: Given,
+    stack: Given,
+    running: Given,
 ) -> None:
-    """Turn a coefficient file back into a map."""
-    signal = s2c.synthesis_from_file(source, remainder=remainder, **running)
-    s2c.write(output, signal, overwrite=overwrite, **writing, **running)
+    """Turn a coefficient file back into a map, or a stack of shells."""
+    from .._support.checks import HoldsShells
+
+    def through(module: Any) -> None:
+        signal = module.synthesis_from_file(source, remainder=remainder, **running)
+        module.write(output, signal, overwrite=overwrite, **writing, **stack, **running)
+
+    try:
+        through(s2c.ball if stack else s2c)
+    except HoldsShells:
+        through(s2c.ball)
     print_line(f"wrote {output}")
 
 
 @click.command()
 @flags.source
 @flags.understanding
-def info(source: Path, reading: Given) -> None:
+@stacks.reading
+def info(source: Path, reading: Given, stack: Given) -> None:
     """Say what a file holds, and what reading it assumes."""
-    path, keywords = flags.paths_of(source, reading)
-    print_facts(s2c.describe(path, **keywords))
+    from .._support.checks import HoldsShells
+
+    if not stacks.is_stack(stack):
+        path, keywords = flags.paths_of(source, reading)
+        with contextlib.suppress(HoldsShells):
+            return print_facts(s2c.describe(path, **keywords))
+    print_facts(s2c.ball.describe(stacks.paths_of(source, stack, reading), **stack, **reading))
 
 
 @click.command()

@@ -95,6 +95,7 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "LON,LAT": _angles,
     "ANGLE|FILE": _angle_or_file,
     "J,J": _numbers(int),
+    "X,X": _numbers(float),
     "DEG,DEG": _numbers(lambda degrees: math.radians(float(degrees))),
     "PER-SCALE": _per_scale,
     "NAME[,NAME]": _fields,
@@ -187,10 +188,15 @@ def read_signal(source: Path, reading: Given, planning: Given) -> "s2c.Signal":
     """Read one signal as the options say."""
     path, keywords = paths_of(source, reading)
     signal = s2c.read(path, **keywords, threads=planning.get("threads"))
+    report_unread(signal)
+    return signal
+
+
+def report_unread(signal: "s2c.Signal") -> None:
+    """Name what else its file holds."""
     if unread := signal.metadata.unread:
         print_line(
             "Warning: left out of the input: "
             f"{'; '.join(unread[:12])}{'; and more' * (len(unread) > 12)}",
             err=True,
         )
-    return signal

@@ -8,7 +8,7 @@ import click
 import s2curvelet_plugin as s2c
 
 from ..options import Flag, MapOptions, flags_of
-from . import flags
+from . import flags, stacks
 from .flags import Given
 from .shell import print_line
 
@@ -23,6 +23,8 @@ _KINDS = {
     "denoising": (*_MAP, "after"),
     "atoms": ("scales", "radius"),
     "tiling": (),
+    "shell": (*_MAP, "at"),
+    "section": (*_MAP, "start", "end", "anomaly"),
 }
 
 
@@ -55,9 +57,14 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> 
     ticks=Flag("--ticks", "Draw the direction of filaments, or of polarisation."),
     radius=Flag("--radius FLOAT", "How far around an atom to draw, in degrees."),
     after=Flag("--after FILE", "The denoised map, if it is made."),
+    at=Flag("--at FLOAT", "The position of the shell to draw.  [default: the first]"),
+    start=Flag("--start LON,LAT", "Of a section, as in 120deg,30deg."),
+    end=Flag("--end LON,LAT", "Of a section.  [default: all the way round]"),
+    anomaly=Flag("--anomaly", "Take its mean from each shell of a section."),
 )
 @click.option("--dpi", default=110.0, show_default=True, help="Dots per inch.")
 @flags.reading
+@stacks.reading
 @flags.planning
 def plot(
     source: Path | None,
@@ -67,22 +74,37 @@ def plot(
     own: Given,
     dpi: float,
     reading: Given,
+    stack: Given,
     planning: Given,
 ) -> None:
-    """Draw a map, its coefficients, its ridges or filaments, or a family.
+    """Draw a map, its coefficients, its ridges or filaments, a family, or a stack of shells.
 
     IN is a map or a coefficient file. The kinds atoms and tiling need none, and use L = 256
     unless -L is given.
     """
-    from .._support.checks import HoldsCoefficients
+    from .._support.checks import HoldsCoefficients, HoldsShells
 
     subject: Any
     try:
-        subject = source and flags.read_signal(source, reading, planning)
+        if stacks.is_stack(stack) and source:
+            subject = stacks.read(source, output, stack, reading, planning)
+        else:
+            subject = source and flags.read_signal(source, reading, planning)
     except HoldsCoefficients:
-        subject = s2c.load(str(source))
-    stored = isinstance(subject, s2c.Coefficients)
-    kind = kind or ("coefficients" if stored else "signal")
+        try:
+            subject = s2c.load(str(source))
+        except HoldsShells:
+            subject = s2c.ball.synthesis_from_file(str(source))
+    stored, is_ball = isinstance(subject, s2c.Coefficients), isinstance(subject, s2c.ball.Signal)
+    is_cut = bool({"start", "end", "anomaly"} & set(own))
+    usual = (
+        ("section" if is_cut else "shell") if is_ball else "coefficients" if stored else "signal"
+    )
+    kind = kind or usual
+    if is_ball != (kind in ("shell", "section")):
+        raise ValueError(
+            "the kinds shell and section are for a stack (--shells), which takes no other"
+        )
     if unused := set(own) - set(_KINDS[kind]):
         raise ValueError(f"--{min(unused)} does not apply to --kind {kind}; leave it out")
     if source is None:
@@ -91,7 +113,11 @@ def plot(
         size = {"L": reading.get("L", 256), "spin": reading.get("spin", 0)}
         subject = s2c.Transform(**{"family": "curvelet", **size, **planning})
 
-    if kind in ("signal", "ridges", "filaments", "denoising"):
+    if kind == "shell":
+        figure = s2c.plot.shell(subject, own.pop("at", subject.positions[0]), **own)
+    elif kind == "section":
+        figure = s2c.plot.section(subject, **own)
+    elif kind in ("signal", "ridges", "filaments", "denoising"):
         figure = _of_signal(kind, s2c.synthesis(subject) if stored else subject, own, planning)
     else:
         if kind in ("scales", "coefficients"):

@@ -1,6 +1,7 @@
 """An HDF5 container of checksummed arrays with a JSON manifest."""
 
 import contextlib
+import copy
 import io
 import json
 import math
@@ -16,14 +17,14 @@ import numpy as np
 
 from .._support import interrupts
 from .._support.arrays import Array
-from .._support.checks import PathLike, require_memory
+from .._support.checks import HoldsShells, PathLike, require_memory
 from .._support.files import atomic_write
 
 if TYPE_CHECKING:
     import h5py
 
-FORMAT = "s2curvelet-coefficients"
-FORMAT_VERSION = 2
+FORMAT, BALL_FORMAT = "s2curvelet-coefficients", "s2curvelet-ball-coefficients"
+VERSIONS = {FORMAT: 2, BALL_FORMAT: 1}
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # From this size on, a write is worth a system call that starts its way to the disk.
 _LARGE_WRITE = 1 << 22
@@ -44,10 +45,18 @@ class Writer:
         self._file, self._check = file, check
         self._checksums: dict[str, dict[str, int]] = {}
         self.manifest: dict[str, Any] = {}
+        self._prefix = ""
+
+    def section(self, name: str) -> "Writer":
+        """Return a writer with its own manifest, whose whole arrays go under a name."""
+        section = copy.copy(self)
+        vars(section).update(_prefix=f"{name}/", manifest={})
+        return section
 
     def put(self, name: str, array: Array, *, deflate: bool = False) -> None:
         """Write a whole array."""
         self._check()
+        name = self._prefix + name
         options = {"compression": "gzip", "shuffle": True} if deflate and array.size else {}
         self._file.create_dataset(name, data=array, **options)
         self._checksums[name] = {"0": _checksum(array)}
@@ -63,13 +72,13 @@ class Writer:
         self._file[name][start : start + len(piece)] = piece
         self._checksums[name][str(start)] = _checksum(piece)
 
-    def finish(self) -> None:
+    def finish(self, kind: str) -> None:
         """Write the manifest and the checksums."""
         text = json.dumps({**self.manifest, "checksums": self._checksums}, sort_keys=True)
         self.put("manifest", np.frombuffer(text.encode(), dtype=np.uint8), deflate=True)
         self._file.attrs["manifest_crc32"] = self._checksums["manifest"]["0"]
-        self._file.attrs["format"] = np.bytes_(FORMAT)
-        self._file.attrs["format_version"] = FORMAT_VERSION
+        self._file.attrs["format"] = np.bytes_(kind)
+        self._file.attrs["format_version"] = VERSIONS[kind]
 
 
 class _GuardedFile:
@@ -106,7 +115,9 @@ class _GuardedFile:
 
 
 @contextlib.contextmanager
-def create(path: PathLike, overwrite: bool, nbytes: int = 0) -> Iterator[Writer]:
+def create(
+    path: PathLike, overwrite: bool, nbytes: int = 0, kind: str = FORMAT
+) -> Iterator[Writer]:
     """Write a container atomically. `nbytes`, if known, is checked against the free disk space."""
     import h5py
 
@@ -123,7 +134,7 @@ def create(path: PathLike, overwrite: bool, nbytes: int = 0) -> Iterator[Writer]
             ):
                 writer = Writer(file, check)
                 yield writer
-                writer.finish()
+                writer.finish(kind)
         finally:
             if sink.error is not None:
                 raise sink.error
@@ -132,17 +143,21 @@ def create(path: PathLike, overwrite: bool, nbytes: int = 0) -> Iterator[Writer]
 class Reader:
     """Reads plain numeric arrays that lie in the file itself, and verifies every piece."""
 
-    def __init__(self, file: "h5py.File", path: PathLike) -> None:
-        self._file, self._path = file, path
+    def __init__(self, file: "h5py.File", path: PathLike, kind: str) -> None:
+        self._file, self._path, self._prefix = file, path, ""
         with self.guard():
             name, self.version = file.attrs.get("format"), file.attrs.get("format_version")
-            ours = isinstance(name, bytes) and name == FORMAT.encode()
-            newer = ours and int(self.version) > FORMAT_VERSION
-        if not ours:
+            name = name.decode("ascii", "replace") if isinstance(name, bytes) else None
+            newer = name == kind and int(self.version) > VERSIONS[kind]
+        if name == BALL_FORMAT != kind:
+            raise HoldsShells(f"{path} holds the coefficients of a ball; open it with ball.load")
+        if name == FORMAT != kind:
+            raise ValueError(f"{path} holds the coefficients of one sphere; it has no shells")
+        if name != kind:
             raise ValueError(f"{path} is an HDF5 file, but not one of s2curvelet's coefficients")
         if newer:
             raise ValueError(
-                f"{path} has format version {self.version}, newer than the {FORMAT_VERSION} that "
+                f"{path} has format version {self.version}, newer than the {VERSIONS[kind]} that "
                 "this release reads; upgrade s2curvelet-plugin"
             )
         with self.guard():
@@ -160,8 +175,14 @@ class Reader:
         except (OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError) as error:
             raise DamagedFile.at(self._path, error) from error
 
+    def section(self, name: str, manifest: dict[str, Any]) -> "Reader":
+        """Return a reader of what `Writer.section` wrote."""
+        section = copy.copy(self)
+        vars(section).update(_prefix=f"{name}/", manifest=manifest, version=manifest["version"])
+        return section
+
     def __contains__(self, name: str) -> bool:
-        return name in self._checksums
+        return self._prefix + name in self._checksums
 
     def _dataset(self, name: str) -> "h5py.Dataset":
         import h5py
@@ -180,6 +201,7 @@ class Reader:
 
     def get(self, name: str, piece: slice | None = None) -> Array:
         """Return a whole array, or one piece exactly as it was written."""
+        name = self._prefix + name
         with self.guard():
             dataset = self._dataset(name)
             rows = range(len(dataset))[piece or slice(None)]
@@ -207,7 +229,7 @@ def is_container(path: PathLike) -> bool:
 
 
 @contextlib.contextmanager
-def open_container(path: PathLike) -> Iterator[Reader]:
+def open_container(path: PathLike, kind: str = FORMAT) -> Iterator[Reader]:
     """Open a container for reading."""
     import h5py
 
@@ -223,4 +245,4 @@ def open_container(path: PathLike) -> Iterator[Reader]:
             ) from error
         raise DamagedFile.at(path, error) from error
     with file:
-        yield Reader(file, path)
+        yield Reader(file, path, kind)

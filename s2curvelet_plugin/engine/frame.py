@@ -121,11 +121,12 @@ class Frame:
         return self.bands[key]
 
     def views(self, flat: Array) -> dict[Key, Array]:
-        """View each band in a flat array: the scaling function, then the scales in order."""
+        """View each band along a last axis: the scaling function, then the scales in order."""
         views, start = {}, 0
         for key, band in self.bands.items():
             stop = start + band.nbytes // flat.itemsize
-            views[key] = flat[start:stop].view(band.dtype).reshape(band.sampler.shape)
+            shape = flat.shape[:-1] + band.sampler.shape
+            views[key] = flat[..., start:stop].view(band.dtype).reshape(shape)
             start = stop
         return views
 

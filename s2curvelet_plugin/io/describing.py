@@ -7,7 +7,7 @@ import numpy as np
 from .._support import checks
 from .._support.checks import PathLike, Paths
 from .._support.reporting import format_bytes
-from ..engine.archive import open_archive
+from ..engine.archive import Archive, open_archive
 from ..options import FileOptions, ReadOptions, takes
 from ..sphere import harmonics
 from ..sphere.metadata import Metadata
@@ -26,7 +26,8 @@ def _metadata_facts(metadata: Metadata) -> dict[str, str]:
     return {name: str(value) for name, value in facts.items() if value}
 
 
-def _of_signal(content: Content) -> dict[str, str]:
+def of_signal(content: Content) -> dict[str, str]:
+    """Describe a map, or harmonics."""
     facts, values = {"format": str(content.metadata.format)}, content.values
     if content.grid is None:
         facts["harmonics"] = f"L = {harmonics.band_limit(values)}"
@@ -49,13 +50,11 @@ def _of_signal(content: Content) -> dict[str, str]:
     return facts | {"assumed": "\n".join(content.assumed) or "nothing"}
 
 
-def _of_coefficients(path: PathLike) -> dict[str, str]:
+def of_archive(archive: Archive, path: PathLike) -> dict[str, str]:
     """Describe a coefficient file from its manifest, so that its families need not be installed."""
-    with open_archive(path) as archive:
-        plan, remainder = archive.manifest["transform"], archive.remainder()
-        version = archive.version
+    plan, remainder = archive.manifest["transform"], archive.remainder()
     origin, scales = remainder.origin, plan["bands"][1:]
-    facts = {"format": f"coefficients, version {version}"}
+    facts = {"format": f"coefficients, version {archive.version}"}
     for key in ("family", "layout", "N"):
         values = [str(band[key]) for band in scales]
         if set(values) != {"None"}:
@@ -79,6 +78,7 @@ def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     The options are those of `read` that say how to understand a file. No transform is run.
     """
     try:
-        return _of_signal(read_content(path, cast(ReadOptions, options)))
+        return of_signal(read_content(path, cast(ReadOptions, options)))
     except checks.HoldsCoefficients:
-        return _of_coefficients(one_or_two(path)[0])
+        with open_archive(one_or_two(path)[0]) as archive:
+            return of_archive(archive, one_or_two(path)[0])

@@ -4,6 +4,7 @@ from ..options import MapOptions
 from .lines import filaments, ridges
 from .results import denoising, histogram
 from .saving import save
+from .shells import section, shell
 from .signals import coefficients, scales, signal
 from .wavelets import atoms, tiling
 
@@ -17,6 +18,8 @@ __all__ = [
     "ridges",
     "save",
     "scales",
+    "section",
+    "shell",
     "signal",
     "tiling",
 ]

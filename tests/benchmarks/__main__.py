@@ -41,6 +41,9 @@ BENCHMARKS = [
     "filaments.alignment",
     "filaments.cost",
     "statistics.masked",
+    "ball.denoising",
+    "ball.cost",
+    "generations.compared",
 ]
 
 

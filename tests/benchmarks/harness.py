@@ -66,7 +66,7 @@ print(json.dumps(1024 * (kilobytes("VmHWM") - before)))
 
 def peak_growth(setup, work):
     """Return by how many bytes `work` raises the peak resident memory of a new process (Linux)."""
-    result = python(_PEAK.format(setup=setup, work=work), cwd=ROOT)
+    result = python(_PEAK.format(setup=setup, work=work), cwd=ROOT, timeout=None)
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
 

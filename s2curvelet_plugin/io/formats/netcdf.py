@@ -237,7 +237,7 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
             *(f"the variable {name}, which is no map" for name in rest),
             *(f"the group {name}, which cannot be read" for name in _groups(file)),
         ),
-        details={**metadata.details, "file": everything, "open_axes": open_axes[0]},
+        details={**metadata.details, "file": everything, "open_axes": open_axes[0], "sizes": sizes},
     )
     assumed = [
         f"the first position along {axis} is the one wanted (select)" for axis in open_axes[0]

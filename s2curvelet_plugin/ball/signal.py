@@ -1,0 +1,392 @@
+"""A stack of shells."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks, reporting
+from .._support.arrays import Array, ComplexArray, RealArray
+from ..options import AxisOptions, takes
+from ..sphere.grids.grid import Grid
+from ..sphere.signal import Signal as Shell, grid_of, origin_of, weights_on
+from .axis import Axis
+
+
+class Signal:
+    """A function on the ball: shells of one band-limit, spin and grid, with their positions.
+
+    Make one with `read` or a `from_*` method. `signal[i]` is a shell, as a `Signal` on the sphere,
+    with its own metadata, missing pixels and remainder.
+
+    Examples
+    --------
+    >>> stack = s2c.ball.Signal.from_healpix(np.ones((3, 192)), [1, 2, 4])
+    >>> len(stack), stack[0].nside
+    (3, 4)
+    """
+
+    def __init__(self, shells: Sequence[Shell], axis: Axis) -> None:
+        self._shells, self._axis = tuple(shells), axis
+
+    @classmethod
+    @takes(AxisOptions)
+    def from_shells(
+        cls, shells: Sequence[Shell], positions: ArrayLike, **options: Unpack[AxisOptions]
+    ) -> "Signal":
+        """Stack signals on the sphere, however they were made.
+
+        Parameters
+        ----------
+        shells
+            Signals of one band-limit, spin, grid, unit and frame.
+        positions
+            The depth, elevation or radius of each shell, rising or falling.
+        **options
+            What the positions mean: see `AxisOptions`.
+
+        Returns
+        -------
+        Signal
+            The stack.
+
+        Raises
+        ------
+        ValueError
+            If the shells differ, or the positions do not suit them.
+
+        Examples
+        --------
+        >>> s2c.ball.Signal.from_shells([s2c.example_sky(4)] * 2, [1, 2]).L
+        8
+        """
+        return stacked(shells.__getitem__, len(shells), Axis.of(positions, options), False)
+
+    @classmethod
+    @takes(AxisOptions)
+    def from_healpix(
+        cls,
+        maps: ArrayLike,
+        positions: ArrayLike,
+        *,
+        L: int | None = None,
+        spin: int = 0,
+        nest: bool = False,
+        threads: int | None = None,
+        **options: Unpack[AxisOptions],
+    ) -> "Signal":
+        """Make a stack from HEALPix maps.
+
+        Parameters
+        ----------
+        maps
+            A map for each shell: for a spin, complex or the pair (Q, U).
+        positions
+            The depth, elevation or radius of each shell, rising or falling.
+        L, spin, nest, threads
+            As for `Signal.from_healpix` on the sphere.
+        **options
+            What the positions mean: see `AxisOptions`.
+
+        Returns
+        -------
+        Signal
+            The stack.
+
+        Examples
+        --------
+        >>> s2c.ball.Signal.from_healpix(np.ones((2, 48)), [5, 9], axis="depth", axis_unit="km")
+        <ball.Signal L=4 spin=0 from HEALPix, nside 2, RING; 2 shells, depth 5 to 9 km>
+        """
+        return _each(
+            lambda one: Shell.from_healpix(one, L=L, spin=spin, nest=nest, threads=threads),
+            maps,
+            Axis.of(positions, options),
+        )
+
+    @classmethod
+    @takes(AxisOptions)
+    def from_grid(
+        cls,
+        values: ArrayLike,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        positions: ArrayLike,
+        *,
+        L: int | None = None,
+        spin: int = 0,
+        threads: int | None = None,
+        **options: Unpack[AxisOptions],
+    ) -> "Signal":
+        """Make a stack from maps on rows of latitude.
+
+        Parameters
+        ----------
+        values
+            Of shape (shell, lat, lon), with NaN where missing.
+        lat, lon
+            In degrees.
+        positions
+            The depth, elevation or radius of each shell, rising or falling.
+        L, spin, threads
+            As for `Signal.from_grid` on the sphere.
+        **options
+            What the positions mean: see `AxisOptions`.
+
+        Returns
+        -------
+        Signal
+            The stack.
+
+        Examples
+        --------
+        >>> lat, lon = np.linspace(-90, 90, 7), np.arange(0, 360, 30)
+        >>> s2c.ball.Signal.from_grid(np.ones((2, 7, 12)), lat, lon, [1, 2]).L
+        6
+        """
+        return _each(
+            lambda one: Shell.from_grid(one, lat, lon, L=L, spin=spin, threads=threads),
+            values,
+            Axis.of(positions, options),
+        )
+
+    @classmethod
+    @takes(AxisOptions)
+    def from_flm(
+        cls, flm: ArrayLike, positions: ArrayLike, *, spin: int = 0, **options: Unpack[AxisOptions]
+    ) -> "Signal":
+        """Make a stack from the harmonics of each shell.
+
+        Parameters
+        ----------
+        flm
+            Of shape (shell, L²), in ssht's order.
+        positions
+            The depth, elevation or radius of each shell, rising or falling.
+        spin
+            That of the signal.
+        **options
+            What the positions mean: see `AxisOptions`.
+
+        Returns
+        -------
+        Signal
+            The stack.
+
+        Examples
+        --------
+        >>> s2c.ball.Signal.from_flm(np.zeros((2, 16)), [1, 2]).L
+        4
+        """
+        return _each(lambda one: Shell.from_flm(one, spin=spin), flm, Axis.of(positions, options))
+
+    def __len__(self) -> int:
+        return len(self._shells)
+
+    def __getitem__(self, index: int) -> Shell:
+        return self._shells[index.__index__()]
+
+    @property
+    def positions(self) -> RealArray:
+        """The depth, elevation or radius of each shell, as given."""
+        return np.array(self._axis.positions)
+
+    @property
+    def axis(self) -> str:
+        """What `positions` are: "depth", "elevation" or "radius"."""
+        return self._axis.kind
+
+    @property
+    def axis_unit(self) -> str:
+        """The unit of `positions` and of `radii`, or ""."""
+        return self._axis.unit
+
+    @property
+    def radii(self) -> RealArray:
+        """The distance of each shell from the centre."""
+        return self._axis.radii
+
+    @property
+    def L(self) -> int:
+        """The angular band-limit."""
+        return self[0].L
+
+    @property
+    def spin(self) -> int:
+        """The spin of every shell."""
+        return self[0].spin
+
+    @property
+    def reality(self) -> bool:
+        """Whether every shell is real."""
+        return all(shell.reality for shell in self._shells)
+
+    @property
+    def grid(self) -> Grid | None:
+        """The grid of every shell; None if they came from harmonics."""
+        return self[0].grid
+
+    @property
+    def flm(self) -> ComplexArray:
+        """A copy of the harmonics, of shape (shell, L²)."""
+        return np.array([shell.flm for shell in self._shells])
+
+    def to_pixels(self, grid: Grid | None = None, *, threads: int | None = None) -> Array:
+        """Return the maps of all shells.
+
+        Parameters
+        ----------
+        grid
+            By default their own, on which they include the remainder.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the shells along the first axis, and missing pixels marked.
+
+        Examples
+        --------
+        >>> s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2]).to_pixels().shape
+        (2, 48)
+        """
+        first = self[0].to_pixels(grid, threads=threads)
+        dtype = np.dtype(float if self.reality else complex)
+        checks.require_memory(len(self) * first.size * dtype.itemsize, "the maps", "take one shell")
+        out = np.empty((len(self), *first.shape), dtype)
+        for i, shell in enumerate(self._shells):
+            out[i] = shell.to_pixels(grid, threads=threads) if i else first
+        return out
+
+    def with_pixels(self, maps: ArrayLike, *, threads: int | None = None) -> "Signal":
+        """Return a stack from the same place, with other maps.
+
+        Parameters
+        ----------
+        maps
+            Shaped like `to_pixels()`, with NaN where missing.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            With the same positions, grid and metadata.
+
+        Examples
+        --------
+        >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
+        >>> float(stack.with_pixels(3 * stack.to_pixels()).to_pixels().max())
+        3.0
+        """
+        given = _sequence(maps)
+        return stacked(
+            lambda i: self[i].with_pixels(given[i], threads=threads), len(given), self._axis
+        )
+
+    def masked(self, mask: "Signal | Shell | ArrayLike", *, threads: int | None = None) -> "Signal":
+        """Return the same stack with more voxels missing.
+
+        Parameters
+        ----------
+        mask
+            True, or 1, where kept. One mask for all shells, as on the sphere; or one for each, as a
+            stack or as an array with one more axis.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            The masked stack.
+
+        Examples
+        --------
+        >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
+        >>> stack.masked(np.arange(48) < 12)[1].sky_fraction
+        0.25
+        """
+        masks = per_shell("mask", mask, self)
+
+        def shell(i: int) -> Shell:
+            one, keep = self[i], weights_on(self[i], masks[i]) >= 0.5
+            if keep.any(where=one.missing is None or ~one.missing):
+                return one.masked(keep, threads=threads)
+            with checks.ignoring(checks.MissingPixelsWarning):
+                return one.with_pixels(np.nan * one.to_pixels(threads=threads), threads=threads)
+
+        made = stacked(shell, len(self), self._axis)
+        if not any(each.sky_fraction for each in made._shells):
+            raise ValueError("every voxel is missing or masked; in a mask, 1 keeps a voxel")
+        return made
+
+    def __repr__(self) -> str:
+        source = self.grid or "harmonics"
+        return f"<ball.Signal L={self.L} spin={self.spin} from {source}; {self._axis}>"
+
+
+def axis_of(signal: Signal) -> Axis:
+    """Return where the shells of a stack lie."""
+    checks.instance(signal, Signal)
+    return signal._axis
+
+
+def per_shell(name: str, given: Any, signal: Signal) -> Sequence[Any]:
+    """Return a map for each shell, from one for all of them or from one for each."""
+    if isinstance(given, Signal):
+        if not np.array_equal(given.radii, signal.radii):
+            raise ValueError(f"{name} has {given._axis}; the stack has {signal._axis}")
+        return given._shells
+    if isinstance(given, Shell) or np.ndim(given) <= len(grid_of(signal[0]).shape):
+        return [given] * len(signal)
+    if len(given) != len(signal):
+        raise ValueError(f"{name} has {len(given)} maps for {len(signal)} shells")
+    return given
+
+
+def _sequence(values: Any) -> Any:
+    if not hasattr(values, "__len__") or not hasattr(values, "__getitem__"):
+        raise TypeError(f"expected an array or a list of shells, not {type(values).__name__}")
+    return values
+
+
+def _each(make: Callable[[Any], Shell], values: ArrayLike, axis: Axis) -> Signal:
+    given = _sequence(values)
+    return stacked(lambda i: make(given[i]), len(given), axis)
+
+
+def stacked(make: Callable[[int], Shell], count: int, axis: Axis, is_new: bool = True) -> Signal:
+    """Make the shells in turn, and refuse at the first if all could not be held."""
+    if count != len(axis.positions):
+        raise ValueError(f"there are {count} shells and {len(axis.positions)} positions")
+    shells: list[Shell] = []
+    with reporting.task("shells", count) as advance:
+        for i in range(count):
+            with (
+                checks.ignoring(checks.MissingPixelsWarning)
+                if _has_holes(shells)
+                else nullcontext()
+            ):
+                shells.append(shell := make(i))
+            checks.instance(shell, Shell)
+            if is_new and not i:
+                size = math.prod(shell.grid.shape) if shell.grid else 0
+                need = count * (16 * shell.L**2 + (8 if shell.reality else 16) * size)
+                checks.require_memory(need, f"a stack of {count} shells", "use fewer, or lower L")
+            for name in ("grid", "L", "spin", "unit", "frame"):
+                if (own := getattr(shell, name)) != (first := getattr(shells[0], name)):
+                    raise ValueError(
+                        f"shell {i} has {name} {own}, and shell 0 has {first}; convert them to "
+                        "agree"
+                    )
+            advance(1)
+    return Signal(shells, axis)
+
+
+def _has_holes(shells: list[Shell]) -> bool:
+    """Say whether a shell has warned of missing pixels already."""
+    return any(origin_of(shell).is_partial for shell in shells)

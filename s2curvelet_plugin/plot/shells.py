@@ -1,0 +1,205 @@
+"""Pictures of a ball: one shell, and a cut along a great circle."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._support import checks
+from .._support.arrays import Array, RealArray
+from ..ball import Signal
+from ..options import Angle, MapOptions, takes
+from . import signals
+from .colours import Colours
+from .images import own_map, parts_of, values_at
+from .labels import unit_of
+from .panels import panels_for
+
+# Samples along the circle, and across the picture: about those of a screen.
+_ALONG, _ACROSS = 1440, 900
+_NOT_FOR_SECTIONS = ("centre", "size", "frame", "east")
+
+
+@takes(MapOptions)
+def shell(signal: Signal, position: float, **options: Unpack[MapOptions]) -> Figure:
+    """Draw one shell of a stack.
+
+    Parameters
+    ----------
+    signal
+        A stack of shells.
+    position
+        A depth, elevation or radius, in the stack's own terms. The nearest shell is drawn, and the
+        title says where that lies.
+    **options
+        The region, frame and colours: see `MapOptions`.
+
+    Returns
+    -------
+    Figure
+        As from `signal`.
+
+    Raises
+    ------
+    ValueError
+        If the position lies outside the stack.
+
+    Examples
+    --------
+    >>> figure = s2c.plot.shell(s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2]), 2)
+    """
+    checks.instance(signal, Signal)
+    own = signal.positions
+    position = position.to_value(signal.axis_unit) if hasattr(position, "to_value") else position
+    edges = _edges(np.sort(own))
+    if not edges[0] <= position <= edges[-1]:
+        raise ValueError(
+            f"{signal.axis} {position:g} is outside the stack, {own[0]:g} to {own[-1]:g}"
+        )
+    at = int(np.abs(own - position).argmin())
+    title = f"{options.get('title', '')} {signal.axis} {own[at]:g} {signal.axis_unit}".strip()
+    return signals.signal(signal[at], **options | {"title": title})
+
+
+def _edges(rising: RealArray) -> RealArray:
+    middles = (rising[1:] + rising[:-1]) / 2
+    return np.r_[2 * rising[0] - middles[0], middles, 2 * rising[-1] - middles[-1]]
+
+
+def _point(name: str, place: Any) -> RealArray:
+    angles = [each.to_value("rad") if hasattr(each, "to_value") else each for each in place]
+    if (
+        len(angles) != 2
+        or not abs(angles[1]) <= np.pi / 2 + 1e-12
+        or not abs(angles[0]) <= 2 * np.pi
+    ):
+        raise ValueError(f"{name} must be a longitude and a latitude, in radians or as a Quantity")
+    lon, lat = angles
+    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+@takes(MapOptions)
+def section(
+    signal: Signal,
+    start: Sequence[Angle] = (0, 0),
+    end: Sequence[Angle] | None = None,
+    *,
+    anomaly: bool = False,
+    **options: Unpack[MapOptions],
+) -> Figure:
+    """Draw a cut through a stack, along a great circle, to scale.
+
+    Parameters
+    ----------
+    signal
+        A stack of shells.
+    start, end
+        The longitude and latitude of the two ends, in radians or as a Quantity. With no `end`, the
+        whole circle that sets out due east from `start`.
+    anomaly
+        Whether to take its mean from each shell.
+    **options
+        The colours, unit, title and axes of `MapOptions`.
+
+    Returns
+    -------
+    Figure
+        The cut runs clockwise from `start`, and is linear between the shells. A spin has a panel
+        for each component and for the modulus.
+
+    Raises
+    ------
+    ValueError
+        If the two ends are the same, or opposite, and so fix no circle.
+
+    Examples
+    --------
+    >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
+    >>> figure = s2c.plot.section(stack, (0, 0), (1, 0.5))
+    """
+    checks.instance(signal, Signal)
+    if unused := [name for name in _NOT_FOR_SECTIONS if name in options]:
+        raise ValueError(f"{unused[0]} does not apply to a section; leave it out")
+    first = _point("start", start)
+    onward = np.array([-first[1], first[0], 0]) if end is None else _point("end", end)
+    cosine, onward = onward @ first, onward - (onward @ first) * first
+    if np.linalg.norm(onward) < 1e-9:
+        raise ValueError("start and end fix no great circle; give an end that is elsewhere")
+    span = 2 * np.pi if end is None else float(np.arccos(cosine))
+    onward /= np.linalg.norm(onward)
+    steps = np.linspace(0, span, _ALONG)
+    x, y, z = np.outer(first, np.cos(steps)) + np.outer(onward, np.sin(steps))
+    theta, phi = np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x) % (2 * np.pi)
+    order = np.argsort(signal.radii)
+    cut = np.array([_along(signal, int(i), theta, phi, anomaly) for i in order])
+    image, inside, extent = _fan(cut, signal.radii[order], span)
+    parts = parts_of(image, signal.spin)
+    height = 1.2 + 5.2 * (extent[3] - extent[2]) / (extent[1] - extent[0])
+    figure, panels = panels_for(len(parts), 3, (7.0, min(height, 6.0)), options.get("axes"))
+    for axes, (name, values) in zip(panels, parts.items(), strict=True):
+        colours = (Colours.of_modulus if name == "modulus" else Colours.of)(options, values)
+        axes.contourf(
+            inside, [0.5, 1.5], colors=[colours.missing], extent=extent, origin="lower", zorder=-1
+        )
+        colours.show(axes, values, extent, options.get("unit") or unit_of(signal[0]))
+        _label(axes, signal, span, np.degrees(phi), 90 - np.degrees(theta))
+        title = f"{options.get('title', '')} {name}".strip()
+        axes.set_title(title, parse_math=False, usetex=False, fontsize=10)
+    return figure
+
+
+def _along(signal: Signal, i: int, theta: RealArray, phi: RealArray, anomaly: bool) -> Array:
+    one = signal[i]
+    # A masked map is drawn from its own pixels, as its harmonics ring.
+    grid, values = own_map(one, zoomed=one.L > _ACROSS // 4)
+    found = values_at(grid, values, one, theta, phi)
+    if anomaly and not one.spin and one.sky_fraction:
+        known = one.missing is None or ~one.missing
+        found -= (values * grid.areas()).sum(where=known) / grid.areas().sum(where=known)
+    return found
+
+
+def _fan(cut: Array, radii: RealArray, span: float) -> tuple[Array, Array, Any]:
+    """Return the picture of values by (radius, angle), where it is defined, and its extent."""
+    angles = np.linspace(-span / 2, span / 2, 361)
+    xs, ys = (np.outer(radii[[0, -1]], f(angles)) for f in (np.sin, np.cos))
+    extent = xs.min(), xs.max(), ys.min(), ys.max()
+    x, y = np.meshgrid(np.linspace(*extent[:2], _ACROSS), np.linspace(*extent[2:], _ACROSS))
+    r, share = np.hypot(x, y), np.arctan2(x, y) / span + 0.5
+    inside = (r >= radii[0]) & (r <= radii[-1]) & (share >= 0) & (share <= 1)
+    column = np.rint(np.clip(share, 0, 1) * (cut.shape[1] - 1)).astype(int)
+    index = np.interp(r, radii, np.arange(len(radii)))
+    low = np.minimum(index.astype(int), len(radii) - 2)
+    image = (low + 1 - index) * cut[low, column] + (index - low) * cut[low + 1, column]
+    image = np.where(np.isnan(image), cut[np.rint(index).astype(int), column], image)
+    return np.where(inside, image, np.nan), inside * 1.0, extent
+
+
+def _label(axes: Axes, signal: Signal, span: float, lon: RealArray, lat: RealArray) -> None:
+    radii, is_whole = signal.radii, span > np.pi
+    angles = np.linspace(-span / 2, span / 2, len(lon))
+    for r in (radii.min(), radii.max()):
+        axes.plot(r * np.sin(angles), r * np.cos(angles), color="0.3", linewidth=0.7)
+    for at in np.linspace(0, len(lon) - 1, 9 if is_whole else 3).round().astype(int)[is_whole:]:
+        text = f"{round(float(lon[at])) % 360}°, {round(float(lat[at]))}°".replace("-", "−")
+        tip = np.array([np.sin(angles[at]), np.cos(angles[at])])
+        align = "center" if abs(tip[0]) < 0.7 else "left" if tip[0] > 0 else "right"
+        axes.plot(*np.outer(tip, [1, 1.012]) * radii.max(), color="0.3", linewidth=0.7)
+        axes.annotate(
+            text,
+            tip * radii.max(),
+            tip * 11,
+            textcoords="offset points",
+            fontsize=8,
+            ha=align,
+            va="center",
+        )
+    low, high = signal.positions[[radii.argmax(), radii.argmin()]]
+    words = f"{signal.axis} {low:g} (outside) to {high:g} {signal.axis_unit}; longitude, latitude"
+    axes.set_xlabel(words, parse_math=False, usetex=False, fontsize=8)
+    axes.use_sticky_edges = False
+    axes.margins(0.1)
+    axes.autoscale()
+    axes.set(xticks=[], yticks=[], frame_on=False, aspect="equal")

@@ -1,0 +1,74 @@
+"""The ball: denoising two models of the mantle, and what a large stack costs."""
+
+import numpy as np
+from scipy.fft import dct
+
+import s2curvelet_plugin as s2c
+from s2curvelet_plugin import ball
+from s2curvelet_plugin.apps import degrees
+
+from ..stacks import MANTLES, mantle
+from ..support import random_signal
+from .harness import THREADS, close_to, peak_growth, race, table
+
+
+def _by_rows(matrix, flm, sigma):
+    """Denoise each row of an orthogonal mixture of the shells, on the sphere."""
+    rows = (s2c.Signal.from_flm(degrees.real_part(row)) for row in matrix @ flm)
+    return matrix.T @ [s2c.denoise(row, sigma=sigma).flm for row in rows]
+
+
+def denoising():
+    rows = []
+    for name in MANTLES:
+        model = mantle(name)
+        truth, same = model.flm, np.eye(len(model))
+        for level in (0, 10):
+            rng = np.random.default_rng(level)
+            sigma = np.sqrt(np.mean(abs(truth[:, 1:]) ** 2)) * 10 ** (-level / 20)
+            flm = truth + sigma * np.array([degrees.white(model.L, 0, True, rng) for _ in truth])
+            noisy = ball.Signal.from_flm(flm, model.radii)
+            estimates = [
+                _by_rows(same, flm, sigma),
+                _by_rows(dct(same, axis=0, norm="ortho"), flm, sigma),
+                ball.denoise(noisy, sigma=sigma).flm,
+                ball.denoise(noisy).flm,
+            ]
+            ratios = [
+                np.linalg.norm(truth[:, 1:]) / np.linalg.norm((each - truth)[:, 1:])
+                for each in estimates
+            ]
+            rows.append([name, f"{level} dB", *(f"{20 * np.log10(r):.1f}" for r in ratios)])
+    header = ["Shell by shell", "Each cosine component", "`ball.denoise`", "The same, σ estimated"]
+    return table(["Model", "From", *header], rows)
+
+
+_STACK = """
+from tests.stacks import layered
+maps = np.resize(layered(256, 8), (64, 12 * 256**2))
+maps += np.random.default_rng(0).normal(0, maps.std(), maps.shape)
+"""
+
+
+def cost():
+    shells = [random_signal(128, seed=seed) for seed in range(64)]
+    stack, sphere = (
+        ball.Signal.from_shells(shells, np.arange(64)),
+        s2c.plan_for(shells[0], threads=THREADS),
+    )
+    plan, check = ball.Transform(sphere, np.arange(64)), close_to(stack.flm, 1e-12)
+    seconds = race(
+        3,
+        whole=(lambda: plan.synthesis(plan.analysis(stack)).flm, check),
+        apart=(lambda: np.array([sphere.synthesis(sphere.analysis(s)).flm for s in shells]), check),
+    )
+    work = "s2c.ball.denoise(s2c.ball.Signal.from_healpix(maps, np.arange(64)), sigma=1.0)"
+    peak = peak_growth(_STACK, work) + 8 * 64 * 12 * 256**2
+    rows = [
+        [
+            "Round trip at L = 128, times that of the shells one by one",
+            f"{seconds['whole'] / seconds['apart']:.1f}",
+        ],
+        ["Peak memory of `denoise` at nside 256, with the maps", f"{peak / 1e9:.1f} GB"],
+    ]
+    return table(["64 shells", "Measured"], rows)
