@@ -9,7 +9,15 @@ from .hookspecs import Atoms
 
 
 class Block:
-    """Part of one scale: a ring of shape (γ, α) in layout `compact`, else the whole scale."""
+    """Part of one scale: a ring of shape (γ, α) in layout `compact`, else the whole scale.
+
+    Examples
+    --------
+    >>> sky = s2c.example_sky(4)
+    >>> plan = s2c.plan_for(sky)
+    >>> plan.survey(sky, lambda block: block.j, scales=["scaling"])
+    ['scaling']
+    """
 
     values: Array
     """The coefficients. `Transform.process` synthesises what is left in this array."""
@@ -43,11 +51,35 @@ class Block:
         return self._band.noise()
 
     def weights(self) -> RealArray:
-        """Return each value's share of the measure, in an array that broadcasts to `values`."""
+        """Return each value's share of the measure, in an array that broadcasts to `values`.
+
+        Returns
+        -------
+        numpy.ndarray
+            In steradians times radians; for the scaling function, in steradians.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> areas = plan.survey(sky, lambda block: block.weights())
+        """
         return self._band.sampler.weights(self._index)
 
     def atoms(self) -> Atoms:
-        """Return each value's position, in arrays that broadcast to `values`."""
+        """Return each value's position, in arrays that broadcast to `values`.
+
+        Returns
+        -------
+        Atoms
+            `theta`, `phi` and `orientation`, in radians.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> colatitudes = plan.survey(sky, lambda block: block.atoms().theta)
+        """
         return self._band.sampler.atoms(self._index)
 
     def coverage(self) -> RealArray:
@@ -55,6 +87,11 @@ class Block:
 
         It is this block of `Coefficients.coverage`, shaped like `values`. The masks of the guides
         do not count.
+
+        Returns
+        -------
+        numpy.ndarray
+            From 0 to 1.
 
         Examples
         --------

@@ -25,6 +25,13 @@ class Coefficients:
     `coeffs[j]` is a writable view of scale j, by its true index: (γ, β, α) on a grid, and in
     layout `compact` one axis that runs over the rings from the north, then γ, then α. Wherever a
     scale is asked for, `"scaling"` names the scaling function.
+
+    Examples
+    --------
+    >>> coeffs = s2c.analysis(s2c.example_sky(4))
+    >>> coeffs[2] *= 0.5
+    >>> coeffs.scales
+    range(2, 4)
     """
 
     def __init__(self, transform: Plan, flat: Array, remainder: Remainder) -> None:
@@ -89,7 +96,19 @@ class Coefficients:
     __iter__ = None
 
     def copy(self) -> "Coefficients":
-        """Return coefficients with values of their own."""
+        """Return coefficients with values of their own.
+
+        Returns
+        -------
+        Coefficients
+            With the same plan and remainder.
+
+        Examples
+        --------
+        >>> coeffs = s2c.analysis(s2c.example_sky(4))
+        >>> np.shares_memory(coeffs.copy().flat, coeffs.flat)
+        False
+        """
         return Coefficients(self._transform, self._flat.copy(), self._remainder)
 
     def to_arrays(self) -> tuple[list[Array], Array]:
@@ -97,22 +116,85 @@ class Coefficients:
 
         They are views, but for two of directional and axisymmetric wavelets: s2wav's scaling map
         has the signal's spin, and its scale 0 lies on the grid of scale 1.
+
+        Returns
+        -------
+        wavelets : list of numpy.ndarray
+            One for each scale.
+        scaling : numpy.ndarray
+            An MW map.
+
+        Examples
+        --------
+        >>> wavelets, scaling = s2c.analysis(s2c.example_sky(4), "directional").to_arrays()
+        >>> wavelets[0].shape
+        (7, 8, 15)
         """
         scaling, *scales = (s2wav.to_theirs(b, self[b.key]) for b in self._frame.bands.values())
         return scales, scaling
 
     def atoms(self, j: Key) -> Atoms:
-        """Return `theta, phi, orientation` of each coefficient, each shaped like `self[j]`."""
+        """Return `theta, phi, orientation` of each coefficient, each shaped like `self[j]`.
+
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        Atoms
+            In radians. The orientation turns from south toward east.
+
+        Examples
+        --------
+        >>> coeffs = s2c.analysis(s2c.example_sky(4))
+        >>> coeffs.atoms(2).theta.shape == coeffs[2].shape
+        True
+        """
         band = self._frame.band(j)
         return Atoms(*(band.spread(lambda b, i=i: band.sampler.atoms(b)[i]) for i in range(3)))
 
     def weights(self, j: Key) -> RealArray:
-        """Return each coefficient's share of the measure: Σ weights·abs(values)² is the energy."""
+        """Return each coefficient's share of the measure: Σ weights·abs(values)² is the energy.
+
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Read-only, and shaped like `self[j]`.
+
+        Examples
+        --------
+        >>> coeffs = s2c.analysis(s2c.example_sky(4))
+        >>> print(f"{coeffs.weights('scaling').sum() / np.pi:.1f}")
+        4.0
+        """
         band = self._frame.band(j)
         return band.spread(band.sampler.weights)
 
     def noise(self, j: Key) -> RealArray:
-        """Return each coefficient's rms when the signal is white noise of unit rms per harmonic."""
+        """Return each coefficient's rms when the signal is white noise of unit rms per harmonic.
+
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Read-only, and shaped like `self[j]`.
+
+        Examples
+        --------
+        >>> coeffs = s2c.analysis(s2c.example_sky(4))
+        >>> in_sigmas = abs(coeffs[2]) / (0.1 * coeffs.noise(2))
+        """
         band = self._frame.band(j)
         return np.broadcast_to(band.noise(), band.sampler.shape)
 
@@ -120,6 +202,16 @@ class Coefficients:
         """Return the norm of the signal that each coefficient synthesises if it alone is 1.
 
         It is the rms over positions and, for a complex coefficient, over its phase.
+
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped like `self[j]`.
 
         Examples
         --------
@@ -137,6 +229,16 @@ class Coefficients:
         The transform counts missing pixels as zero, so trust only the coefficients whose coverage
         is near 1. It is right to about 0.01.
 
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        numpy.ndarray
+            From 0 to 1.
+
         Examples
         --------
         >>> sky = s2c.example_sky(16)
@@ -152,7 +254,25 @@ class Coefficients:
         return np.concatenate([np.zeros(0), *blocks]).reshape(band.sampler.shape)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write one HDF5 file, which `load` opens. Scales that are mostly zero take little room."""
+        """Write one HDF5 file, which `load` opens. Scales that are mostly zero take little room.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether to replace a file that exists.
+
+        Raises
+        ------
+        OSError
+            If the file exists, or cannot be written.
+
+        Examples
+        --------
+        >>> coeffs = s2c.analysis(s2c.example_sky(4))
+        >>> coeffs.save("coeffs.h5")
+        """
         with create_archive(path, self._frame, self._remainder, overwrite) as archive:
             for key, band in self._frame.bands.items():
                 archive.put_scale(band, self._views[key])

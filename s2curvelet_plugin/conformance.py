@@ -46,6 +46,26 @@ def check_family(family: str | Family) -> dict[str, float]:
 
     It tries real, complex and spin signals at small L. It returns the worst error of each kind,
     or raises AssertionError with every case that failed.
+
+    Parameters
+    ----------
+    family
+        A `Family`, or the name of an installed one.
+
+    Returns
+    -------
+    dict
+        The worst error of each kind.
+
+    Raises
+    ------
+    AssertionError
+        If a case fails.
+
+    Examples
+    --------
+    >>> s2c.check_family("axisymmetric")["round trip"] < 1e-12
+    True
     """
     family, rng = get_family(family), np.random.default_rng(0)
     worst: dict[str, float] = {}

@@ -26,6 +26,25 @@ def plan_for(
 
     A `Transform` given as the family is returned as it is, so functions that take a family can
     reuse a plan. The last two plans are kept, and returned again for the same options.
+
+    Parameters
+    ----------
+    signal
+        A map or harmonics, of any spin.
+    family
+        A name such as "curvelet", a `Family`, a hybrid of them, or a `Transform` to reuse.
+    options
+        The keywords of `Transform`.
+
+    Returns
+    -------
+    Transform
+        The plan.
+
+    Examples
+    --------
+    >>> s2c.plan_for(s2c.example_sky(4), lam=3).L
+    8
     """
     checks.instance(signal, Signal)
     if isinstance(family, Transform):
@@ -43,18 +62,95 @@ def plan_for(
 def analysis(
     signal: Signal, family: AnyFamily = "curvelet", **options: Unpack[TransformOptions]
 ) -> Coefficients:
-    """Return the coefficients of a signal. The options are those of `Transform`."""
+    """Return the coefficients of a signal. The options are those of `Transform`.
+
+    Parameters
+    ----------
+    signal
+        A map or harmonics, of any spin.
+    family
+        A name such as "curvelet", a `Family`, a hybrid of them, or a `Transform` to reuse.
+    options
+        The keywords of `Transform`.
+
+    Returns
+    -------
+    Coefficients
+        By scale, with the signal's grid, metadata and remainder.
+
+    Raises
+    ------
+    MemoryError
+        Before any work, if they would not fit.
+
+    References
+    ----------
+    Chan, Leistedt, Kitching and McEwen (2017), IEEE Trans. Signal Process. 65, 5.
+
+    Examples
+    --------
+    >>> s2c.analysis(s2c.example_sky(4), "directional", N=3)[2].shape
+    (5, 8, 15)
+    """
     return plan_for(signal, family, **options).analysis(signal)
 
 
 def synthesis(coeffs: Coefficients, *, remainder: bool = True) -> Signal:
-    """Return the signal of some coefficients, with the remainder put back or dropped."""
+    """Return the signal of some coefficients, with the remainder put back or dropped.
+
+    Parameters
+    ----------
+    coeffs
+        From `analysis` or `load`.
+    remainder
+        Whether to put back the part of the map that lies above L.
+
+    Returns
+    -------
+    Signal
+        On the grid that was analysed.
+
+    Raises
+    ------
+    ValueError
+        If a coefficient is not finite.
+
+    Examples
+    --------
+    >>> sky = s2c.example_sky(4)
+    >>> np.array_equal(s2c.synthesis(s2c.analysis(sky)).to_pixels(), sky.to_pixels())
+    True
+    """
     checks.instance(coeffs, Coefficients)
     return coeffs.transform.synthesis(coeffs, remainder=remainder)
 
 
 def load(path: PathLike, *, threads: int | None = None) -> Coefficients:
-    """Open a coefficient file, and verify its checksums."""
+    """Open a coefficient file, and verify its checksums.
+
+    Parameters
+    ----------
+    path
+        A coefficient file.
+    threads
+        By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    Coefficients
+        With their plan and remainder.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, from a later release, or needs a plugin that is absent.
+
+    Examples
+    --------
+    >>> s2c.analysis(s2c.example_sky(4)).save("coeffs.h5")
+    >>> s2c.load("coeffs.h5").transform.family
+    'curvelet'
+    """
     with open_archive(path) as archive:
         frame = archive.frame(thread_count(threads))
         coeffs = plan_of(frame)._allocate(np.empty, archive.remainder())
@@ -69,7 +165,33 @@ def load(path: PathLike, *, threads: int | None = None) -> Coefficients:
 def synthesis_from_file(
     path: PathLike, *, remainder: bool = True, threads: int | None = None
 ) -> Signal:
-    """Return `synthesis(load(path))`, reading one block at a time."""
+    """Return `synthesis(load(path))`, reading one block at a time.
+
+    Parameters
+    ----------
+    path
+        A coefficient file.
+    remainder
+        Whether to put back the part of the map that lies above L.
+    threads
+        By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    Signal
+        On the grid that was analysed.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, from a later release, or needs a plugin that is absent.
+
+    Examples
+    --------
+    >>> s2c.analysis(s2c.example_sky(4)).save("coeffs.h5")
+    >>> s2c.synthesis_from_file("coeffs.h5").nside
+    4
+    """
     with open_archive(path) as archive:
         frame = archive.frame(thread_count(threads))
         flm = frame.synthesise(lambda band, block, _: archive.block(band, block), "synthesis")

@@ -19,6 +19,11 @@ class Atoms(NamedTuple):
     """Where the atoms lie: the zyz angles (`phi`, `theta`, `orientation`) of their rotations.
 
     `orientation` turns from south toward east. For curvelets it is the direction of the ridge.
+
+    Examples
+    --------
+    >>> coeffs = s2c.analysis(s2c.example_sky(4))
+    >>> theta, phi, orientation = coeffs.atoms(2)
     """
 
     theta: RealArray
@@ -28,7 +33,15 @@ class Atoms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """One scale of a transform, as a family or a layout sees it."""
+    """One scale of a transform, as a family or a layout sees it.
+
+    Examples
+    --------
+    >>> family, window = s2c.get_family("curvelet"), np.array([0, 0, 1, 0.7])
+    >>> scale = s2c.Scale(1, 2.0, 4, 0, True, None, range(2, 4), window, family)
+    >>> len(family.zeta(3, scale))
+    7
+    """
 
     j: int
     """The scale's index; it peaks at degree `lam**j`."""
@@ -64,6 +77,16 @@ class Sampler(Protocol):
     With B the adjoint of A under the layout's quadrature, B·A must be diagonal in (ℓ, m).
     The transform sums B over blocks and scales and divides by that diagonal. For a real signal
     it also averages both with their mirror images in m, so a sampler may keep half its values.
+
+    Examples
+    --------
+    >>> family, window = s2c.get_family("curvelet"), np.array([0, 0, 1, 0.7])
+    >>> scale = s2c.Scale(1, 2.0, 4, 0, True, None, range(2, 4), window, family)
+    >>> sampler = family.layouts["compact"](scale)
+    >>> values = np.empty(sampler.blocks[0], complex)
+    >>> sampler.sample(0, np.ones(16, complex), values, weighted=False, threads=1)
+    >>> add = sampler.gather(0, values, weighted=True, threads=1)
+    >>> add(flm := np.zeros(16, complex), scale.degrees)
     """
 
     @property
@@ -89,7 +112,21 @@ class Sampler(Protocol):
     def sample(
         self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
     ) -> None:
-        """Fill `out` with A·flm, or with the plain adjoint of B if `weighted`."""
+        """Fill `out` with A·flm, or with the plain adjoint of B if `weighted`.
+
+        Parameters
+        ----------
+        block
+            The index of a block, from 0.
+        flm
+            Harmonics in ssht's order, which must not be changed.
+        out
+            An array of the block's shape.
+        weighted
+            Whether to use the layout's quadrature.
+        threads
+            How many it may use.
+        """
 
     def gather(
         self, block: int, values: Array, *, weighted: bool, threads: int
@@ -97,21 +134,83 @@ class Sampler(Protocol):
         """Prepare B·values if `weighted`, else the plain adjoint of A.
 
         The function returned adds the result into an `flm`, at the given degrees only.
+
+        Parameters
+        ----------
+        block
+            The index of a block, from 0.
+        values
+            The block's values.
+        weighted
+            Whether to use the layout's quadrature.
+        threads
+            How many it may use.
+
+        Returns
+        -------
+        callable
+            `add(flm, degrees)`.
         """
 
     def add_response(self, out: Array, degrees: range) -> None:
-        """Add the diagonal of B·A into `out`, in `flm` order, at the given degrees only."""
+        """Add the diagonal of B·A into `out`, in `flm` order, at the given degrees only.
+
+        Parameters
+        ----------
+        out
+            L² reals.
+        degrees
+            A range of degrees.
+        """
 
     def weights(self, block: int) -> RealArray:
-        """Return each value's share of the measure; it must broadcast to the block."""
+        """Return each value's share of the measure; it must broadcast to the block.
+
+        Parameters
+        ----------
+        block
+            The index of a block, from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            The weights.
+        """
 
     def atoms(self, block: int) -> Atoms:
-        """Return each value's position; the arrays must broadcast to the block."""
+        """Return each value's position; the arrays must broadcast to the block.
+
+        Parameters
+        ----------
+        block
+            The index of a block, from 0.
+
+        Returns
+        -------
+        Atoms
+            In radians.
+        """
 
 
 @dataclass(frozen=True)
 class Family:
-    """A wavelet family. `name` and `zeta` are enough: layouts `full` and `steerable` follow."""
+    """A wavelet family. `name` and `zeta` are enough: layouts `full` and `steerable` follow.
+
+    Notes
+    -----
+    The wavelet of scale j has the harmonics Ψ_ℓn = √((2ℓ+1)/8π²) κ_j(ℓ) ζ_ℓn, where κ_j is the
+    kernel.
+
+    References
+    ----------
+    McEwen, Leistedt, Büttner, Peiris and Wiaux (2015), arXiv:1509.06749.
+
+    Examples
+    --------
+    >>> pair = s2c.Family("pair", lambda el, scale: np.array([-1, 0, 1]) / np.sqrt(2), N=2)
+    >>> s2c.Transform(pair, 8).family
+    'pair'
+    """
 
     name: str
     """What users pass as `family`."""

@@ -29,6 +29,24 @@ def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> 
 
     Each is κ_j² times the synthesised harmonics, so they are the same in every layout. The
     remainder is in none of them.
+
+    Parameters
+    ----------
+    coeffs
+        From `analysis` or `load`.
+    scales
+        By default the scaling function and every scale.
+
+    Returns
+    -------
+    dict
+        A `Signal` for each key.
+
+    Examples
+    --------
+    >>> coeffs = s2c.analysis(s2c.example_sky(4))
+    >>> list(s2c.scale_maps(coeffs))
+    ['scaling', 2, 3]
     """
     transform = coeffs.transform
     whole = transform.synthesis(coeffs, remainder=False)
@@ -54,6 +72,32 @@ def orientation_maps(
     The result has the shape of `angles`, followed by that of a map: on `grid`, on HEALPix with
     `nside`, else on the MW grid of L. The values are exact at every pixel, and come from scale j
     alone.
+
+    Parameters
+    ----------
+    coeffs
+        From `analysis` or `load`.
+    j
+        The scale.
+    angles
+        In radians, from south toward east.
+    nside
+        Draw on HEALPix at this resolution.
+    nest
+        Whether that is in NESTED order.
+    grid
+        Or draw on this `Grid`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The maps.
+
+    Examples
+    --------
+    >>> coeffs = s2c.analysis(s2c.example_sky(4))
+    >>> s2c.orientation_maps(coeffs, 2, [0, np.pi / 2], nside=4).shape
+    (2, 192)
     """
     if grid is not None and nside is not None:
         raise ValueError("give nside or grid, not both")

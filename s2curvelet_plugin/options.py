@@ -66,7 +66,14 @@ class FileOptions(TypedDict, total=False):
 
 
 class ReadOptions(FileOptions, total=False):
-    """The keywords of `read`, which describes them. A format gets those that were given."""
+    """The keywords of `read`, which describes them. A format gets those that were given.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> s2c.read("sky.fits", **s2c.ReadOptions(L=5)).L
+    5
+    """
 
     L: Annotated[int | None, Flag("-L --L INTEGER", "Band-limit.  [default: the grid's]")]
     clip: Annotated[
@@ -133,7 +140,12 @@ class GridOptions(TypedDict, total=False):
 
 
 class WriteOptions(GridOptions, total=False):
-    """The keywords of `write`, which describes them."""
+    """The keywords of `write`, which describes them.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4), **s2c.WriteOptions(nside=8))
+    """
 
     format: Annotated[str | None, Flag("--format NAME", "[default: by OUT's suffix, and as IN]")]
     L: Annotated[int | None, Flag()]
@@ -165,6 +177,12 @@ class PlanOptions(TransformOptions, total=False):
     """A `family`, or a `Transform` to reuse, with the keywords of `Transform`.
 
     Every application takes these. None is the same as leaving one out.
+
+    Examples
+    --------
+    >>> options = s2c.PlanOptions(family="directional", N=3)
+    >>> s2c.analysis(s2c.example_sky(4), **options).transform.N
+    3
     """
 
     family: Annotated[

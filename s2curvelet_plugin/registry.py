@@ -5,10 +5,42 @@ from .hookspecs import Family
 
 
 def available_families() -> list[str]:
-    """Return the names of the installed families, and warn of any plugin that failed to load."""
+    """Return the names of the installed families, and warn of any plugin that failed to load.
+
+    Returns
+    -------
+    list of str
+        In order.
+
+    Examples
+    --------
+    >>> "curvelet" in s2c.available_families()
+    True
+    """
     return plugins.families().names()
 
 
 def get_family(name: str | Family) -> Family:
-    """Return the installed family of that name. A `Family` is returned as it is."""
+    """Return the installed family of that name. A `Family` is returned as it is.
+
+    Parameters
+    ----------
+    name
+        Its name.
+
+    Returns
+    -------
+    Family
+        The family.
+
+    Raises
+    ------
+    ValueError
+        If no plugin provides it, or two do.
+
+    Examples
+    --------
+    >>> s2c.get_family("curvelet").default_layout
+    'compact'
+    """
     return plugins.family_of(name)

@@ -68,6 +68,22 @@ class Transform:
     MemoryError
         If not even one block fits in memory. A plan whose blocks fit but whose `nbytes` does not
         can stream, and its `analysis` raises this before it allocates.
+
+    Notes
+    -----
+    The coefficient of scale j at the rotation ρ is W^j(ρ) = Σ f_ℓm conj(Ψ^j_ℓn) conj(D^ℓ_mn(ρ)),
+    where Ψ^j is the wavelet. The squares of the kernels sum to 1 at every degree, so the synthesis
+    is exact.
+
+    References
+    ----------
+    Chan, Leistedt, Kitching and McEwen (2017), IEEE Trans. Signal Process. 65, 5.
+
+    Examples
+    --------
+    >>> plan = s2c.Transform("curvelet", 64, spin=2)
+    >>> plan.scales, plan.layout
+    (range(2, 7), 'compact')
     """
 
     __slots__ = ("_frame",)
@@ -172,6 +188,18 @@ class Transform:
 
         `spectrum` is the variance of one harmonic: a number, or one for each degree below L.
 
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+        spectrum
+            The variance of one harmonic.
+
+        Returns
+        -------
+        float
+            In the unit of the signal.
+
         Examples
         --------
         >>> plan = s2c.Transform("curvelet", 16)
@@ -181,21 +209,88 @@ class Transform:
         return self._frame.band(j).noise(np.asarray(spectrum, dtype=float))
 
     def kernel(self, j: Key) -> RealArray:
-        """Return κ_j(ℓ) for ℓ < L, or with `"scaling"` that of the scaling function."""
+        """Return κ_j(ℓ) for ℓ < L, or with `"scaling"` that of the scaling function.
+
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Read-only, of length L.
+
+        Examples
+        --------
+        >>> float(s2c.Transform("curvelet", 16).kernel(3)[8])
+        1.0
+        """
         key = self._frame.band(j).key
         return self._frame.tiling.kernel(None if key == "scaling" else key)
 
     def zeros(self) -> Coefficients:
-        """Return coefficients that are all zero."""
+        """Return coefficients that are all zero.
+
+        Returns
+        -------
+        Coefficients
+            With no remainder.
+
+        Examples
+        --------
+        >>> bool(s2c.Transform("curvelet", 8).zeros().flat.any())
+        False
+        """
         return self._allocate(np.zeros, Remainder())
 
     def wavelet(self, j: Key) -> Signal:
-        """Return the wavelet Ψ^j, or the scaling function, centred on the north pole."""
+        """Return the wavelet Ψ^j, or the scaling function, centred on the north pole.
+
+        Parameters
+        ----------
+        j
+            The scale, or `"scaling"`.
+
+        Returns
+        -------
+        Signal
+            Of the plan's spin.
+
+        Examples
+        --------
+        >>> s2c.Transform("curvelet", 8).wavelet(2).to_healpix(4).shape
+        (192,)
+        """
         flm = self._frame.band(j).wavelet()
         return Signal.from_flm(flm, spin=self.spin)
 
     def from_arrays(self, wavelets: Sequence[ArrayLike], scaling: ArrayLike) -> Coefficients:
-        """Return coefficients from one array per scale and the scaling map, as s2wav keeps them."""
+        """Return coefficients from one array per scale and the scaling map, as s2wav keeps them.
+
+        Parameters
+        ----------
+        wavelets
+            An array for each scale, from the coarsest.
+        scaling
+            The scaling map.
+
+        Returns
+        -------
+        Coefficients
+            With no remainder.
+
+        Raises
+        ------
+        ValueError
+            If an array's shape is not that of its scale.
+
+        Examples
+        --------
+        >>> plan = s2c.Transform("directional", 8)
+        >>> plan.from_arrays(*plan.zeros().to_arrays()).scales
+        range(2, 4)
+        """
         if len(wavelets) != len(self.scales):
             raise ValueError(f"{len(wavelets)} arrays were given for {len(self.scales)} scales")
         coeffs = self.zeros()
@@ -204,22 +299,121 @@ class Transform:
         return coeffs
 
     def analysis(self, signal: Signal) -> Coefficients:
-        """Return the coefficients of a signal."""
+        """Return the coefficients of a signal.
+
+        Parameters
+        ----------
+        signal
+            Of this plan's band-limit and spin.
+
+        Returns
+        -------
+        Coefficients
+            They carry the signal's grid, metadata and remainder.
+
+        Raises
+        ------
+        ValueError
+            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+        MemoryError
+            Before any work, if they would not fit.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> plan.analysis(sky).nbytes == plan.nbytes
+        True
+        """
         flm = self._harmonics(signal)
         return self._sample(flm, False, Remainder.of(signal, self._frame))
 
     def synthesis(self, coeffs: Coefficients, *, remainder: bool = True) -> Signal:
-        """Return the signal of some coefficients, with the remainder put back or dropped."""
+        """Return the signal of some coefficients, with the remainder put back or dropped.
+
+        Parameters
+        ----------
+        coeffs
+            Of this plan.
+        remainder
+            Whether to put back the part of the map that lies above L.
+
+        Returns
+        -------
+        Signal
+            On the grid that was analysed.
+
+        Raises
+        ------
+        ValueError
+            If the coefficients belong to another plan, or are not finite.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> np.allclose(plan.synthesis(plan.analysis(sky)).flm, sky.flm)
+        True
+        """
         flm = self._frame.synthesise(self._blocks(coeffs), "synthesis")
         return coeffs._remainder.complete(flm, self._frame, remainder)
 
     def analysis_adjoint(self, coeffs: Coefficients) -> Signal:
-        """Apply the adjoint of `analysis`, for plain real inner products on `flat` and `flm`."""
+        """Apply the adjoint of `analysis`, for plain real inner products on `flat` and `flm`.
+
+        Parameters
+        ----------
+        coeffs
+            Of this plan.
+
+        Returns
+        -------
+        Signal
+            Harmonics, with no grid.
+
+        Raises
+        ------
+        ValueError
+            If the coefficients belong to another plan, or are not finite.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> coeffs = plan.analysis(sky)
+        >>> back = plan.analysis_adjoint(coeffs)
+        >>> np.allclose(np.vdot(sky.flm, back.flm), coeffs.flat @ coeffs.flat)
+        True
+        """
         flm = self._frame.gather(self._blocks(coeffs), "adjoint", weighted=False)
         return Signal(flm, self.spin, self.reality)
 
     def synthesis_adjoint(self, signal: Signal) -> Coefficients:
-        """Apply the adjoint of `synthesis`, for the same inner products."""
+        """Apply the adjoint of `synthesis`, for the same inner products.
+
+        Parameters
+        ----------
+        signal
+            Of this plan's band-limit and spin.
+
+        Returns
+        -------
+        Coefficients
+            With no remainder.
+
+        Raises
+        ------
+        ValueError
+            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> product = plan.synthesis_adjoint(sky).flat @ plan.analysis(sky).flat
+        >>> np.allclose(product, sum(abs(sky.flm) ** 2))
+        True
+        """
         return self._sample(self._harmonics(signal), True, Remainder())
 
     def process(
@@ -234,6 +428,36 @@ class Transform:
 
         `change(block)` edits `block.values`. It is called once for each block, from several
         threads at a time. `guides` are further signals, analysed alongside for it to consult.
+
+        Parameters
+        ----------
+        signal
+            Of this plan's band-limit and spin.
+        change
+            A function that edits a `Block`.
+        guides
+            Further signals of the same plan, whose coefficients come as `block.guides`.
+        remainder
+            Whether to put back the part of the map that lies above L.
+
+        Returns
+        -------
+        Signal
+            The synthesis of the changed blocks.
+
+        Raises
+        ------
+        ValueError
+            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> def halve(block):
+        ...     block.values /= 2
+        >>> np.allclose(plan.process(sky, halve).flm, sky.flm / 2)
+        True
         """
         flms = [self._harmonics(each) for each in (signal, *guides)]
         coverage = Coverage(self._frame, origin_of(signal))
@@ -259,7 +483,35 @@ class Transform:
         scales: Iterable[Key] | None = None,
         guides: Sequence[Signal] = (),
     ) -> list[_Result]:
-        """Return `measure(block)` for each block in order: `process` without the synthesis."""
+        """Return `measure(block)` for each block in order: `process` without the synthesis.
+
+        Parameters
+        ----------
+        signal
+            Of this plan's band-limit and spin.
+        measure
+            A function of a `Block`, called from several threads at a time.
+        scales
+            By default the scaling function and every scale.
+        guides
+            Further signals of the same plan, whose coefficients come as `block.guides`.
+
+        Returns
+        -------
+        list
+            What `measure` returned.
+
+        Raises
+        ------
+        ValueError
+            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> peak = max(plan.survey(sky, lambda block: abs(block.values).max(), scales=[2]))
+        """
         flms = [self._harmonics(each) for each in (signal, *guides)]
         coverage = Coverage(self._frame, origin_of(signal))
         return self._frame.each(
@@ -285,6 +537,11 @@ class Transform:
         scales
             The scales j to sum.
 
+        Returns
+        -------
+        numpy.ndarray
+            The maps, along the first axis.
+
         Raises
         ------
         ValueError
@@ -303,6 +560,32 @@ class Transform:
         """Write the file that `analysis(signal).save(path)` would, one block at a time.
 
         Returns the share of the signal's power that went into the remainder.
+
+        Parameters
+        ----------
+        signal
+            Of this plan's band-limit and spin.
+        path
+            The file to write.
+        overwrite
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        float
+            From 0 to 1.
+
+        Raises
+        ------
+        ValueError
+            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> plan = s2c.plan_for(sky)
+        >>> plan.analysis_to_file(sky, "coeffs.h5") < 1
+        True
         """
         flm, frame = self._harmonics(signal), self._frame
         remainder = Remainder.of(signal, frame)

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import s2curvelet_plugin as s2c
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = Path(os.environ.get("S2CURVELET_DATA", ROOT.parent / "shared" / "data"))
+DATA = Path(os.environ.get("S2CURVELET_DATA", ROOT / "tests" / "data" / "real"))
 
 
 def random_complex(rng, *shape):

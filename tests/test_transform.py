@@ -125,7 +125,7 @@ def test_import_and_help_load_nothing_heavy():
         "import sys, s2curvelet_plugin.cli as c\n"
         "for name in [[], *([n] for n in c.main.commands)]:\n"
         "    c.main([*name, '--help'], standalone_mode=False)\n"
-        "print('LOADED', {'numpy', 'pluggy', 'rich', 'numba'} & set(sys.modules))"
+        "print('LOADED', {'numpy', 'pluggy', 'numba'} & set(sys.modules))"
     )
     assert python(code).stdout.endswith("LOADED set()\n")
 

@@ -37,19 +37,47 @@ _one_at_a_time, _filters = threading.Lock(), threading.RLock()
 
 
 class MissingPixelsWarning(UserWarning):
-    """A map has missing pixels, which the transform counts as zero."""
+    """A map has missing pixels, which the transform counts as zero.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=s2c.MissingPixelsWarning):
+    ...     sky = s2c.example_sky(4)
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """An iteration stopped before it reached its tolerance."""
+    """An iteration stopped before it reached its tolerance.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=s2c.ConvergenceWarning):
+    ...     sky = s2c.example_sky(4)
+    """
 
 
 class NoiseWarning(UserWarning):
-    """A map does not show its noise as plainly as an estimate of it assumes."""
+    """A map does not show its noise as plainly as an estimate of it assumes.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=s2c.NoiseWarning):
+    ...     sky = s2c.example_sky(4)
+    """
 
 
 class PluginWarning(UserWarning):
-    """A plugin could not be loaded."""
+    """A plugin could not be loaded.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=s2c.PluginWarning):
+    ...     sky = s2c.example_sky(4)
+    """
 
 
 class NoDirection(ValueError):

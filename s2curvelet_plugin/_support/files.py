@@ -25,6 +25,11 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     overwrite
         Whether an existing file may be replaced.
 
+    Yields
+    ------
+    pathlib.Path
+        The temporary path.
+
     Raises
     ------
     OSError

@@ -1,63 +1,95 @@
-"""Sizes as people read them, and progress bars, which are silent unless a caller asks."""
+"""Sizes as people read them, and a line of progress, which is silent unless a caller asks."""
 
 import contextlib
+import shutil
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
+# The line is drawn this often, so work that ends sooner never shows one.
+_TICK_SECONDS = 0.4
+_BAR = 20
+ERASE_LINE = "\r\x1b[K"
 
-# Work that ends sooner than this never shows a bar.
-_DELAY_SECONDS = 0.4
 
-_display: "ContextVar[Progress | None]" = ContextVar("display", default=None)
+@dataclass
+class _Task:
+    label: str
+    total: float | None
+    steps: list[float] = field(default_factory=list)  # threads may append without a lock
+
+    def __str__(self) -> str:
+        if not self.total:
+            return self.label
+        share = min(sum(self.steps) / self.total, 1)
+        return f"{self.label} [{'#' * round(_BAR * share):<{_BAR}}] {share:.0%}"
+
+
+_tasks: ContextVar[list[_Task] | None] = ContextVar("tasks", default=None)
 
 
 @contextlib.contextmanager
 def progress() -> Iterator[None]:
-    """Show progress bars for the long work inside this block, if standard error is a terminal."""
-    if not sys.stderr.isatty() or _display.get() is not None:
+    """Show the progress of the long work inside this block, if standard error is a terminal.
+
+    Yields
+    ------
+    None
+        Nothing.
+
+    Examples
+    --------
+    >>> with s2c.progress():
+    ...     coeffs = s2c.analysis(s2c.example_sky(4))
+    """
+    if not sys.stderr.isatty() or _tasks.get() is not None:
         yield
         return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    display = Progress(*columns, console=Console(stderr=True), transient=True)
-    token = _display.set(display)
+    token = _tasks.set([])
     try:
         yield
     finally:
-        _display.reset(token)
+        _tasks.reset(token)
+
+
+@contextlib.contextmanager
+def _drawing(tasks: list[_Task]) -> Iterator[None]:
+    """Keep a line on the terminal with the outermost task, the time, and the innermost task."""
+    ended, start = threading.Event(), time.monotonic()
+
+    def draw() -> None:
+        while not ended.wait(_TICK_SECONDS):
+            now, width = tasks[:], shutil.get_terminal_size().columns - 1
+            parts = [*now[:1], f"{time.monotonic() - start:.0f} s", *now[1:][-1:]]
+            print(
+                ERASE_LINE + "  ".join(map(str, parts))[:width], end="", file=sys.stderr, flush=True
+            )
+
+    (thread := threading.Thread(target=draw, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+        print(ERASE_LINE, end="", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def task(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Announce work of a known or unknown size; yield the function that advances its bar."""
-    display = _display.get()
-    if display is None:
+    tasks = _tasks.get()
+    if tasks is None:
         yield lambda amount: None
         return
-    outermost = not display.task_ids
-    identifier = display.add_task(label, total=total, visible=False)
-
-    def show() -> None:
-        display.update(identifier, visible=True)
-        display.start()
-
-    timer = threading.Timer(_DELAY_SECONDS, show)
-    timer.start()
-    try:
-        yield lambda amount: display.advance(identifier, amount)
-    finally:
-        timer.cancel()
-        timer.join()
-        display.remove_task(identifier)
-        if outermost:
-            display.stop()
+    with contextlib.nullcontext() if tasks else _drawing(tasks):
+        tasks.append(own := _Task(label, total))
+        try:
+            yield own.steps.append
+        finally:
+            tasks[:] = [each for each in tasks if each is not own]
 
 
 def format_bytes(nbytes: float) -> str:

@@ -45,7 +45,14 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The result of `compare`."""
+    """The result of `compare`.
+
+    Examples
+    --------
+    >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
+    >>> len(result.rows)
+    1
+    """
 
     settings: dict[str, Any]
     """L, spin, scale, peak (the degree at which that scale's kernel peaks), numbers (the budget of
@@ -67,11 +74,36 @@ class Comparison:
         return "\n".join([f"Comparison at {settings}", *lines])
 
     def to_json(self) -> str:
-        """Return the settings and the rows as JSON."""
+        """Return the settings and the rows as JSON.
+
+        Returns
+        -------
+        str
+            One object, with `settings` and `rows`.
+
+        Examples
+        --------
+        >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
+        >>> "gini" in result.to_json()
+        True
+        """
         return json.dumps({"settings": self.settings, "rows": self.rows}, indent=2)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the JSON."""
+        """Write the JSON.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether to replace a file that exists.
+
+        Examples
+        --------
+        >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
+        >>> result.save("table.json")
+        """
         with atomic_write(path, overwrite) as temporary:
             temporary.write_text(self.to_json() + "\n", encoding="utf-8")
 
@@ -141,6 +173,8 @@ def compare(
 
     Parameters
     ----------
+    signal
+        A map or harmonics, of any spin.
     families
         Names, or a mapping from a label to options of `Transform`, `family` among them. The
         default is every installed family.
@@ -153,6 +187,17 @@ def compare(
         The signal-to-noise ratio at which denoising is tried; None leaves that out.
     options
         Options of `Transform` for all the families.
+
+    Returns
+    -------
+    Comparison
+        A row for each family.
+
+    Examples
+    --------
+    >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
+    >>> 0 < result.rows[0]["gini"] < 1
+    True
     """
     checks.instance(signal, Signal)
     flm = filled(Sky.of(signal, checks.thread_count(options.get("threads"))))

@@ -159,6 +159,8 @@ def compress(
 
     Parameters
     ----------
+    signal
+        A map or harmonics, of any spin.
     K
         The number of terms. In layout "compact" each is complex, and so two numbers.
     error
@@ -166,11 +168,21 @@ def compress(
     family, options
         As for `Transform`, or a `Transform` to reuse.
 
+    Returns
+    -------
+    Coefficients
+        Of which about K are not zero.
+
     Notes
     -----
     The largest coefficients of a redundant frame repeat each other, so keeping those is poor. This
     adds atoms greedily and refits them all by least squares, and for a given K then trades weak
     atoms for better ones. The remainder is dropped, and holes are filled smoothly first.
+
+    Examples
+    --------
+    >>> few = s2c.compress(s2c.example_sky(4), K=10)
+    >>> few.save("few.h5")
     """
     if (K is None) == (error is None):
         raise ValueError("give either K, the number of terms, or error, the share of the rms")

@@ -18,6 +18,18 @@ def estimate_sigma(signal: Signal, **options: Unpack[PlanOptions]) -> float:
     Where the finest detail is not flat and even, as white noise is, it warns with `NoiseWarning`
     and returns only as much as must be noise, which may be zero.
 
+    Parameters
+    ----------
+    signal
+        A map or harmonics, of any spin.
+    options
+        The keywords of `Transform`.
+
+    Returns
+    -------
+    float
+        The rms of one pixel, or of one harmonic, in the signal's unit.
+
     Examples
     --------
     >>> pixels = s2c.example_sky(32).to_healpix() + np.random.default_rng(0).normal(0, 0.5, 12288)

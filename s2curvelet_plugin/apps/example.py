@@ -7,7 +7,25 @@ from ..sphere.signal import Signal
 
 
 def example_sky(nside: int = 128, *, seed: int = 0) -> Signal:
-    """Return a HEALPix sky of curved filaments and sharp-edged discs, with values of order 1."""
+    """Return a HEALPix sky of curved filaments and sharp-edged discs, with values of order 1.
+
+    Parameters
+    ----------
+    nside
+        The HEALPix resolution.
+    seed
+        Each gives another sky.
+
+    Returns
+    -------
+    Signal
+        With L = 2 nside.
+
+    Examples
+    --------
+    >>> s2c.example_sky(8).L
+    16
+    """
     grid, rng = Grid.of("healpix", nside=nside), np.random.default_rng(seed)
     theta, phi = grid.angles()
     points = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])

@@ -20,6 +20,23 @@ def linear_operator(transform: Transform, *, direction: str = "analysis") -> "Li
 
     "analysis" maps `signal.flm.view(float)` to `coeffs.flat`, and "synthesis" maps back. There is
     no remainder. A real plan first projects the harmonics onto those of a real signal.
+
+    Parameters
+    ----------
+    transform
+        The plan.
+    direction
+        "analysis" or "synthesis".
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        Between vectors of reals.
+
+    Examples
+    --------
+    >>> s2c.linear_operator(s2c.Transform("curvelet", 8)).shape[1]
+    128
     """
     from scipy.sparse.linalg import LinearOperator
 

@@ -29,7 +29,14 @@ _SHOULDER = 0.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ridges:
-    """Two maps on the grid of the signal, with NaN where that is missing."""
+    """Two maps on the grid of the signal, with NaN where that is missing.
+
+    Examples
+    --------
+    >>> found = s2c.ridges(s2c.example_sky(8))
+    >>> found.strength.shape
+    (768,)
+    """
 
     strength: RealArray
     """The response at the best direction. White noise of rms σ per pixel gives rms σ at any one."""
@@ -57,7 +64,22 @@ class Ridges:
         return "\n".join(["Ridges", *(f"  {key:<10} {text}" for key, text in rows.items() if text)])
 
     def write(self, path: PathLike, *, format: str | None = None, overwrite: bool = False) -> None:
-        """Write STRENGTH and, in degrees, DIRECTION or POSITION_ANGLE."""
+        """Write STRENGTH and, in degrees, DIRECTION or POSITION_ANGLE.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        format
+            A name from `available_formats()`. By default it follows from the suffix.
+        overwrite
+            Whether to replace a file that exists.
+
+        Examples
+        --------
+        >>> found = s2c.ridges(s2c.example_sky(8))
+        >>> found.write("ridges.fits")
+        """
         name = "POSITION_ANGLE" if self.position_angle else "DIRECTION"
         maps = {"STRENGTH": self.strength, name: np.degrees(self.direction)}
         maps = marked(maps, self.signal)
@@ -111,6 +133,8 @@ def ridges(
 
     Parameters
     ----------
+    signal
+        A map or harmonics, of any spin.
     scales
         The scales j to sum; scale j suits lines about 1/λ^j radians in half-width. The default is
         the two below the last.
@@ -124,6 +148,22 @@ def ridges(
         lines. The strength is always the plain wavelet's.
     family, options
         As for `Transform`, or a `Transform` to reuse. The family must have a direction.
+
+    Returns
+    -------
+    Ridges
+        The maps `strength` and `direction`. For a significance and a catalogue, use `filaments`.
+
+    Raises
+    ------
+    ValueError
+        If the family has no direction.
+
+    Examples
+    --------
+    >>> found = s2c.ridges(s2c.example_sky(8))
+    >>> bool(found.direction.max() < np.pi)
+    True
     """
     checks.choice("polarity", polarity, _POLARITIES)
     blur = blur and checks.above("blur", blur, 0)

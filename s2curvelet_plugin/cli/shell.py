@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from .._support.reporting import progress
+from .._support.reporting import ERASE_LINE, progress
 
 # What the library raises at bad input. Anything else is a bug, and keeps its traceback.
 _EXPECTED = (ValueError, OSError, MemoryError, ImportError, IndexError)
@@ -27,6 +27,8 @@ def printable(text: object) -> str:
 def print_line(text: object, *, err: bool = False) -> None:
     """Print one line."""
     stream = sys.stderr if err else sys.stdout
+    if stream.isatty() and sys.stderr.isatty():  # progress may stand on this line
+        print(ERASE_LINE, end="", file=sys.stderr, flush=True)
     encoding = getattr(stream, "encoding", None) or "utf-8"
     click.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream)
 

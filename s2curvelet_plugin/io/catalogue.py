@@ -30,6 +30,11 @@ def _by_generality() -> list[Format]:
 def available_formats() -> list[str]:
     """Return the names of the installed formats, and warn of any plugin that failed to load.
 
+    Returns
+    -------
+    list of str
+        In order.
+
     Examples
     --------
     >>> "healpix" in s2c.available_formats()
@@ -40,6 +45,16 @@ def available_formats() -> list[str]:
 
 def get_format(name: PathLike) -> Format:
     """Return the format of a name, or the one that a file's suffix stands for by default.
+
+    Parameters
+    ----------
+    name
+        A format's name, or a path.
+
+    Returns
+    -------
+    Format
+        The format.
 
     Raises
     ------

@@ -26,7 +26,13 @@ _UNPACK_BYTES = 1 << 24
 
 
 class InputFile:
-    """A file that is being read, as a `Format` sees it: gzip is already taken care of."""
+    """A file that is being read, as a `Format` sees it: gzip is already taken care of.
+
+    Examples
+    --------
+    >>> def recognise(file: s2c.InputFile) -> bool:
+    ...     return file.start.startswith(b"ncols")
+    """
 
     name: Path
     """The path that the user gave."""
@@ -60,7 +66,25 @@ class InputFile:
         return plain
 
     def opened(self, opener: Callable[["InputFile"], AbstractContextManager[_Opened]]) -> _Opened:
-        """Enter `opener(self)` once, for all the formats that share it, until the reading ends."""
+        """Enter `opener(self)` once, for all the formats that share it, until the reading ends.
+
+        Parameters
+        ----------
+        opener
+            A function from this file to a context manager.
+
+        Returns
+        -------
+        object
+            What the context manager gives.
+
+        Examples
+        --------
+        >>> def as_text(file):
+        ...     return file.path.open()
+        >>> def recognise(file):
+        ...     return file.opened(as_text).readline().startswith("ncols")
+        """
         if opener not in self._opened:
             self._opened[opener] = self._stack.enter_context(opener(self))
         return self._opened[opener]
@@ -68,7 +92,13 @@ class InputFile:
 
 @dataclass
 class Content:
-    """What a format's `read` returns."""
+    """What a format's `read` returns.
+
+    Examples
+    --------
+    >>> s2c.Content(np.zeros(48), s2c.Grid.of("healpix", nside=2)).grid.kind
+    'healpix'
+    """
 
     values: Array
     """A map shaped like the grid, with NaN where it is missing; or harmonics in ssht's order. They
@@ -87,7 +117,14 @@ class Content:
 
 @dataclass(frozen=True)
 class Output:
-    """What a format's `write` gets."""
+    """What a format's `write` gets.
+
+    Examples
+    --------
+    >>> output = s2c.Output({"T": np.zeros(48)}, None, 0, s2c.Metadata())
+    >>> list(output.layers)
+    ['T']
+    """
 
     layers: Mapping[str, Array]
     """The maps, or harmonics, by name. A lone signal has the name "". Missing pixels are NaN, or
@@ -102,7 +139,19 @@ class Output:
     """The spin and metadata of each layer, where they differ from the first's."""
 
     def each(self) -> list["Output"]:
-        """Return an `Output` for each layer, with its own spin and metadata."""
+        """Return an `Output` for each layer, with its own spin and metadata.
+
+        Returns
+        -------
+        list of Output
+            In order.
+
+        Examples
+        --------
+        >>> output = s2c.Output({"T": np.zeros(48)}, None, 0, s2c.Metadata())
+        >>> len(output.each())
+        1
+        """
         usual = self.spin, self.metadata
         return [
             Output({name: values}, self.grid, *self.sources.get(name, usual))
@@ -110,7 +159,29 @@ class Output:
         ]
 
     def only_layer(self, format_name: str) -> Array:
-        """Return the one layer, or refuse in the name of a format that holds no more."""
+        """Return the one layer, or refuse in the name of a format that holds no more.
+
+        Parameters
+        ----------
+        format_name
+            The name for the message.
+
+        Returns
+        -------
+        numpy.ndarray
+            Its values.
+
+        Raises
+        ------
+        ValueError
+            If there are several.
+
+        Examples
+        --------
+        >>> output = s2c.Output({"T": np.zeros(48)}, None, 0, s2c.Metadata())
+        >>> output.only_layer("mine").shape
+        (48,)
+        """
         if len(self.layers) != 1:
             raise ValueError(
                 f"format {format_name} holds one map, not {len(self.layers)}; choose one with "

@@ -76,6 +76,24 @@ def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     """Return what a map or coefficient file holds, and under "assumed" what it leaves open.
 
     The options are those of `read` that say how to understand a file. No transform is run.
+
+    Parameters
+    ----------
+    path
+        One file, or the pair (Q file, U file).
+    options
+        Keywords of `read`.
+
+    Returns
+    -------
+    dict
+        Facts by name, as text.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> s2c.describe("sky.fits")["default L"]
+    '8'
     """
     try:
         return of_signal(read_content(path, cast(ReadOptions, options)))

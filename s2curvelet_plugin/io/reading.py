@@ -206,6 +206,22 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
         Preparations, in this order: clip to (low, high), then take log(value + offset).
     threads
         By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    Signal
+        With the file's grid, header, unit and missing pixels.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> s2c.read("sky.fits").nside
+    4
     """
     content, L, spin = read_content(path, options), options.get("L"), options.get("spin", 0)
     if options.get("offset") and not options.get("log"):
@@ -251,6 +267,26 @@ def read_channels(
 
     `target` is the file, or the format's name, that the result is meant for; if that holds no
     colour, the one signal is the luminance. The options are those of `read`.
+
+    Parameters
+    ----------
+    path
+        One file, or the pair (Q file, U file).
+    target
+        Where the result is to go.
+    options
+        The keywords of `read`.
+
+    Returns
+    -------
+    list of Signal
+        Three, or one.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> len(s2c.read_channels("sky.fits"))
+    1
     """
     wanted = "field" not in options and target is None
     with contextlib.suppress(ValueError):  # a name that is no format's holds no colour

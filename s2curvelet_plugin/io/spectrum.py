@@ -178,6 +178,11 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
     field
         Which spectrum, by name as "EE" or by number from 0; by default TT, else the first.
 
+    Returns
+    -------
+    numpy.ndarray
+        A value for each degree.
+
     Examples
     --------
     >>> np.savetxt("noise.txt", [[2, 0.5], [3, 0.25]])

@@ -176,10 +176,10 @@ def write(
         One file, or the pair (Q file, U file). A final ".gz" compresses it.
     signal
         One signal; three, for the R, G and B of an image; or a mapping from column name to signal.
-    format
-        A name from docs/formats.md. By default it follows from the suffix and the signal's source.
     overwrite
         Whether an existing file may be replaced.
+    format
+        A name from docs/formats.md. By default it follows from the suffix and the signal's source.
     L
         Write the degrees below L only, with no remainder.
     nside, nest
@@ -188,6 +188,17 @@ def write(
         The grid of an image, as in `read`.
     undo_log
         Write exp(value) − offset, for a signal that was read with `log`.
+
+    Raises
+    ------
+    OSError
+        If the file exists, or cannot be written.
+    ValueError
+        If the format cannot hold the signal.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4), nside=8)
     """
     paths, named = one_or_two(path), _named(signal)
     for place in paths:
@@ -239,6 +250,23 @@ def write_maps(
 
     They lie on the grid of `like`, and take its coordinate system. Without it, maps with one axis
     are HEALPix in RING order and maps with two are MW. A complex map becomes two real ones.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    maps
+        Arrays of one shape, by name.
+    like
+        The signal on whose grid they lie.
+    format
+        A name from `available_formats()`. By default it follows from the suffix.
+    overwrite
+        Whether to replace a file that exists.
+
+    Examples
+    --------
+    >>> s2c.write_maps("maps.fits", {"COUNT": np.arange(48)})
     """
     layers: dict[str, Array] = {}
     for name, values in maps.items():

@@ -20,7 +20,13 @@ _NAMED, _LINE = 3, 100
 
 @dataclass(frozen=True, repr=False)
 class BatchReport:
-    """What became of each input."""
+    """What became of each input.
+
+    Examples
+    --------
+    >>> s2c.BatchReport().failed
+    {}
+    """
 
     done: list[Path] = field(default_factory=list)
     """The inputs whose outputs were written."""
@@ -93,6 +99,12 @@ def batch(
 
     Parameters
     ----------
+    task
+        "analysis", "denoise", "deconvolve", "inpaint" or "ridges".
+    sources
+        The files to read.
+    folder
+        Where the outputs go. It is made if need be.
     scheduler
         The address of a dask.distributed scheduler, whose workers see the same files.
     workers
@@ -103,6 +115,17 @@ def batch(
         Do the files again whose outputs exist.
     options
         Those of `run_file`.
+
+    Returns
+    -------
+    BatchReport
+        What became of each input.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> len(s2c.batch("analysis", ["sky.fits"], "out", workers=1).done)
+    1
     """
     checks.choice("task", task, TASKS)
     if scheduler is not None and workers is not None:

@@ -70,6 +70,28 @@ def run_file(
     The tasks that write a map change the file's first map and its Q and U, or each of its colours,
     and carry its other columns along. Every task warns of what it leaves out, and will not replace
     its input with less than that held.
+
+    Parameters
+    ----------
+    task
+        The name of the task.
+    source
+        One file, or the pair (Q file, U file).
+    output
+        The file to write.
+    reading
+        Keywords of `read`.
+    writing
+        Keywords of `write`.
+    overwrite
+        Whether to replace a file that exists.
+    options
+        The keywords of the task's function.
+
+    Examples
+    --------
+    >>> s2c.write("sky.fits", s2c.example_sky(4))
+    >>> s2c.run_file("denoise", "sky.fits", "clean.fits", sigma=0.1)
     """
     checks.choice("task", task, TASKS)
     check_output(output, overwrite)

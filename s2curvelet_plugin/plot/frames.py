@@ -1,6 +1,5 @@
 """Turning positions and directions from a signal's frame into the one that is shown."""
 
-import healpy
 import numpy as np
 
 from .._support import checks
@@ -23,6 +22,8 @@ def rotation(own: str | None, shown: str | None) -> RealArray | None:
             f"the signal's frame is unknown, so it cannot be turned into {shown}; leave frame out, "
             "or read the map from a file that names its frame, as FITS does in COORDSYS"
         )
+    import healpy
+
     return np.array(healpy.Rotator(coord=[own, shown]).mat)
 
 

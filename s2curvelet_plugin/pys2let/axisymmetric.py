@@ -21,7 +21,32 @@ def _kernels(B: float, L: int, J_min: int) -> tuple[Array, Array]:
 def analysis_axisym_lm_wav(
     flm_hp: ArrayLike, B: float, L: int, J_min: int, spin_lowered: bool = False
 ) -> tuple[Array, Array]:
-    """Return κ_j f in healpy's order, a column per scale, and the scaling function's harmonics."""
+    """Return κ_j f in healpy's order, a column per scale, and the scaling function's harmonics.
+
+    Parameters
+    ----------
+    flm_hp
+        Harmonics in healpy's order.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    spin_lowered
+        It has no effect.
+
+    Returns
+    -------
+    f_wav_lm_hp, f_scal_lm_hp : numpy.ndarray
+        In healpy's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.analysis_axisym_lm_wav(np.ones(10), 2, 4, 1)[0].shape
+    (10, 2)
+    """
     scaling, wavelets = _kernels(B, L, J_min)
     alm = sized("flm_hp", flm_hp, scaling.size, nests=False)
     return wavelets * alm[:, None], scaling * alm
@@ -36,7 +61,34 @@ def synthesis_axisym_lm_wav(
     J_min: int,
     spin_lowered: bool = False,
 ) -> Array:
-    """Invert `analysis_axisym_lm_wav`."""
+    """Invert `analysis_axisym_lm_wav`.
+
+    Parameters
+    ----------
+    f_wav_lm_hp
+        A column of harmonics for each scale, in healpy's order.
+    f_scal_lm_hp
+        The scaling function's, in the same order.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    spin_lowered
+        It has no effect.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in healpy's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.synthesis_axisym_lm_wav(np.ones((10, 2)), np.ones(10), 2, 4, 1).shape
+    (10,)
+    """
     scaling, wavelets = _kernels(B, L, J_min)
     alm = scaling * sized("f_scal_lm_hp", f_scal_lm_hp, scaling.size, nests=False)
     return alm + (wavelets * sized("f_wav_lm_hp", f_wav_lm_hp, *wavelets.shape)).sum(axis=1)
@@ -45,26 +97,130 @@ def synthesis_axisym_lm_wav(
 def analysis_axisym_wav_mw(
     f: ArrayLike, B: float, L: int, J_min: int, spin_lowered: bool = False
 ) -> tuple[Array, Array]:
-    """Return the MW maps of the scales, end to end, and that of the scaling function."""
+    """Return the MW maps of the scales, end to end, and that of the scaling function.
+
+    Parameters
+    ----------
+    f
+        A flat MW map.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    spin_lowered
+        It has no effect.
+
+    Returns
+    -------
+    f_wav, f_scal : numpy.ndarray
+        Flat and complex.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.analysis_axisym_wav_mw(np.ones(28), 2, 4, 1)[0].shape
+    (56,)
+    """
     return directional.analysis_px2wav(f, B, L, J_min, 1, 0, True)
 
 
 def synthesis_axisym_wav_mw(
     f_wav: ArrayLike, f_scal: ArrayLike, B: float, L: int, J_min: int, spin_lowered: bool = False
 ) -> Array:
-    """Invert `analysis_axisym_wav_mw`."""
+    """Invert `analysis_axisym_wav_mw`.
+
+    Parameters
+    ----------
+    f_wav
+        The flat wavelet coefficients.
+    f_scal
+        The flat MW map of the scaling function.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    spin_lowered
+        It has no effect.
+
+    Returns
+    -------
+    numpy.ndarray
+        A flat MW map.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.synthesis_axisym_wav_mw(np.ones(56), np.ones(28), 2, 4, 1).shape
+    (28,)
+    """
     return directional.synthesis_wav2px(f_wav, f_scal, B, L, J_min, 1, 0, True)
 
 
 def analysis_adjoint_axisym_wav_mw(
     f_wav: ArrayLike, f_scal: ArrayLike, B: float, L: int, J_min: int, spin_lowered: bool = False
 ) -> Array:
-    """Apply the adjoint of `analysis_axisym_wav_mw`."""
+    """Apply the adjoint of `analysis_axisym_wav_mw`.
+
+    Parameters
+    ----------
+    f_wav
+        The flat wavelet coefficients.
+    f_scal
+        The flat MW map of the scaling function.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    spin_lowered
+        It has no effect.
+
+    Returns
+    -------
+    numpy.ndarray
+        A flat MW map.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.analysis_adjoint_axisym_wav_mw(np.ones(56), np.ones(28), 2, 4, 1).shape
+    (28,)
+    """
     return directional.analysis_adjoint_wav2px(f_wav, f_scal, B, L, J_min, 1, 0, True)
 
 
 def synthesis_adjoint_axisym_wav_mw(
     f: ArrayLike, B: float, L: int, J_min: int, spin_lowered: bool = False
 ) -> tuple[Array, Array]:
-    """Apply the adjoint of `synthesis_axisym_wav_mw`."""
+    """Apply the adjoint of `synthesis_axisym_wav_mw`.
+
+    Parameters
+    ----------
+    f
+        A flat MW map.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    spin_lowered
+        It has no effect.
+
+    Returns
+    -------
+    f_wav, f_scal : numpy.ndarray
+        Flat and complex.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.synthesis_adjoint_axisym_wav_mw(np.ones(28), 2, 4, 1)[0].shape
+    (56,)
+    """
     return directional.synthesis_adjoint_px2wav(f, B, L, J_min, 1, 0, True)

@@ -107,27 +107,122 @@ def from_map(f: ArrayLike, L: int, spin: int, *, weighted: bool = True) -> Array
 
 
 def pys2let_j_max(B: float, L: int, J_min: int) -> int:
-    """Return the last scale, J."""
+    """Return the last scale, J.
+
+    Parameters
+    ----------
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+
+    Returns
+    -------
+    int
+        The least J with B^J ≥ L.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.pys2let_j_max(2, 100, 0)
+    7
+    """
     return last_scale(kernel_length(int(plain(L))), checks.above("B", plain(B), 1))
 
 
 def mw_size(L: int) -> int:
-    """Return the number of samples of an MW map."""
+    """Return the number of samples of an MW map.
+
+    Parameters
+    ----------
+    L
+        The band-limit.
+
+    Returns
+    -------
+    int
+        L(2L − 1).
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.mw_size(4)
+    28
+    """
     return L * (2 * L - 1)
 
 
 def mw_sampling(L: int) -> tuple[Array, Array]:
-    """Return the colatitudes and the longitudes of the MW grid."""
+    """Return the colatitudes and the longitudes of the MW grid.
+
+    Parameters
+    ----------
+    L
+        The band-limit.
+
+    Returns
+    -------
+    thetas, phis : numpy.ndarray
+        In radians.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.mw_sampling(4)[1].shape
+    (7,)
+    """
     return McEwenWiaux(L).theta, McEwenWiaux(L).phi
 
 
 def mw_lm(el: int, em: int) -> int:
-    """Return the index of (ℓ, m) in ssht's order."""
+    """Return the index of (ℓ, m) in ssht's order.
+
+    Parameters
+    ----------
+    el
+        The degree ℓ.
+    em
+        The order m.
+
+    Returns
+    -------
+    int
+        The index.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.mw_lm(3, 2)
+    14
+    """
     return el * el + el + em
 
 
 def healpy_lm(el: int, em: int, L: int) -> int:
-    """Return the index of (ℓ, m), for m ≥ 0, in healpy's order."""
+    """Return the index of (ℓ, m), for m ≥ 0, in healpy's order.
+
+    Parameters
+    ----------
+    el
+        The degree ℓ.
+    em
+        The order m.
+    L
+        The band-limit.
+
+    Returns
+    -------
+    int
+        The index.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.healpy_lm(3, 2, 4)
+    8
+    """
     return em * (2 * L - 1 - em) // 2 + el
 
 
@@ -136,13 +231,51 @@ def _zonal(L: int) -> Array:
 
 
 def lm2lm_hp(f_lm: ArrayLike, L: int) -> Array:
-    """Return the harmonics with m ≥ 0, in healpy's order."""
+    """Return the harmonics with m ≥ 0, in healpy's order.
+
+    Parameters
+    ----------
+    f_lm
+        Harmonics in ssht's order.
+    L
+        The band-limit.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in healpy's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.lm2lm_hp(np.ones(16), 4).shape
+    (10,)
+    """
     flm, L = sized("f_lm", f_lm, band_limit(L) ** 2), band_limit(L)
     return flm[np.concatenate([_zonal(L)[m:] + m for m in range(L)])]
 
 
 def lm_hp2lm(flm_hp: ArrayLike, L: int) -> Array:
-    """Return all the harmonics of the real field that healpy's m ≥ 0 stand for."""
+    """Return all the harmonics of the real field that healpy's m ≥ 0 stand for.
+
+    Parameters
+    ----------
+    flm_hp
+        Harmonics in healpy's order.
+    L
+        The band-limit.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in ssht's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.lm_hp2lm(np.ones(10), 4).shape
+    (16,)
+    """
     L = band_limit(L)
     alm = sized("flm_hp", flm_hp, L * (L + 1) // 2, nests=False)
     flm = harmonics.to_flm(alm[None])
@@ -151,7 +284,28 @@ def lm_hp2lm(flm_hp: ArrayLike, L: int) -> Array:
 
 
 def alm2map_mw(f_lm: ArrayLike, L: int, spin: int) -> Array:
-    """Return the MW map of harmonics in ssht's order, or of a real field's in healpy's."""
+    """Return the MW map of harmonics in ssht's order, or of a real field's in healpy's.
+
+    Parameters
+    ----------
+    f_lm
+        Harmonics in ssht's order.
+    L
+        The band-limit.
+    spin
+        The spin of the signal.
+
+    Returns
+    -------
+    numpy.ndarray
+        A flat MW map.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.alm2map_mw(np.ones(16), 4, 0).shape
+    (28,)
+    """
     L = band_limit(L)
     # pys2let's own examples pass healpy's order here, and make it read past the array.
     if np.shape(f_lm) == (L * (L + 1) // 2,):
@@ -160,11 +314,51 @@ def alm2map_mw(f_lm: ArrayLike, L: int, spin: int) -> Array:
 
 
 def map2alm_mw(f: ArrayLike, L: int, spin: int) -> Array:
-    """Return the harmonics of an MW map, in ssht's order."""
+    """Return the harmonics of an MW map, in ssht's order.
+
+    Parameters
+    ----------
+    f
+        A flat MW map.
+    L
+        The band-limit.
+    spin
+        The spin of the signal.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in ssht's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.map2alm_mw(np.ones(28), 4, 0).shape
+    (16,)
+    """
     return from_map(f, L, spin)
 
 
 def ssht_dl_beta_risbo(beta: float, L: int) -> Array:
-    """Return d^ℓ_mn(β) for every ℓ < L, indexed [ℓ, m + L − 1, n + L − 1]."""
+    """Return d^ℓ_mn(β) for every ℓ < L, indexed [ℓ, m + L − 1, n + L − 1].
+
+    Parameters
+    ----------
+    beta
+        The angle, in radians.
+    L
+        The band-limit.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (L, 2L−1, 2L−1).
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.ssht_dl_beta_risbo(0.5, 4).shape
+    (4, 7, 7)
+    """
     require_memory(64 * band_limit(L) ** 3, f"the Wigner matrices at L={L}", "use a smaller L")
     return import_pyssht().generate_dl(float(beta), L)

@@ -52,7 +52,39 @@ def analysis_lm2wav_manualtiling(
     scal_bandlimit: float,
     wav_bandlimits: ArrayLike,
 ) -> tuple[Array, Array]:
-    """Do what `analysis_lm2wav` does, with a tiling such as `verify_tiling` takes."""
+    """Do what `analysis_lm2wav` does, with a tiling such as `verify_tiling` takes.
+
+    Parameters
+    ----------
+    flm_hp
+        Harmonics in healpy's order.
+    L
+        The band-limit.
+    N
+        The azimuthal band-limit.
+    spin
+        The spin of the signal.
+    kappa_scal_l
+        The scaling kernel, of length L.
+    kappa_wav_l
+        The wavelet kernels, one after another.
+    scal_bandlimit
+        The band-limit of the scaling kernel.
+    wav_bandlimits
+        That of each wavelet kernel.
+
+    Returns
+    -------
+    f_wav, f_scal : numpy.ndarray
+        Flat and complex.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> tiling = [1, 1, 0, 0], [0, 0, 1, 1], 2, [4]
+    >>> pys2let.analysis_lm2wav_manualtiling(np.ones(10), 4, 1, 0, *tiling)[0].shape
+    (28,)
+    """
     kernels, limits = manual_kernels(L, kappa_scal_l, kappa_wav_l, scal_bandlimit, wav_bandlimits)
     flm, window = lm_hp2lm(flm_hp, L), _scaling_window(kernels, limits, spin)
     scales = [
@@ -74,7 +106,41 @@ def synthesis_wav2lm_manualtiling(
     scal_bandlimit: float,
     wav_bandlimits: ArrayLike,
 ) -> Array:
-    """Invert `analysis_lm2wav_manualtiling`."""
+    """Invert `analysis_lm2wav_manualtiling`.
+
+    Parameters
+    ----------
+    f_wav
+        The flat wavelet coefficients.
+    f_scal
+        The flat MW map of the scaling function.
+    L
+        The band-limit.
+    N
+        The azimuthal band-limit.
+    spin
+        The spin of the signal.
+    kappa_scal_l
+        The scaling kernel, of length L.
+    kappa_wav_l
+        The wavelet kernels, one after another.
+    scal_bandlimit
+        The band-limit of the scaling kernel.
+    wav_bandlimits
+        That of each wavelet kernel.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in healpy's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> tiling = [1, 1, 0, 0], [0, 0, 1, 1], 2, [4]
+    >>> pys2let.synthesis_wav2lm_manualtiling(np.ones(28), np.ones(6), 4, 1, 0, *tiling).shape
+    (10,)
+    """
     kernels, limits = manual_kernels(L, kappa_scal_l, kappa_wav_l, scal_bandlimit, wav_bandlimits)
     scaling = from_map(sized("f_scal", f_scal, mw_size(limits[0])), limits[0], 0)
     flm = harmonics.resize(scaling * _scaling_window(kernels, limits, spin), L)

@@ -13,7 +13,28 @@ from .plans import setup_for, tiling_for
 
 
 def axisym_wav_l(B: float, L: int, J_min: int) -> tuple[Array, Array]:
-    """Return κ of the scaling function, of shape (L,), and of the scales, a column each."""
+    """Return κ of the scaling function, of shape (L,), and of the scales, a column each.
+
+    Parameters
+    ----------
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+
+    Returns
+    -------
+    scal_l, wav_l : numpy.ndarray
+        The kernels.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.axisym_wav_l(2, 4, 1)[1].shape
+    (4, 2)
+    """
     kernels = tiling_for(B, L, J_min).kernels
     return kernels[0].copy(), kernels[1:].T.copy()
 
@@ -31,6 +52,34 @@ def wavelet_tiling(
     """Return the scaling function's Φ_ℓ0, and the wavelets' Ψ_ℓn with a column per scale.
 
     As in pys2let, `original_spin` has no effect here, though it has in the transforms.
+
+    Parameters
+    ----------
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    N
+        The azimuthal band-limit.
+    J_min
+        The coarsest scale.
+    spin
+        The spin of the signal.
+    original_spin
+        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
+    family
+        The wavelets; pys2let has only its own.
+
+    Returns
+    -------
+    scal_l, wav_lm : numpy.ndarray
+        Of lengths L and L².
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.wavelet_tiling(2, 4, 2, 1, 0)[1].shape
+    (16, 2)
     """
     setup = setup_for(family, B, L, J_min, N, spin, False)
     el = np.arange(setup.L)
@@ -51,10 +100,32 @@ def construct_hybrid_tiling(
     The results are the scaling kernel, the wavelet kernels (a column each), the band-limits of
     both, the last column's index, and the degrees at which λ really changes.
 
+    Parameters
+    ----------
+    L
+        The band-limit.
+    J_min0
+        The coarsest scale of the first ratio.
+    Bs
+        The ratios, from coarse to fine.
+    L_transitions
+        The degrees near which they change; one fewer.
+
+    Returns
+    -------
+    tuple
+        Those six results.
+
     Notes
     -----
     Each λ ends at its last power below its transition. The scale that peaks there stays at 1 up
     to the next λ's following power, and then falls as that one's scale does.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.construct_hybrid_tiling(32, 1, [2, 3], [9])[5].tolist()
+    [0, 8, 32]
     """
     L = kernel_length(L)
     ratios = [checks.above("an entry of Bs", B, 1) for B in np.ravel(Bs)]
@@ -108,6 +179,31 @@ def verify_tiling(
     """Say whether each kernel ends by its band-limit, and their squares sum to 1.
 
     `wav_l` is flat, one scale after another.
+
+    Parameters
+    ----------
+    L
+        The band-limit.
+    scal_l
+        The scaling kernel, of length L.
+    wav_l
+        The wavelet kernels, one after another.
+    scal_bandlimit
+        The band-limit of the scaling kernel.
+    wav_bandlimits
+        That of each wavelet kernel.
+
+    Returns
+    -------
+    bool
+        Whether the transform can be inverted.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> tiling = [1, 1, 0, 0], [0, 0, 1, 1], 2, [4]
+    >>> pys2let.verify_tiling(4, *tiling)
+    True
     """
     kernels, limits = manual_kernels(L, scal_l, wav_l, scal_bandlimit, wav_bandlimits)
     limited = all(_reach(kernel) <= limit for kernel, limit in zip(kernels, limits, strict=True))

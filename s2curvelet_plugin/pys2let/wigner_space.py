@@ -64,23 +64,167 @@ def _collect(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike, normed: b
 
 @with_parameters
 def analysis_lm2lmn(setup: Setup, flm: ArrayLike) -> tuple[Array, Array]:
-    """Return the Wigner coefficients of the scales, and the scaling function's harmonics."""
+    """Return the Wigner coefficients of the scales, and the scaling function's harmonics.
+
+    Parameters
+    ----------
+    flm
+        Harmonics in ssht's order.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    N
+        The azimuthal band-limit.
+    spin
+        The spin of the signal.
+    upsample
+        Whether every scale lies on the grid of L.
+    spin_lowered
+        It has no effect.
+    original_spin
+        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
+    family
+        The wavelets; pys2let has only its own.
+
+    Returns
+    -------
+    f_wav_lmn, f_scal_lm : numpy.ndarray
+        Flat and complex.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.analysis_lm2lmn(np.ones(16), 2, 4, 1, 2, 0, 0)[0].shape
+    (92,)
+    """
     return _spread(setup, flm, normed=True)
 
 
 @with_parameters
 def synthesis_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike) -> Array:
-    """Invert `analysis_lm2lmn`."""
+    """Invert `analysis_lm2lmn`.
+
+    Parameters
+    ----------
+    f_wav_lmn
+        The Wigner coefficients of all scales.
+    f_scal_lm
+        The scaling function's harmonics.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    N
+        The azimuthal band-limit.
+    spin
+        The spin of the signal.
+    upsample
+        Whether every scale lies on the grid of L.
+    spin_lowered
+        It has no effect.
+    original_spin
+        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
+    family
+        The wavelets; pys2let has only its own.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in ssht's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.synthesis_lmn2lm(np.ones(92), np.ones(4), 2, 4, 1, 2, 0, 0).shape
+    (16,)
+    """
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=False)
 
 
 @with_parameters
 def analysis_adjoint_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike) -> Array:
-    """Apply the adjoint of `analysis_lm2lmn`."""
+    """Apply the adjoint of `analysis_lm2lmn`.
+
+    Parameters
+    ----------
+    f_wav_lmn
+        The Wigner coefficients of all scales.
+    f_scal_lm
+        The scaling function's harmonics.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    N
+        The azimuthal band-limit.
+    spin
+        The spin of the signal.
+    upsample
+        Whether every scale lies on the grid of L.
+    spin_lowered
+        It has no effect.
+    original_spin
+        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
+    family
+        The wavelets; pys2let has only its own.
+
+    Returns
+    -------
+    numpy.ndarray
+        Harmonics in ssht's order.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.analysis_adjoint_lmn2lm(np.ones(92), np.ones(4), 2, 4, 1, 2, 0, 0).shape
+    (16,)
+    """
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=True)
 
 
 @with_parameters
 def synthesis_adjoint_lm2lmn(setup: Setup, flm: ArrayLike) -> tuple[Array, Array]:
-    """Apply the adjoint of `synthesis_lmn2lm`."""
+    """Apply the adjoint of `synthesis_lmn2lm`.
+
+    Parameters
+    ----------
+    flm
+        Harmonics in ssht's order.
+    B
+        λ, the ratio between scales.
+    L
+        The band-limit.
+    J_min
+        The coarsest scale.
+    N
+        The azimuthal band-limit.
+    spin
+        The spin of the signal.
+    upsample
+        Whether every scale lies on the grid of L.
+    spin_lowered
+        It has no effect.
+    original_spin
+        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
+    family
+        The wavelets; pys2let has only its own.
+
+    Returns
+    -------
+    f_wav_lmn, f_scal_lm : numpy.ndarray
+        Flat and complex.
+
+    Examples
+    --------
+    >>> from s2curvelet_plugin import pys2let
+    >>> pys2let.synthesis_adjoint_lm2lmn(np.ones(16), 2, 4, 1, 2, 0, 0)[0].shape
+    (92,)
+    """
     return _spread(setup, flm, normed=False)

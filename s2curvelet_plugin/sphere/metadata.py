@@ -81,7 +81,28 @@ class Metadata:
         return [*(name for name in self.fields if name not in self.columns), *self.others]
 
     def with_entries(self, entries: Mapping[str, str | float]) -> "Metadata":
-        """Return this with more entries in its header: text, or finite numbers."""
+        """Return this with more entries in its header: text, or finite numbers.
+
+        Parameters
+        ----------
+        entries
+            Values by keyword.
+
+        Returns
+        -------
+        Metadata
+            A copy.
+
+        Raises
+        ------
+        ValueError
+            If a keyword or a value could not stand in a header.
+
+        Examples
+        --------
+        >>> s2c.Metadata().with_entries({"OBJECT": "dust"}).added
+        ('OBJECT',)
+        """
         plain = {
             key: value.item() if isinstance(value, np.generic) else value
             for key, value in entries.items()
@@ -103,12 +124,38 @@ class Metadata:
         """Return what a file's header should gain: the `added` entries, and any logarithm.
 
         None stands for an entry to remove. `read` takes the logarithm up again from `header`.
+
+        Returns
+        -------
+        dict
+            Values by keyword.
+
+        Examples
+        --------
+        >>> s2c.Metadata().with_entries({"N": 3}).recorded()["N"]
+        3
         """
         log = {"S2CLOG": self.log and self.log.offset, "S2CLOGU": self.log and self.log.unit}
         return {key: self.header[key] for key in self.added} | log
 
     def only_from(self, *formats: str) -> "Metadata":
-        """Return this if it came from one of the formats named, else empty metadata."""
+        """Return this if it came from one of the formats named, else empty metadata.
+
+        Parameters
+        ----------
+        formats
+            Names of formats.
+
+        Returns
+        -------
+        Metadata
+            This, or an empty one.
+
+        Examples
+        --------
+        >>> s2c.Metadata(format="png", unit="K").only_from("healpix").unit is None
+        True
+        """
         return self if self.format in formats else Metadata()
 
 

@@ -33,6 +33,12 @@ class Signal:
     Make one with `read` or a `from_*` method. A signal never changes. One made from pixels also
     remembers its grid, header and missing pixels, and the *remainder* that degrees below L do not
     explain, so that it can return every pixel.
+
+    Examples
+    --------
+    >>> sky = s2c.Signal.from_healpix(np.arange(48))
+    >>> sky.L, sky.spin, sky.grid.kind
+    (4, 0, 'healpix')
     """
 
     def __init__(
@@ -50,6 +56,30 @@ class Signal:
         s2wav's array of shape (L, 2L−1), with m = 0 in the middle column, is accepted too.
         `reality=None` means real if the spin is 0 and the harmonics are a real signal's to
         rounding.
+
+        Parameters
+        ----------
+        flm
+            L² harmonics.
+        spin
+            The spin: 0 for a scalar, 2 for Q + iU.
+        reality
+            Whether the signal is real.
+
+        Returns
+        -------
+        Signal
+            With no grid.
+
+        Raises
+        ------
+        ValueError
+            If the length is no square, or a value is not finite.
+
+        Examples
+        --------
+        >>> s2c.Signal.from_flm([1, 0, 0, 0]).L
+        2
         """
         return cls(*checked_flm(flm, spin, reality))
 
@@ -58,12 +88,65 @@ class Signal:
         """Make a signal from healpy's `alm` with mmax = lmax: one array, or (E, B) for a spin.
 
         L is lmax + 1. If it is given, the length of `alm` is checked against it.
+
+        Parameters
+        ----------
+        alm
+            The harmonics with m ≥ 0.
+        spin
+            The spin: 0 for a scalar, 2 for Q + iU.
+        L
+            The band-limit that you expect.
+
+        Returns
+        -------
+        Signal
+            With no grid.
+
+        Raises
+        ------
+        ValueError
+            If the length suits no lmax, or not L − 1.
+
+        Examples
+        --------
+        >>> s2c.Signal.from_alm([1, 0, 0]).flm.size
+        4
         """
         return cls(*checked_alm(alm, spin, L))
 
     @classmethod
     def from_mw(cls, samples: ArrayLike, *, spin: int = 0, threads: int | None = None) -> "Signal":
-        """Make a signal from MW samples, of shape (L, 2L−1) or flat; (L+1, 2L) means MWSS."""
+        """Make a signal from MW samples, of shape (L, 2L−1) or flat; (L+1, 2L) means MWSS.
+
+        Parameters
+        ----------
+        samples
+            The map, from north to south; complex for a spin.
+        spin
+            The spin: 0 for a scalar, 2 for Q + iU.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            It keeps the samples, with what the harmonics do not explain.
+
+        Raises
+        ------
+        ValueError
+            If the shape is that of no such grid.
+
+        References
+        ----------
+        McEwen and Wiaux (2011), IEEE Trans. Signal Process. 59, 5876.
+
+        Examples
+        --------
+        >>> s2c.Signal.from_mw(np.ones((4, 7))).L
+        4
+        """
         pixels = checks.numeric("samples", samples)
         grid = McEwenWiaux.of_shape(pixels.shape)
         return Signal(*analysed(grid, pixels.reshape(grid.shape), None, spin, Metadata(), threads))
@@ -82,6 +165,38 @@ class Signal:
 
         For a spin, give complex pixels or the pair (Q, U), which means Q + iU at positive spin and
         Q − iU at negative. UNSEEN, NaN and masked pixels count as zero.
+
+        Parameters
+        ----------
+        pixels
+            The map.
+        L
+            The band-limit, up to 3 nside.
+        spin
+            The spin: 0 for a scalar, 2 for Q + iU.
+        nest
+            Whether the order is NESTED, and not RING.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            It keeps the pixels, with what the harmonics do not explain.
+
+        Raises
+        ------
+        ValueError
+            If the size is not 12 nside², a pixel is infinite, or L is over 3 nside.
+
+        Notes
+        -----
+        The harmonics are a least-squares fit, which is exact to 1e-10 up to L = 2 nside.
+
+        Examples
+        --------
+        >>> s2c.Signal.from_healpix(np.ones((2, 48)), spin=2).L
+        4
         """
         grid, values = healpix_map(pixels, spin, nest)
         return Signal(*analysed(grid, values, L, spin, Metadata(), threads))
@@ -112,6 +227,20 @@ class Signal:
             from any origin. The last may repeat the first.
         L
             By default the highest that the rows determine exactly, or fit stably.
+        spin
+            The spin: 0 for a scalar, 2 for Q + iU.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            On that grid.
+
+        Raises
+        ------
+        ValueError
+            If the longitudes are uneven, or do not go round.
 
         Examples
         --------
@@ -136,6 +265,24 @@ class Signal:
 
         Its name, unit and attributes are kept. A spin takes a pair, as in `from_grid`. `select`
         gives a position along every other axis, as in `{"time": 0}`.
+
+        Parameters
+        ----------
+        array
+            The map, or a pair.
+        select
+            A position for each other axis.
+        L
+            By default what the grid holds.
+        spin
+            The spin: 0 for a scalar, 2 for Q + iU.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            On the array's grid.
 
         Examples
         --------
@@ -231,6 +378,16 @@ class Signal:
         threads
             By default, as many as the CPUs that the process may use.
 
+        Returns
+        -------
+        Signal
+            With those pixels missing.
+
+        Raises
+        ------
+        ValueError
+            If no pixel is left.
+
         Examples
         --------
         >>> sky = s2c.example_sky(8)
@@ -250,6 +407,16 @@ class Signal:
         Each pixel gets the mean of the finer pixels within it, or else the value of the nearest.
         That suits masks and noise levels, whose edges must not ring. Missing pixels become NaN.
 
+        Parameters
+        ----------
+        other
+            The signal whose pixels are wanted.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped like `other.to_pixels()`.
+
         Examples
         --------
         >>> s2c.example_sky(16).pixels_like(s2c.example_sky(4)).shape
@@ -262,6 +429,16 @@ class Signal:
     def with_header(self, entries: Mapping[str, str | float]) -> "Signal":
         """Return the same signal with more entries in its `header`. FITS files get them as cards.
 
+        Parameters
+        ----------
+        entries
+            Text or finite numbers, by keyword.
+
+        Returns
+        -------
+        Signal
+            With the same values.
+
         Examples
         --------
         >>> s2c.example_sky(4).with_header({"OBJECT": "a test"}).header["OBJECT"]
@@ -271,7 +448,19 @@ class Signal:
         return Signal(self._flm, self.spin, self.reality, origin)
 
     def band_limited(self) -> "Signal":
-        """Return this signal without its remainder. Grid, header and missing pixels stay."""
+        """Return this signal without its remainder. Grid, header and missing pixels stay.
+
+        Returns
+        -------
+        Signal
+            Of the degrees below L.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> sky.band_limited().remainder_share
+        0.0
+        """
         return Signal(self._flm, self.spin, self.reality, self._origin.without_remainder())
 
     def with_flm(self, flm: ArrayLike, *, remainder: bool = False, copy: bool = True) -> "Signal":
@@ -288,6 +477,11 @@ class Signal:
             Whether to keep this signal's remainder, which needs the same band-limit.
         copy
             False hands the array over, to save memory. Do not use it afterwards.
+
+        Returns
+        -------
+        Signal
+            With those harmonics.
 
         Examples
         --------
@@ -331,6 +525,11 @@ class Signal:
         threads
             By default, as many as the CPUs that the process may use.
 
+        Returns
+        -------
+        Signal
+            With those pixels.
+
         Examples
         --------
         >>> sky = s2c.example_sky(8)
@@ -358,14 +557,48 @@ class Signal:
         )
 
     def to_alm(self) -> ComplexArray:
-        """Return healpy's `alm`, or the rows (E, B) for a spin."""
+        """Return healpy's `alm`, or the rows (E, B) for a spin.
+
+        Returns
+        -------
+        numpy.ndarray
+            With lmax = mmax = L − 1.
+
+        Raises
+        ------
+        ValueError
+            If the signal is complex, with spin 0.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> sky.to_alm().shape
+        (36,)
+        """
         if self.spin == 0 and not self.reality:
             raise ValueError("alm describe a real field and this one is complex; use .flm")
         alm = harmonics.to_alm(self._flm, self.spin, self.reality)
         return alm if self.spin else alm[0]
 
     def to_mw(self, *, threads: int | None = None) -> Array:
-        """Return the MW samples, of shape (L, 2L−1)."""
+        """Return the MW samples, of shape (L, 2L−1).
+
+        Parameters
+        ----------
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        numpy.ndarray
+            Real for a real signal.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> sky.to_mw().shape
+        (8, 15)
+        """
         return self.to_pixels(McEwenWiaux(self.L), threads=threads)
 
     def to_healpix(
@@ -374,6 +607,26 @@ class Signal:
         """Return a HEALPix map, complex for a spin.
 
         `None` means as the signal came; else RING, at the first power of 2 with 2 nside ≥ L.
+
+        Parameters
+        ----------
+        nside
+            The resolution.
+        nest
+            Whether the order is NESTED.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        numpy.ndarray
+            With missing pixels marked.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> sky.to_healpix(8).shape
+        (768,)
         """
         return self.to_pixels(healpix_of(self, nside, nest), threads=threads)
 
@@ -381,6 +634,24 @@ class Signal:
         """Return the map on a grid: by default the signal's own, else the MW grid.
 
         On its own grid the map includes the remainder. Missing pixels are marked on any grid.
+
+        Parameters
+        ----------
+        grid
+            Where to evaluate the signal.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped like the grid; complex for a spin.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> sky.to_pixels(s2c.Grid.of("rows", rows=9, columns=18)).shape
+        (9, 18)
         """
         grid = grid_of(self) if grid is None else require_grid(grid)
         return self._origin.render(grid, self._flm, self.spin, self.reality, thread_count(threads))
@@ -389,6 +660,27 @@ class Signal:
         """Return `to_pixels()` as a `DataArray`, with its coordinates, unit and attributes.
 
         A spin gives the pair that `from_xarray` takes. Missing pixels are NaN.
+
+        Parameters
+        ----------
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        xarray.DataArray
+            Or a pair of them.
+
+        Raises
+        ------
+        ImportError
+            Without the extra `geo`.
+
+        Examples
+        --------
+        >>> sky = s2c.example_sky(4)
+        >>> sky.to_xarray().dims
+        ('cell',)
         """
         grid = Rows(self.L, 2 * self.L) if grid_of(self).kind == "angular" else grid_of(self)
         arrays = labelled.arrays_of(

@@ -40,6 +40,29 @@ def curvelet_inverse(
 
     `outer` has shape (2, L²): row 0 is f^ℓ_{m,−ℓ} and row 1 is f^ℓ_{m,ℓ}, each in `flm` order.
     Degree 0 is read from row 1. With `reality`, only the real part is computed.
+
+    Parameters
+    ----------
+    outer
+        The orders n = −ℓ and n = ℓ, of shape (2, L²).
+    reality
+        Whether to return the real part alone.
+    threads
+        By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    numpy.ndarray
+        The samples, indexed (γ, β, α).
+
+    References
+    ----------
+    Chan, Leistedt, Kitching and McEwen (2017), IEEE Trans. Signal Process. 65, 5.
+
+    Examples
+    --------
+    >>> s2c.wigner.curvelet_inverse(np.ones((2, 16))).shape
+    (7, 4, 7)
     """
     values, L = _checked(outer)
     grid = RotationGrid(McEwenWiaux(L), 2 * L - 1)
@@ -56,6 +79,27 @@ def curvelet_forward(samples: ArrayLike, *, threads: int | None = None) -> Array
     """Return the coefficients with abs(n) = ℓ of any band-limited function, by exact quadrature.
 
     `samples` has shape (2L−1, L, 2L−1), and the result is as `curvelet_inverse` takes it.
+
+    Parameters
+    ----------
+    samples
+        The function on the MW grid, indexed (γ, β, α).
+    threads
+        By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    numpy.ndarray
+        `outer`, of shape (2, L²).
+
+    References
+    ----------
+    Chan, Leistedt, Kitching and McEwen (2017), IEEE Trans. Signal Process. 65, 5.
+
+    Examples
+    --------
+    >>> s2c.wigner.curvelet_forward(np.ones((7, 4, 7))).shape
+    (2, 16)
     """
     values, grid = checked_samples(samples)
     L = grid.sphere.L
@@ -80,6 +124,23 @@ def rotate_to_pole(outer: ArrayLike, colatitude: float) -> Array:
 
     For the curvelets of scale j the colatitude is ϑ_j = arccos(−spin/λ^j). With 0, this only
     spreads `outer` into a full `flmn`.
+
+    Parameters
+    ----------
+    outer
+        The orders n = −ℓ and n = ℓ, of shape (2, L²).
+    colatitude
+        The angle of the rotation about y, in radians.
+
+    Returns
+    -------
+    numpy.ndarray
+        `flmn`, of shape (2L−1, L²).
+
+    Examples
+    --------
+    >>> s2c.wigner.rotate_to_pole(np.ones((2, 16)), np.pi / 2).shape
+    (7, 16)
     """
     (values, L), beta = _checked(outer), _angle(colatitude)
     require_memory(32 * L**3, f"flmn at L={L}", "use a smaller L")
@@ -92,7 +153,25 @@ def rotate_to_pole(outer: ArrayLike, colatitude: float) -> Array:
 
 
 def rotate_from_pole(flmn: ArrayLike, colatitude: float) -> Array:
-    """Invert `rotate_to_pole`: rotate back, and return the coefficients with abs(n) = ℓ."""
+    """Invert `rotate_to_pole`: rotate back, and return the coefficients with abs(n) = ℓ.
+
+    Parameters
+    ----------
+    flmn
+        Wigner coefficients, of shape (2N−1, L²).
+    colatitude
+        The angle of the rotation about y, in radians.
+
+    Returns
+    -------
+    numpy.ndarray
+        `outer`, of shape (2, L²).
+
+    Examples
+    --------
+    >>> s2c.wigner.rotate_from_pole(np.ones((7, 16)), np.pi / 2).shape
+    (2, 16)
+    """
     values, beta = checked_flmn(flmn), _angle(colatitude)
     middle, outer = len(values) // 2, np.empty((2, values.shape[1]), dtype=complex)
     for el in range(harmonics.band_limit(values)):

@@ -96,6 +96,33 @@ def inverse(
 
     `flmn[n + N - 1, el**2 + el + m]` is f^ℓ_mn; entries with abs(n) > ℓ are ignored. With
     `reality`, only the real part is computed, at half the cost. Time is O(N L³).
+
+    Parameters
+    ----------
+    flmn
+        Wigner coefficients, of shape (2N−1, L²).
+    reality
+        Whether to return the real part alone.
+    sampling
+        "mw", or "mwss" for L + 1 rows and 2L columns.
+    engine
+        "ducc", or "so3" to run through that library.
+    threads
+        By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (2N−1, L, 2L−1), indexed (γ, β, α).
+
+    References
+    ----------
+    McEwen, Büttner, Leistedt, Peiris and Wiaux (2015), IEEE Signal Process. Lett. 22, 2425.
+
+    Examples
+    --------
+    >>> s2c.wigner.inverse(np.ones((3, 16))).shape
+    (3, 4, 7)
     """
     values = checked_flmn(flmn)
     grid = RotationGrid(McEwenWiaux(harmonics.band_limit(values), sampling), len(values))
@@ -108,7 +135,32 @@ def inverse(
 
 
 def forward(samples: ArrayLike, *, engine: str = "ducc", threads: int | None = None) -> Array:
-    """Invert `inverse`, by exact quadrature. The shape gives L, N and the sampling."""
+    """Invert `inverse`, by exact quadrature. The shape gives L, N and the sampling.
+
+    Parameters
+    ----------
+    samples
+        Of shape (2N−1, L, 2L−1), indexed (γ, β, α).
+    engine
+        "ducc", or "so3" to run through that library.
+    threads
+        By default, as many as the CPUs that the process may use.
+
+    Returns
+    -------
+    numpy.ndarray
+        `flmn`, of shape (2N−1, L²).
+
+    References
+    ----------
+    McEwen, Büttner, Leistedt, Peiris and Wiaux (2015), IEEE Signal Process. Lett. 22, 2425.
+
+    Examples
+    --------
+    >>> flmn = s2c.wigner.forward(np.ones((3, 4, 7)))
+    >>> print(round(flmn[1, 0].real / np.pi**2, 9))
+    8.0
+    """
     values, grid = checked_samples(samples)
     spectrum = _WignerSpectrum(np.zeros((len(values), grid.sphere.L**2), dtype=complex))
     if check_engine(engine) == "so3":

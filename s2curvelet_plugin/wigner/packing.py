@@ -17,7 +17,27 @@ def _positions(L: int, N: int, compact: bool, zero_first: bool) -> Array:
 
 
 def to_so3(flmn: ArrayLike, *, compact: bool = False, zero_first: bool = False) -> Array:
-    """Return so3's flat complex `flmn`. The defaults are so3's: padded, negative n first."""
+    """Return so3's flat complex `flmn`. The defaults are so3's: padded, negative n first.
+
+    Parameters
+    ----------
+    flmn
+        Wigner coefficients, of shape (2N−1, L²).
+    compact
+        Whether the entries with abs(n) > ℓ are left out.
+    zero_first
+        Whether the orders run from n = 0, and not from the most negative.
+
+    Returns
+    -------
+    numpy.ndarray
+        With one axis.
+
+    Examples
+    --------
+    >>> s2c.wigner.to_so3(np.ones((3, 16)), compact=True).shape
+    (46,)
+    """
     values = checked_flmn(flmn)
     L, N = harmonics.band_limit(values), (len(values) + 1) // 2
     return values.reshape(-1)[_positions(L, N, compact, zero_first)]
@@ -26,7 +46,31 @@ def to_so3(flmn: ArrayLike, *, compact: bool = False, zero_first: bool = False) 
 def from_so3(
     flat: ArrayLike, L: int, N: int, *, compact: bool = False, zero_first: bool = False
 ) -> Array:
-    """Invert `to_so3`."""
+    """Invert `to_so3`.
+
+    Parameters
+    ----------
+    flat
+        so3's array.
+    L
+        The band-limit.
+    N
+        The azimuthal band-limit.
+    compact
+        Whether the entries with abs(n) > ℓ are left out.
+    zero_first
+        Whether the orders run from n = 0, and not from the most negative.
+
+    Returns
+    -------
+    numpy.ndarray
+        `flmn`, of shape (2N−1, L²).
+
+    Examples
+    --------
+    >>> s2c.wigner.from_so3(np.ones(48), 4, 2).shape
+    (3, 16)
+    """
     L, N = checks.integer("L", L, 1, checks.MAX_L), checks.integer("N", N, 1, checks.MAX_L)
     values = checks.finite("flat", flat)
     size = sum(max(L * L - (n * n if compact else 0), 0) for n in range(1 - N, N))

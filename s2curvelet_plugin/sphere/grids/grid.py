@@ -51,6 +51,16 @@ class Grid(ABC):
               `Signal.from_grid`.
             - "angular": a light probe's `size` in pixels, and the longitude `left=-180` of its rim.
 
+        Returns
+        -------
+        Grid
+            Of that kind.
+
+        Raises
+        ------
+        ValueError
+            If the kind is unknown, or a parameter is out of range.
+
         Examples
         --------
         >>> s2c.Grid.of("rows", rows=90, columns=180).default_L
@@ -80,14 +90,55 @@ class Grid(ABC):
 
     @abstractmethod
     def angles(self) -> tuple[RealArray, RealArray]:
-        """Return the colatitude and longitude of each pixel, in radians, as read-only maps."""
+        """Return the colatitude and longitude of each pixel, in radians, as read-only maps.
+
+        Returns
+        -------
+        theta, phi : numpy.ndarray
+            From the north pole, and eastward.
+
+        Examples
+        --------
+        >>> grid = s2c.Grid.of("healpix", nside=2)
+        >>> grid.angles()[0].shape
+        (48,)
+        """
 
     @abstractmethod
     def areas(self) -> RealArray:
-        """Return the solid angle of each pixel, as a read-only map: 0 for one off the sphere."""
+        """Return the solid angle of each pixel, as a read-only map: 0 for one off the sphere.
+
+        Returns
+        -------
+        numpy.ndarray
+            In steradians.
+
+        Examples
+        --------
+        >>> grid = s2c.Grid.of("healpix", nside=2)
+        >>> print(round(grid.areas()[0] * 12 / np.pi, 9))
+        1.0
+        """
 
     def covers(self, theta: RealArray) -> BoolArray:
-        """Say which colatitudes have pixels: all do, unless the grid is a band."""
+        """Say which colatitudes have pixels: all do, unless the grid is a band.
+
+        Parameters
+        ----------
+        theta
+            Colatitudes, in radians.
+
+        Returns
+        -------
+        numpy.ndarray
+            Booleans, shaped like `theta`.
+
+        Examples
+        --------
+        >>> grid = s2c.Grid.of("healpix", nside=2)
+        >>> grid.covers(np.array([0.0]))
+        array([ True])
+        """
         return np.ones(np.shape(theta), dtype=bool)
 
     @abstractmethod
@@ -96,6 +147,18 @@ class Grid(ABC):
 
         The weights are positive and local, so nothing rings. They spread a pixel to an rms radius
         of about 0.8 √steps pixels. The result is in single precision.
+
+        Parameters
+        ----------
+        values
+            A real map.
+        steps
+            How often to average.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped like the grid.
 
         Examples
         --------
@@ -106,4 +169,23 @@ class Grid(ABC):
 
     @abstractmethod
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
-        """Return the index, in a flattened map, of the pixel nearest to each position."""
+        """Return the index, in a flattened map, of the pixel nearest to each position.
+
+        Parameters
+        ----------
+        theta
+            Colatitudes, in radians.
+        phi
+            Longitudes, in radians.
+
+        Returns
+        -------
+        numpy.ndarray
+            Integers, in the shape to which the two broadcast.
+
+        Examples
+        --------
+        >>> grid = s2c.Grid.of("healpix", nside=2)
+        >>> grid.locate(np.array([np.pi]), np.array([6.0]))
+        array([47])
+        """
