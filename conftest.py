@@ -1,6 +1,8 @@
 """Fixtures and settings for all tests."""
 
 import os
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -39,3 +41,10 @@ def run(tmp_path, monkeypatch):
         return result
 
     return invoke
+
+
+@pytest.fixture
+def real_pys2let_afterwards(monkeypatch):
+    """Undo any `pys2let.install()` when the test ends."""
+    for name in ("pys2let", "pys2let.pys2let", "pys2let.plots"):
+        monkeypatch.setitem(sys.modules, name, import_module(name))

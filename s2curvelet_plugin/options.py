@@ -284,6 +284,7 @@ def takes(options: type) -> Callable[[_Function], _Function]:
             if name not in signature.parameters
         ]
         vars(checked)["__signature__"] = signature.replace(parameters=own + added)
+        vars(checked)["takes"] = options  # for the reference
         return cast(_Function, checked)
 
     return decorate

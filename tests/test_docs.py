@@ -1,8 +1,10 @@
 """Every example of the manual runs as written."""
 
-import importlib
+import os
 import re
 import shlex
+import signal
+import socket
 import subprocess
 import sys
 
@@ -17,32 +19,79 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+def blocks(language):
+    return [
+        code
+        for page in PAGES
+        for kind, code in BLOCK.findall(page.read_text("utf-8"))
+        if kind == language
+    ]
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[] if page == PAGES[0] else [pytest.mark.slow])
+        for page in PAGES
+        if BLOCK.search(page.read_text("utf-8"))
+    ],
 )
-def test_examples_run(run, page, monkeypatch):
+@pytest.mark.usefixtures("real_pys2let_afterwards")
+def test_examples_run(run, page):
     for name in set(re.findall(r"^import (jax|torch)$", page.read_text("utf-8"), re.MULTILINE)):
         pytest.importorskip(name)
-    # `install` must not outlast its page.
-    for name in ("pys2let", "pys2let.pys2let", "pys2let.plots"):
-        monkeypatch.setitem(sys.modules, name, importlib.import_module(name))
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
-            continue
-        subprocess.run(["bash", "-n"], input=code, text=True, check=True)
         for line in code.splitlines() if language == "sh" else []:
-            if line.startswith("s2curvelet "):
-                run(*shlex.split(line, comments=True)[1:])
+            program, *words = shlex.split(line, comments=True)
+            assert program == "s2curvelet"
+            run(*words)
+
+
+def test_every_other_command_is_one_that_ci_runs():
+    lines = {
+        line for code in blocks("bash") if not code.startswith("#!") for line in code.splitlines()
+    }
+    assert lines
+    assert lines <= set((ROOT / ".ci/run").read_text().splitlines())
+    kinds = {
+        k for page in PAGES for k in re.findall(r"^```(\w+)", page.read_text("utf-8"), re.MULTILINE)
+    }
+    assert kinds == {"python", "sh", "bash"}
+
+
+@pytest.mark.slow
+def test_script_for_slurm_runs_on_one_machine(tmp_path):
+    (script,) = (code for code in blocks("bash") if code.startswith("#!"))
+    (tmp_path / "sims").mkdir()
+    s2c.write(tmp_path / "sims/a.fits", s2c.example_sky(8))
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        script = script.replace("8786", str(free.getsockname()[1]))
+    stand_ins = 'srun() { "$@"; }; hostname() { echo 127.0.0.1; }; SLURM_CPUS_PER_TASK=1\n'
+    path = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}
+    with subprocess.Popen(
+        ["bash", "-c", stand_ins + script],
+        cwd=tmp_path,
+        env=os.environ | path,
+        start_new_session=True,
+    ) as job:
+        try:
+            assert job.wait(200) == 0
+        finally:
+            os.killpg(job.pid, signal.SIGKILL)
+    assert s2c.read(tmp_path / "clean/a.fits").nside == 8
 
 
 def test_readme_lists_every_page_and_its_links_lead_somewhere():
-    links = set(re.findall(r"\]\(([\w./-]+)\)", PAGES[0].read_text("utf-8")))
+    links = set(re.findall(r"\]\(([\w./-]+)[#)]", PAGES[0].read_text("utf-8")))
     assert {f"docs/{page.name}" for page in PAGES[1:]} - links == {"docs/index.md"}
     assert all((ROOT / link).exists() for link in links)
 
 
+@pytest.mark.slow
 def test_scripts_draw_every_picture_and_find_the_papers_widths(tmp_path):
     s2c.write(tmp_path / "scene.tif", s2c.example_sky(16), width=64)
     assert tifffile.imread(tmp_path / "scene.tif").shape == (32, 64)
@@ -52,7 +101,11 @@ def test_scripts_draw_every_picture_and_find_the_papers_widths(tmp_path):
             [sys.executable, examples / script[0], *script[1:]], cwd=tmp_path, check=True
         )
     kept = {path.name: path.stat().st_size for path in (ROOT / "docs/pictures").iterdir()}
-    assert {path.name for path in tmp_path.glob("*.png")} == set(kept) - {"growth.png"}
+    assert {path.name for path in tmp_path.glob("*.png")} == set(kept) - {
+        "growth.png",
+        "filaments.png",
+        "mantle.png",
+    }
     assert max(kept.values()) < 250_000
     results = (tmp_path / "results.md").read_text("utf-8")
     assert all(figure in results for figure in ("2.645", "0.040% at ℓ = 64", "3.74%"))

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import re
 import subprocess
 import sys
 from importlib.util import find_spec, resolve_name
@@ -66,13 +67,66 @@ def test_help_imports_no_numpy():
     assert python(code).stdout == "False\n"
 
 
+def public(module=s2c):
+    """Yield each public function, class and method, with its name."""
+    extras = [name for name in ("jax", "torch") if module is s2c and find_spec(name)]
+    for name in {*module.__all__, *extras} - {"np", "hookimpl"}:
+        value, name = getattr(module, name), f"{module.__name__}.{name}"
+        if inspect.ismodule(value):
+            yield from public(value)
+            continue
+        yield name, value
+        for key, member in vars(value).items() if inspect.isclass(value) else ():
+            if not key.startswith("_") and inspect.isroutine(member):
+                yield f"{name}.{key}", getattr(value, key)
+
+
+@pytest.mark.slow
+def test_public_docstrings_are_complete():
+    validate = pytest.importorskip("numpydoc.validate").validate
+    # Sections, the summary, parameters, returns and examples. Types come from the annotations.
+    checks = {
+        "GL06",
+        "GL07",
+        "GL08",
+        "SS01",
+        "SS03",
+        "PR01",
+        "PR02",
+        "PR07",
+        "RT01",
+        "RT03",
+        "EX01",
+    }
+    faults = {}
+    for name, value in public():
+        errors = dict(validate(name)["errors"])
+        excused = {"EX01"} if ".Sampler." in name else set()  # the class has one for all
+        if inspect.isclass(value) and not (name.endswith("Transform")):
+            excused |= {"PR01", "PR02"}  # its attributes are described one by one
+        if hasattr(value.__init__ if inspect.isclass(value) else value, "takes"):
+            own = inspect.signature(
+                inspect.unwrap(value.__init__ if inspect.isclass(value) else value)
+            )
+            lacking = set(re.findall(r"'(\w+)'", errors.get("PR01", ""))) & set(own.parameters)
+            excused |= {"PR02"} if lacking else {"PR01", "PR02"}
+        if found := {code: errors[code] for code in checks & set(errors) - excused}:
+            faults[name] = found
+    assert not faults
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("real_pys2let_afterwards")
 def test_examples_in_docstrings_run(tmp_path, monkeypatch):
-    runner, finder = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS), doctest.DocTestFinder()
-    for name in s2c.__all__:
-        for test in finder.find(getattr(s2c, name), name, globs={"s2c": s2c, "np": np}):
+    runner, finder = (
+        doctest.DocTestRunner(optionflags=doctest.ELLIPSIS),
+        doctest.DocTestFinder(recurse=False),
+    )
+    for name, value in public():
+        for test in finder.find(value, name, module=False, globs={"s2c": s2c, "np": np}):
             if test.examples:
                 (tmp_path / test.name).mkdir()
                 monkeypatch.chdir(tmp_path / test.name)
                 runner.run(test)
-    assert runner.tries > 20
+    assert runner.tries > 300
     assert not runner.failures

@@ -56,8 +56,10 @@ def install(
 
     Examples
     --------
-    >>> module = s2c.pys2let.install(family="curvelet")  # doctest: +SKIP
-    >>> import pys2let  # doctest: +SKIP
+    >>> module = s2c.pys2let.install(family="curvelet")
+    >>> import pys2let
+    >>> pys2let is module
+    True
     """
     Transform(family, max(_TRIAL_L, N or 0), layout=layout, N=N, J_min=0, lam=64)
     ours, variant = import_module(__package__), Variant(family, layout, N)

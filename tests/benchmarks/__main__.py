@@ -44,6 +44,9 @@ BENCHMARKS = [
     "ball.denoising",
     "ball.cost",
     "generations.compared",
+    "pictures.concepts",
+    "pictures.real_skies",
+    "pictures.paper",
 ]
 
 
@@ -81,7 +84,7 @@ def main():
             print(f"\n{name}: skipped, since {absent.filename} is absent (set S2CURVELET_DATA)")
             continue
         print(f"\n{name}\n\n{text}", flush=True)
-        if arguments.write:
+        if arguments.write and text:
             publish(name, text)
             publish("machine", machine())
 

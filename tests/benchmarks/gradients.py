@@ -18,15 +18,23 @@ def _in_jax(loss, x):
 
 
 def _ours(plan, x):
+    """Return the two contenders. The gradient of Σc²/2 in c is c, which goes straight back."""
+
+    @jax.jit
+    def both(x):
+        c, backward = jax.vjp(lambda x: s2c.jax.analysis(x, plan), x)
+        return c @ c / 2, backward(c)[0]
+
     def in_torch():
         tensor = torch.tensor(x, requires_grad=True)
         c = s2c.torch.analysis(tensor, plan)
-        (c @ c / 2).backward()
-        return tensor.grad.numpy()
+        c.backward(values := c.detach())
+        return values @ values / 2, tensor.grad.numpy()
 
+    array = jax.numpy.asarray(x)
     return {
-        "JAX": _in_jax(lambda x: (s2c.jax.analysis(x, plan) ** 2).sum() / 2, x),
-        "PyTorch": in_torch,
+        "JAX": lambda: np.conj(jax.block_until_ready(both(array))[1]),
+        "PyTorch": lambda: in_torch()[1],
     }
 
 
