@@ -10,7 +10,9 @@ try:
     import jax.numpy as jnp
     import jaxbind
 except ImportError as error:
-    raise ImportError(f"{error}; pip install 's2curvelet-plugin[jax]'") from error
+    raise ImportError(
+        f"{error}; this needs the extra jax: pip install '.[jax]' in the clone"
+    ) from error
 from jax.typing import ArrayLike
 
 from . import linear

@@ -8,7 +8,9 @@ import numpy as np
 try:
     import torch
 except ImportError as error:
-    raise ImportError(f"{error}; pip install 's2curvelet-plugin[torch]'") from error
+    raise ImportError(
+        f"{error}; this needs the extra torch: pip install '.[torch]' in the clone"
+    ) from error
 
 from . import linear
 from .engine.frame import Key

@@ -82,4 +82,4 @@ def test_package_imports_neither_framework():
 @pytest.mark.parametrize("name", ["jax", "torch"])
 def test_missing_framework_names_its_extra(name):
     code = f"import sys, s2curvelet_plugin as s2c; sys.modules['{name}'] = None; s2c.{name}"
-    assert f"s2curvelet-plugin[{name}]" in python(code).stderr
+    assert f"needs the extra {name}" in python(code).stderr

@@ -1,17 +1,19 @@
-"""Sizes as people read them, and a line of progress, which is silent unless a caller asks."""
+"""Sizes and names as people read them, and a line of progress, for callers who ask for one."""
 
 import contextlib
+import logging
 import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 # The line is drawn this often, so work that ends sooner never shows one.
 _TICK_SECONDS = 0.4
 _BAR = 20
+FRAME_NAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 ERASE_LINE = "\r\x1b[K"
 
 
@@ -90,6 +92,23 @@ def task(label: str, total: float | None = None) -> Iterator[Callable[[float], N
             yield own.steps.append
         finally:
             tasks[:] = [each for each in tasks if each is not own]
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Log only warnings, for a step that is repeated many times."""
+    logger = logging.getLogger("s2curvelet_plugin")
+    level = logger.level
+    logger.setLevel(max(logging.WARNING, level))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """Return some names in a line, with a count of the rest."""
+    return "; ".join(names[:most]) + f"; and {len(names) - most} more" * (len(names) > most)
 
 
 def format_bytes(nbytes: float) -> str:

@@ -87,10 +87,8 @@ class Restoration:
         noise: Noise,
         threshold: float | None = None,
         beams: tuple[RealArray, RealArray] | None = None,
-        *,
-        report: bool = True,
     ) -> Signal:
-        """Return the estimate, and `report` on it. `beams` are the map's and the target."""
+        """Return the estimate, and report on it. `beams` are the map's and the target."""
         sky, signal, L, adaptive = (
             self.sky,
             self.sky.signal,
@@ -114,7 +112,7 @@ class Restoration:
             some = slice(1, None, 1 + y.size // _REPORTED)
             before, f = y[some].copy(), self._harmonics(y, first, noise, threshold)
             result = signal.with_flm(f, copy=False)
-            return self._reported(result, noise, before, f[some], not beams) if report else result
+            return self._reported(result, noise, before, f[some], not beams)
         window = fade(L) if adaptive else np.ones(L)
         detail = denoised_detail(sky, y, window, noise)
         detail *= first[:, -1].mean()
@@ -130,7 +128,7 @@ class Restoration:
         before, after = (each.flat[at] - original.flat[at].mean() for each in (original, pixels))
         del original
         result = signal.with_pixels(pixels, copy=False, threads=sky.threads)
-        return self._reported(result, noise, before, after, not beams) if report else result
+        return self._reported(result, noise, before, after, not beams)
 
     def _harmonics(
         self, y: ComplexArray, gain: RealArray, noise: Noise, threshold: float | None

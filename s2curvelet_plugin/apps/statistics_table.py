@@ -8,10 +8,10 @@ import numpy as np
 from astropy import units
 from astropy.table import Column, Table
 
+from .._support.reporting import FRAME_NAMES
 from ..sphere.signal import Signal
 from ..transform import Transform
 
-_FRAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 _DESCRIBED = {
     "scale": "The index j of the scale",
     "ell_min": "The lowest degree in the scale",
@@ -109,7 +109,7 @@ def table_of(
     columns.append(Column(notes, "note", description="Why some values of the row are NaN"))
     frame = signal.frame or (other.frame if other else None)
     meta = {
-        "frame": _FRAMES.get(frame, frame) if frame else "of the map",
+        "frame": FRAME_NAMES.get(frame, frame) if frame else "of the map",
         "family": str(plan.family),
         "layout": str(plan.layout),
         "N": None if plan.N is None else str(plan.N),

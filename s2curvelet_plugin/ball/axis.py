@@ -46,13 +46,19 @@ class Axis:
                 f"{MAX_SHELLS} shells"
             )
         if len(set(np.sign(np.diff(values)))) > 1 or values[0] == values[1]:
-            raise ValueError("the positions must rise or fall from shell to shell; sort the shells")
+            raise ValueError(
+                "the positions must rise or fall from shell to shell; sort the shells, and part "
+                "any that share a position"
+            )
         surface = options.get("surface")
         if kind != "radius":
             if unit not in _EARTH:
                 raise ValueError(
-                    f"the unit of {kind} is {unit or 'not given'}; say whether it is m or km with "
-                    "axis_unit (--axis-unit)"
+                    f"{kind} must be in m or km, and is in {unit}; for a pressure or the like, "
+                    "give "
+                    'axis="radius" (--axis radius), which takes any unit'
+                    if unit
+                    else f"say whether {kind} is in m or km, with axis_unit (--axis-unit)"
                 )
             surface = checks.above("surface", _EARTH[unit] if surface is None else surface, 0)
         axis = cls(tuple(values.tolist()), kind, unit, None if kind == "radius" else surface)
@@ -72,10 +78,9 @@ class Axis:
         return {"axis": self.kind, "axis_unit": self.unit, "surface": self.surface}
 
     def label(self, position: float) -> str:
-        return f"{self.kind} {position:g} {self.unit}".strip()
+        return f"{self.kind} {position:.10g} {self.unit}".strip()
 
     def __str__(self) -> str:
         first, last = self.positions[0], self.positions[-1]
-        return (
-            f"{len(self.positions)} shells, {self.kind} {first:g} to {last:g} {self.unit}".strip()
-        )
+        span = f"{first:.7g} to {last:.7g} {self.unit}".strip()
+        return f"{len(self.positions)} shells, {self.kind} {span}"

@@ -112,10 +112,14 @@ def denoise(
                 row = like.with_pixels(values, threads=threads)
         work = Restoration(row, planning, method, remainder)
         work.prepare(noise := levels.of(work.sky, weights), spikes=True)
-        result = work.run(noise, threshold, report=False)
+        result = work.run(noise, threshold)
         return np.where(holes, 0, result.to_pixels(threads=threads)) if like.grid else result.flm
 
-    with serial_blas(), reporting.task("denoising the shells", radial.size) as advance:
+    with (
+        serial_blas(),
+        reporting.quietly(),
+        reporting.task("denoising the shells", radial.size) as advance,
+    ):
         radial.collect(partial(cleaned, radial.spread(stack)), out)
     stack -= out
     level = levels.rms()

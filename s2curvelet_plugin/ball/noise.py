@@ -37,6 +37,7 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
     pairs = list(zip(known, known[1:] or known, strict=False))
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
+        reporting.quietly(),
         reporting.task("estimating the noise", len(pairs)) as advance,
     ):
         for a, b in pairs:
@@ -46,7 +47,9 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
             advance(1)
     for each in caught[:1] if caught else ():
         checks.warn(
-            f"in {len(caught or ())} of {len(pairs)} pairs of shells, {each.message}", each.category
+            f"{len(caught or ())} of {len(pairs)} pairs of shells warn, the first that "
+            f"{each.message}",
+            each.category,
         )
     return found
 

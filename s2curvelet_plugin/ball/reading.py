@@ -1,19 +1,27 @@
 """`read` and `describe`, for a stack of shells."""
 
+import logging
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.checks import PathLike
 from ..io import describing, reading
 from ..options import AxisOptions, ReadOptions, StackOptions, flags_of, takes
+from ..sphere.grids.rings import require_grid
+from ..sphere.origin import Origin
 from ..sphere.signal import Signal as Shell, harmonics_of, origin_of
 from . import archive
-from .signal import Signal, stacked
-from .sources import source_of
+from .axis import Axis
+from .signal import Signal, axis_of, per_shell, stacked, warning_of_holes
+from .sources import Source, source_of, without_place
+
+_log = logging.getLogger(__name__)
 
 
 def _split(options: StackOptions) -> tuple[AxisOptions, ReadOptions]:
@@ -43,7 +51,8 @@ def read(
         The depth, elevation or radius of each shell, in place of the file's.
     **options
         What the positions mean (see `AxisOptions`), and the keywords of `read` on the sphere. With
-        "columns", `field` may list the columns.
+        "columns", `field` may list the columns. A `mask` is one map for all shells, or one for
+        each. With a stack as `like`, the file is its mask or its noise map, in either form.
 
     Returns
     -------
@@ -63,18 +72,56 @@ def read(
     array([1., 2.])
     """
     where, rest = _split(options)
+    like: Any = rest.get("like")
+    if isinstance(like, Signal):
+        return _companion(path, like[0], axis_of(like), rest)
+    mask: Any = rest.pop("mask", None)
     source = source_of(path, shells, rest)
     axis = source.axis(positions, where)
+    if mask is None:
+        return warning_of_holes(_stack(source, axis))
+    if source.first.grid is None:
+        raise ValueError(f"{path} holds harmonics, and a mask needs pixels; convert it to maps")
+    origin = Origin(require_grid(source.first.grid), source.first.metadata)
+    blank = Shell(np.zeros(1, dtype=complex), 0, True, origin)
+    if isinstance(mask, str | os.PathLike):
+        mask = _companion(mask, blank, axis, {"L": 1})
+    masks = per_shell("mask", mask, Signal([blank] * len(axis.positions), axis))
+    source.shells = [
+        (at, own | {"mask": m}) for (at, own), m in zip(source.shells, masks, strict=True)
+    ]
+    made = _stack(source, axis)
+    shares = [100 * made[i].sky_fraction for i in range(len(made))]
+    _log.info("the mask leaves %.4g%% to %.4g%% of a shell", min(shares), max(shares))
+    return made
 
+
+def _stack(source: Source, axis: Axis) -> Signal:
     def shell(i: int) -> Shell:
         one = reading.read(source.shells[i][0], **source.shells[i][1])
-        details = {**one.metadata.details, "shells": source.name}
-        own = replace(one.metadata, fields=(), others=tuple(source.left_out), details=details)
-        return Shell(
-            harmonics_of(one), one.spin, one.reality, replace(origin_of(one), metadata=own)
-        )
+        origin = replace(origin_of(one), metadata=without_place(one.metadata, source, axis.kind))
+        return Shell(harmonics_of(one), one.spin, one.reality, origin)
 
     return stacked(shell, len(source.shells), axis)
+
+
+def _companion(path: Any, like: Shell, axis: Axis, options: ReadOptions) -> Signal:
+    """Read the mask or the noise of a stack: one map for all its shells, or one for each."""
+    options, count = options | {"like": like}, len(axis.positions)
+    if isinstance(path, str | os.PathLike):
+        own = reading.read_content(path, options).metadata
+        is_one = "field" in options or len(own.fields) < 2
+        if is_one and not [text for text in own.others if "--" in text]:
+            with checks.ignoring(checks.MissingPixelsWarning):
+                return Signal([reading.read(path, **options)] * count, axis)
+    source = source_of(path, None, options)
+    told = source.positions if source.positions and None not in source.positions else axis.positions
+    if len(source.shells) != count or not np.allclose(told, axis.positions, rtol=1e-6, atol=0):
+        raise ValueError(
+            f"the {len(source.shells)} maps of {path} do not lie on the stack's {axis}; give one "
+            "map, or one for each shell in the same order"
+        )
+    return _stack(source, axis)
 
 
 @takes(StackOptions)

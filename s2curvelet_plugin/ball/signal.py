@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from typing import Any, Unpack
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from .._support import checks, reporting
 from .._support.arrays import Array, ComplexArray, RealArray
 from ..options import AxisOptions, takes
 from ..sphere.grids.grid import Grid
-from ..sphere.signal import Signal as Shell, grid_of, origin_of, weights_on
+from ..sphere.signal import Signal as Shell, grid_of, weights_on
 from .axis import Axis
 
 
@@ -20,7 +19,7 @@ class Signal:
     """A function on the ball: shells of one band-limit, spin and grid, with their positions.
 
     Make one with `read` or a `from_*` method. `signal[i]` is a shell, as a `Signal` on the sphere,
-    with its own metadata, missing pixels and remainder.
+    with its own metadata, missing pixels and remainder. A slice is a thinner stack.
 
     Examples
     --------
@@ -186,8 +185,16 @@ class Signal:
     def __len__(self) -> int:
         return len(self._shells)
 
-    def __getitem__(self, index: int) -> Shell:
-        return self._shells[index.__index__()]
+    @overload
+    def __getitem__(self, index: int) -> Shell: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Signal": ...
+
+    def __getitem__(self, index: int | slice) -> "Shell | Signal":
+        if isinstance(index, slice):
+            return Signal(self._shells[index], Axis.of(self.positions[index], self._axis.options))
+        return self._shells[index]
 
     @property
     def positions(self) -> RealArray:
@@ -316,8 +323,7 @@ class Signal:
             one, keep = self[i], weights_on(self[i], masks[i]) >= 0.5
             if keep.any(where=one.missing is None or ~one.missing):
                 return one.masked(keep, threads=threads)
-            with checks.ignoring(checks.MissingPixelsWarning):
-                return one.with_pixels(np.nan * one.to_pixels(threads=threads), threads=threads)
+            return one.with_pixels(np.nan * one.to_pixels(threads=threads), threads=threads)
 
         made = stacked(shell, len(self), self._axis)
         if not any(each.sky_fraction for each in made._shells):
@@ -356,7 +362,7 @@ def _sequence(values: Any) -> Any:
 
 def _each(make: Callable[[Any], Shell], values: ArrayLike, axis: Axis) -> Signal:
     given = _sequence(values)
-    return stacked(lambda i: make(given[i]), len(given), axis)
+    return warning_of_holes(stacked(lambda i: make(given[i]), len(given), axis))
 
 
 def stacked(make: Callable[[int], Shell], count: int, axis: Axis, is_new: bool = True) -> Signal:
@@ -366,11 +372,7 @@ def stacked(make: Callable[[int], Shell], count: int, axis: Axis, is_new: bool =
     shells: list[Shell] = []
     with reporting.task("shells", count) as advance:
         for i in range(count):
-            with (
-                checks.ignoring(checks.MissingPixelsWarning)
-                if _has_holes(shells)
-                else nullcontext()
-            ):
+            with checks.ignoring(checks.MissingPixelsWarning), reporting.quietly():
                 shells.append(shell := make(i))
             checks.instance(shell, Shell)
             if is_new and not i:
@@ -387,6 +389,13 @@ def stacked(make: Callable[[int], Shell], count: int, axis: Axis, is_new: bool =
     return Signal(shells, axis)
 
 
-def _has_holes(shells: list[Shell]) -> bool:
-    """Say whether a shell has warned of missing pixels already."""
-    return any(origin_of(shell).is_partial for shell in shells)
+def warning_of_holes(signal: Signal) -> Signal:
+    """Warn once of all the missing voxels of a stack, and return it."""
+    if lacking := [1 - each.sky_fraction for each in signal._shells if each.sky_fraction < 1]:
+        checks.warn(
+            f"{len(lacking)} of {len(signal)} shells lack up to {100 * max(lacking):.3g}% of the "
+            "sphere; the transform counts that as zero and denoise as unknown, and it is missing "
+            "again on output",
+            checks.MissingPixelsWarning,
+        )
+    return signal

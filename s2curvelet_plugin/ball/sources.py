@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..io.contract import Content
 from ..io.reading import read_content
 from ..options import AxisOptions, ReadOptions
 from ..sphere.metadata import Metadata
-from .axis import MAX_SHELLS, Axis
+from .axis import MAX_SHELLS, Axis, plain_unit
 
 _WORDS = {"depth": "depth", "radius": "radi(us|i|al)|^r$", "elevation": "elevation|altitude|height"}
 
@@ -32,6 +32,11 @@ class Source:
     def axis(self, positions: Any, given: AxisOptions) -> Axis:
         """Return the axis, in which the user outranks the files; or ask."""
         where, says = self.shells[0][0], self.says | given
+        for key, told in given.items() if positions is None else ():
+            if (own := self.says.get(key)) and plain_unit(own) != plain_unit(told):
+                checks.warn(
+                    f"{where} says {key} is {own}; {told} is used, and no number is converted"
+                )
         if positions is None:
             positions = self.positions
             if not positions or not all(isinstance(each, int | float) for each in positions):
@@ -79,11 +84,30 @@ def _from_cards(header: Mapping[str, Any]) -> AxisOptions:
 
 def _place_of(metadata: Metadata) -> tuple[Any, AxisOptions]:
     """Return the position of a file's one shell, from a scalar coordinate or from cards."""
-    for name, (value, attributes) in metadata.details.get("points", {}).items():
+    points = {} if "S2CAT" in metadata.header else metadata.details.get("points", {})
+    for name, (value, attributes) in points.items():
         if (says := described(name, attributes))["axis"]:
             return value, says
     says = _from_cards(metadata.header)
-    return metadata.header.get("S2CPOS", metadata.header.get(str(says["axis"]).upper()[:8])), says
+    return metadata.header.get("S2CAT", metadata.header.get(str(says["axis"]).upper()[:8])), says
+
+
+def without_place(metadata: Metadata, source: Source, kind: str) -> Metadata:
+    """Return a shell's metadata without its cards of position, which `write` makes afresh."""
+    card, details = kind.upper()[:8], {**metadata.details, "shells": source.name}
+    if card in metadata.header and source.name != "columns":
+        details["card"] = card
+    stale = re.compile(rf"(S2C(P\d+|AT|AXISU?|SURF)|{details.get('card', 'S2CAT')})\b")
+    for key in {"cards", "primary_cards"} & set(details):
+        details[key] = [text for text in details[key] if not stale.match(text)]
+    if "attributes" in details:
+        details["attributes"] = [
+            {k: v for k, v in each.items() if not stale.match(k)} for each in details["attributes"]
+        ]
+    header = {key: value for key, value in metadata.header.items() if not stale.match(key)}
+    return replace(
+        metadata, header=header, fields=(), others=tuple(source.left_out), details=details
+    )
 
 
 def _one_by_one(name: str, shells: list[tuple[Path, ReadOptions]]) -> Source:
@@ -102,6 +126,8 @@ def _one_by_one(name: str, shells: list[tuple[Path, ReadOptions]]) -> Source:
 
 def _along_axis(path: Path, name: str | None, options: ReadOptions, first: Content) -> Source:
     details, select = first.metadata.details, options.get("select") or {}
+    if name in select:
+        raise ValueError(f"{name} is the axis of the shells; leave it out of select")
     sizes = {axis: size for axis, size in details["sizes"].items() if axis not in select}
     says = {axis: described(axis, details["points"].get(axis, [0, {}])[1]) for axis in sizes}
     vertical = [axis for axis in sizes if says[axis]["axis"]] or list(sizes)
@@ -143,6 +169,14 @@ def _columns(path: Path, options: ReadOptions, first: Content, wanted: Any) -> S
             "two "
             "or more, and with a spin a Q and then a U for each"
         )
+    letters = ["".join(re.findall(r"(?<![A-Z])[QU](?![A-Z])", str(name).upper())) for name in names]
+    if options.get("spin") and ("U" in letters[::2] or "Q" in letters[1::2]):
+        raise ValueError(f"the columns of {path} are not Q and U in turn; list them so with field")
+    # healpy calls any three columns I, Q and U, those of a mask too.
+    if not (options.get("spin") or wanted or options.get("like")) and {"Q", "U"} <= set(letters):
+        raise ValueError(
+            f"{path} has columns of Q and U; give spin=2, or list the shells with field"
+        )
     known, header = list(first.metadata.fields), first.metadata.header
     step = 2 if options.get("spin") else 1
     positions = [
@@ -183,7 +217,7 @@ def source_of(
         name is None
         and len(units) > 1
         and len(first.metadata.fields) > 1
-        and "S2CPOS" not in first.metadata.header
+        and "S2CAT" not in first.metadata.header
     ):
         raise ValueError(
             f"{path} has several columns and extensions; say which are the shells with shells "

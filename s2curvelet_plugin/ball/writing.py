@@ -63,7 +63,10 @@ def write(
     """
     axis, came = axis_of(signal), signal[0].metadata.details.get("shells")
     marked = [
-        signal[i].with_header(_cards(axis) | {"S2CPOS": at}) for i, at in enumerate(axis.positions)
+        signal[i].with_header(
+            _cards(axis) | {"S2CAT": at, signal[i].metadata.details.get("card", "S2CAT"): at}
+        )
+        for i, at in enumerate(axis.positions)
     ]
     if not isinstance(path, str | os.PathLike):
         if len({Path(each).resolve() for each in path}) != len(signal) or len(path) != len(signal):
@@ -108,12 +111,12 @@ def _as_columns(path: PathLike, signal: Signal, overwrite: bool, options: WriteO
     axis = axis_of(signal)
     names = [",".join(signal[i].metadata.columns) for i in range(len(signal))]
     if len(set(names)) < len(names):
+        names = [str(signal[i].header.get("EXTNAME", "")) for i in range(len(signal))]
+    if len(set(names)) < len(names):
         names = [f"SHELL{i + 1}" for i in range(len(signal))]
     cards = _cards(axis) | {f"S2CP{i + 1}": at for i, at in enumerate(axis.positions)}
     columns = {name: signal[i].with_header(cards) for i, name in enumerate(names)}
-    if signal[0].grid is None or signal[0].grid.kind != "healpix":
-        options = options | {"nside": options.get("nside") or signal[0].nside}
-    writing.write(path, columns, overwrite=overwrite, **options)
+    writing.write(path, columns, overwrite=overwrite, **WriteOptions(format="healpix") | options)
 
 
 def _join_fits(parts: list[Path], whole: Path) -> None:
@@ -146,9 +149,11 @@ def _join_netcdf(parts: list[Path], whole: Path, axis: Axis, name: str, old: str
             or any(not sets[0][key].variable.equals(each[key].variable) for each in sets)
         ]
         attributes = dict(sets[0][old].attrs) if old in sets[0].coords else {}
-        if described(name, attributes)["axis"] != axis.kind or not attributes:
+        if described(name, attributes)["axis"] != axis.kind and (axis.surface or not attributes):
             attributes = {"long_name": axis.kind}
-        attributes |= {"units": axis.unit, "positive": "down" if axis.kind == "depth" else "up"}
+        if axis.surface:
+            attributes["positive"] = "down" if axis.kind == "depth" else "up"
+        attributes["units"] = axis.unit
         attributes |= {"S2CAXIS": axis.kind}
         attributes |= {} if axis.surface is None else {"S2CSURF": axis.surface}
         names = list(sets[0].data_vars)

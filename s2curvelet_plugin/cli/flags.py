@@ -12,6 +12,7 @@ import click
 
 import s2curvelet_plugin as s2c
 
+from .._support.reporting import listed
 from ..options import FileOptions, Flag, PlanOptions, ReadOptions, WriteOptions, flags_of
 from .shell import print_line
 
@@ -47,9 +48,9 @@ def _numbers(kind: Callable[[str], float]) -> Callable[[str], list[float]]:
 
 
 def _quantity(text: str) -> object:
-    """Parse "0.3", or a value with its unit such as "20uK"."""
+    """Parse "0.3", one for each shell, or a value with its unit such as "20uK"."""
     with contextlib.suppress(ValueError):
-        return float(text)
+        return _numbers(float)(text) if "," in text else float(text)
     from astropy.units import Quantity
 
     try:
@@ -195,8 +196,4 @@ def read_signal(source: Path, reading: Given, planning: Given) -> "s2c.Signal":
 def report_unread(signal: "s2c.Signal") -> None:
     """Name what else its file holds."""
     if unread := signal.metadata.unread:
-        print_line(
-            "Warning: left out of the input: "
-            f"{'; '.join(unread[:12])}{'; and more' * (len(unread) > 12)}",
-            err=True,
-        )
+        print_line(f"Warning: left out of the input: {listed(unread)}", err=True)

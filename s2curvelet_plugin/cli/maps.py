@@ -1,5 +1,6 @@
 """The command that writes maps of the scales."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from .shell import print_line
 
 @click.command()
 @flags.source
-@flags.output("A HEALPix FITS table, with a column per map.")
+@flags.output("A HEALPix FITS table with a column per map, or NetCDF on the source's grid.")
 @flags.group(
     "own",
     scales=Flag("--scales J,J", "[default: all]"),
@@ -29,23 +30,29 @@ def maps(source: Path, output: Path, overwrite: bool, own: Given) -> None:
     Without --angles there is one map per scale, and they add up to the band-limited signal.
     With it there is one per scale and orientation, named like J6_45.
     """
+    # FITS keeps to HEALPix, as does a name whose suffix is no format's.
+    chosen: str | None = "healpix"
+    with contextlib.suppress(ValueError):
+        chosen = chosen if ".fits" in s2c.get_format(output).suffixes else None
     coeffs, scales, angles, nside = s2c.load(source), *map(own.get, ("scales", "angles", "nside"))
     if angles is None:
         parts = s2c.scale_maps(coeffs, scales=scales)
         named = {"SCALING" if j == "scaling" else f"J{j}": part for j, part in parts.items()}
-        s2c.write(output, named, format="healpix", nside=nside, overwrite=overwrite)
+        s2c.write(output, named, format=chosen, nside=nside, overwrite=overwrite)
         print_line(f"wrote {output}: {', '.join(named)}")
         return
     like = s2c.synthesis(coeffs, remainder=False)
-    nside = like.nside if nside is None else nside
-    nest = like.nest and nside == like.nside
+    grid = like.grid
+    if chosen or nside or grid is None:
+        nside = like.nside if nside is None else nside
+        grid = s2c.Grid.of("healpix", nside=nside, nest=like.nest and nside == like.nside)
     columns: dict[str, Any] = {}
     for j in scales or coeffs.scales:
-        values = s2c.orientation_maps(coeffs, j, angles, nside=nside, nest=nest)
+        values = s2c.orientation_maps(coeffs, j, angles, grid=grid)
         labels = (
             f"J{j}_{math.degrees(angle):.10g}".replace(".", "P").replace("-", "M")
             for angle in angles
         )
         columns |= dict(zip(labels, values, strict=True))
-    s2c.write_maps(output, columns, like=like, format="healpix", overwrite=overwrite)
+    s2c.write_maps(output, columns, like=like, format=chosen, overwrite=overwrite)
     print_line(f"wrote {output}: {', '.join(columns)}")

@@ -57,7 +57,7 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> 
     ticks=Flag("--ticks", "Draw the direction of filaments, or of polarisation."),
     radius=Flag("--radius FLOAT", "How far around an atom to draw, in degrees."),
     after=Flag("--after FILE", "The denoised map, if it is made."),
-    at=Flag("--at FLOAT", "The position of the shell to draw.  [default: the first]"),
+    at=Flag("--at FLOAT", "The shell's position, in the unit of IN.  [default: the first]"),
     start=Flag("--start LON,LAT", "Of a section, as in 120deg,30deg."),
     end=Flag("--end LON,LAT", "Of a section.  [default: all the way round]"),
     anomaly=Flag("--anomaly", "Take its mean from each shell of a section."),
@@ -96,7 +96,7 @@ def plot(
         except HoldsShells:
             subject = s2c.ball.synthesis_from_file(str(source))
     stored, is_ball = isinstance(subject, s2c.Coefficients), isinstance(subject, s2c.ball.Signal)
-    is_cut = bool({"start", "end", "anomaly"} & set(own))
+    is_cut = bool({"start", "end", "anomaly"} & set(own)) and "at" not in own
     usual = (
         ("section" if is_cut else "shell") if is_ball else "coefficients" if stored else "signal"
     )

@@ -3,10 +3,11 @@
 import glob
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import s2curvelet_plugin as s2c
 
+from .._support.reporting import listed
 from ..options import AxisOptions, Flag, RadialOptions, flags_of
 from . import flags
 from .flags import Given
@@ -45,14 +46,17 @@ def paths_of(source: Path, stack: Given, keywords: Given) -> Any:
         return source
 
     def order(name: str) -> list[object]:
-        return [float(s) if i % 2 else s for i, s in enumerate(re.split(r"(\d+(?:\.\d+)?)", name))]
+        return [
+            float(s) if i % 2 else s
+            for i, s in enumerate(re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", name))
+        ]
 
     names = sorted(glob.glob(str(source)), key=order)
     if len(names) < 2:
         raise ValueError(
             f"{source} matches {len(names)} files; give a quoted pattern, as 'shell*.fits'"
         )
-    print_line(f"shells from {names[0]} to {names[-1]}")
+    print_line(f"shells: {listed(names)}")
     return names
 
 
@@ -62,6 +66,8 @@ def read(
     """Read a stack as the options say."""
     from .._support.checks import not_the_input
 
+    if "*" in output.name:
+        raise ValueError("the output is one file, and takes no pattern; name it")
     paths = paths_of(source, stack, keywords)
     not_the_input(paths, output, "what it holds")
     signal = s2c.ball.read(paths, **stack, **keywords, threads=plan.get("threads"))
@@ -71,8 +77,6 @@ def read(
 
 def run(task: str, signal: "s2c.ball.Signal", output: Path, options: Given, saving: Given) -> None:
     """Analyse or denoise a stack, and write the result."""
-    from .._support import checks
-
     if task == "analysis":
         plan = s2c.ball.plan_for(signal, **options)
         return plan.analysis_to_file(signal, output, **saving)
@@ -80,10 +84,6 @@ def run(task: str, signal: "s2c.ball.Signal", output: Path, options: Given, savi
         raise ValueError(f"{output} cannot hold several shells; write .nc or .fits")
     if "noise_spectrum" in options:
         options["noise_spectrum"] = s2c.read_spectrum(options["noise_spectrum"])
-    if path := options.get("noise_map"):
-        with checks.ignoring(UserWarning):
-            found: Any = s2c.read(path, L=1, like=signal[0])
-            if found.metadata.unread:  # a map for each shell
-                found = s2c.ball.read(path, L=1, like=signal[0])
-        options["noise_map"] = found
+    if "noise_map" in options:
+        options["noise_map"] = s2c.ball.read(options["noise_map"], L=1, like=cast(Any, signal))
     return s2c.ball.write(output, s2c.ball.denoise(signal, **options), **saving)

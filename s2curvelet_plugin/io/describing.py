@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support import checks
 from .._support.checks import PathLike, Paths
-from .._support.reporting import format_bytes
+from .._support.reporting import FRAME_NAMES, format_bytes
 from ..engine.archive import Archive, open_archive
 from ..options import FileOptions, ReadOptions, takes
 from ..sphere import harmonics
@@ -15,13 +15,11 @@ from ..sphere.missing import Missing
 from .contract import Content
 from .reading import one_or_two, read_content
 
-_FRAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
-
 
 def _metadata_facts(metadata: Metadata) -> dict[str, str]:
     facts = {
         "unit": metadata.unit,
-        "coordinates": _FRAMES.get(metadata.frame or "", metadata.frame),
+        "coordinates": FRAME_NAMES.get(metadata.frame or "", metadata.frame),
     }
     return {name: str(value) for name, value in facts.items() if value}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from .._support import checks
+from .._support import checks, reporting
 from .._support.checks import PathLike, Paths
 from ..io.catalogue import get_format
 from ..io.reading import read, read_channels
@@ -32,7 +32,7 @@ def left_out_of(signals: Sequence[Signal]) -> list[str]:
 
 def report_left_out(source: Paths, output: PathLike | None, left_out: list[str]) -> None:
     """Warn of what an output will lack, and refuse if it would replace the input."""
-    listed = "; ".join(left_out[:12]) + f"; and {len(left_out) - 12} more" * (len(left_out) > 12)
+    listed = reporting.listed(left_out)
     if output is not None:
         checks.not_the_input(source, output, listed)
     if listed:

@@ -1,7 +1,6 @@
 """Runs jobs in processes here, or on a cluster. A job that kills its worker fails alone."""
 
 import contextlib
-import logging
 import multiprocessing
 import signal
 import threading
@@ -15,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from .._support import checks
+from .._support import checks, reporting
 from . import records
 from .files import run_file
 
@@ -44,22 +43,19 @@ Results: TypeAlias = Generator[tuple[Job, Outcome], None, None]
 
 def work(job: Job, sharers: int = 1) -> Outcome:
     """Run one file. It may run twice, if its first worker died, so it overwrites."""
-    logger = logging.getLogger("s2curvelet_plugin")
     with (
         _one_at_a_time,
         checks.sharing_memory(sharers),
+        reporting.quietly(),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", UserWarning)
-        level, error = logger.level, None
-        logger.setLevel(logging.WARNING)
+        error = None
         try:
             run_file(job.task, job.source, job.output, overwrite=True, **job.options)
             records.record(job.source, job.output, job.recipe)
         except Exception as failure:
             error = str(failure) or type(failure).__name__
-        finally:
-            logger.setLevel(level)
     said = (str(each.message) for each in caught if issubclass(each.category, UserWarning))
     return Outcome(error, tuple(dict.fromkeys(said)))
 

@@ -16,9 +16,12 @@ from .colours import Colours
 from .images import own_map, parts_of, values_at
 from .labels import unit_of
 from .panels import panels_for
+from .view import radians_of
 
 # Samples along the circle, and across the picture: about those of a screen.
 _ALONG, _ACROSS = 1440, 900
+# A stack under the first share of its arc, as an ocean is, is stretched to the second.
+_THIN, _STRETCHED = 0.05, 0.3
 _NOT_FOR_SECTIONS = ("centre", "size", "frame", "east")
 
 
@@ -59,8 +62,10 @@ def shell(signal: Signal, position: float, **options: Unpack[MapOptions]) -> Fig
             f"{signal.axis} {position:g} is outside the stack, {own[0]:g} to {own[-1]:g}"
         )
     at = int(np.abs(own - position).argmin())
-    title = f"{options.get('title', '')} {signal.axis} {own[at]:g} {signal.axis_unit}".strip()
-    return signals.signal(signal[at], **options | {"title": title})
+    title = f"{options.get('title', '')} {signal.axis} {own[at]:.7g} {signal.axis_unit}".strip()
+    # A depth or an elevation belongs to a planet, whatever its grid.
+    usual: MapOptions = {} if signal.axis == "radius" else {"east": "right"}
+    return signals.signal(signal[at], **usual | options | {"title": title})
 
 
 def _edges(rising: RealArray) -> RealArray:
@@ -69,14 +74,12 @@ def _edges(rising: RealArray) -> RealArray:
 
 
 def _point(name: str, place: Any) -> RealArray:
-    angles = [each.to_value("rad") if hasattr(each, "to_value") else each for each in place]
-    if (
-        len(angles) != 2
-        or not abs(angles[1]) <= np.pi / 2 + 1e-12
-        or not abs(angles[0]) <= 2 * np.pi
-    ):
-        raise ValueError(f"{name} must be a longitude and a latitude, in radians or as a Quantity")
-    lon, lat = angles
+    lon, lat = radians_of(name, place, (2,), "longitude and latitude")
+    if abs(lat) > np.pi / 2 + 1e-12 or abs(lon) > 2 * np.pi + 1e-12:
+        raise ValueError(
+            f"{name} is off the sphere; a plain number is in radians, so give degrees with their "
+            "unit"
+        )
     return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
@@ -89,7 +92,7 @@ def section(
     anomaly: bool = False,
     **options: Unpack[MapOptions],
 ) -> Figure:
-    """Draw a cut through a stack, along a great circle, to scale.
+    """Draw a cut through a stack, along a great circle: to scale, unless it is too thin to see.
 
     Parameters
     ----------
@@ -134,19 +137,25 @@ def section(
     theta, phi = np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x) % (2 * np.pi)
     order = np.argsort(signal.radii)
     cut = np.array([_along(signal, int(i), theta, phi, anomaly) for i in order])
-    image, inside, extent = _fan(cut, signal.radii[order], span)
+    radii, top = signal.radii[order], signal.radii.max()
+    thinness = float((top - radii[0]) / (top * min(span, 1)))
+    stretch = 1.0 if thinness > _THIN else _STRETCHED / thinness
+    radii = top - stretch * (top - radii)
+    image, inside, extent = _fan(cut, radii, span)
     parts = parts_of(image, signal.spin)
     height = 1.2 + 5.2 * (extent[3] - extent[2]) / (extent[1] - extent[0])
-    figure, panels = panels_for(len(parts), 3, (7.0, min(height, 6.0)), options.get("axes"))
+    figure, panels = panels_for(len(parts), 3, (7.0, min(height, 6.4)), options.get("axes"))
     for axes, (name, values) in zip(panels, parts.items(), strict=True):
         colours = (Colours.of_modulus if name == "modulus" else Colours.of)(options, values)
         axes.contourf(
             inside, [0.5, 1.5], colors=[colours.missing], extent=extent, origin="lower", zorder=-1
         )
         colours.show(axes, values, extent, options.get("unit") or unit_of(signal[0]))
-        _label(axes, signal, span, np.degrees(phi), 90 - np.degrees(theta))
+        _label(axes, signal, radii, stretch, span, np.degrees(phi), 90 - np.degrees(theta))
         title = f"{options.get('title', '')} {name}".strip()
         axes.set_title(title, parse_math=False, usetex=False, fontsize=10)
+    if "axes" not in options:
+        figure.set_layout_engine("compressed")
     return figure
 
 
@@ -174,18 +183,26 @@ def _fan(cut: Array, radii: RealArray, span: float) -> tuple[Array, Array, Any]:
     low = np.minimum(index.astype(int), len(radii) - 2)
     image = (low + 1 - index) * cut[low, column] + (index - low) * cut[low + 1, column]
     image = np.where(np.isnan(image), cut[np.rint(index).astype(int), column], image)
-    return np.where(inside, image, np.nan), inside * 1.0, extent
+    return image * np.where(inside, 1, np.nan), inside * 1.0, extent
 
 
-def _label(axes: Axes, signal: Signal, span: float, lon: RealArray, lat: RealArray) -> None:
-    radii, is_whole = signal.radii, span > np.pi
+def _label(
+    axes: Axes,
+    signal: Signal,
+    radii: RealArray,
+    stretch: float,
+    span: float,
+    lon: RealArray,
+    lat: RealArray,
+) -> None:
+    is_whole = span > np.pi
     angles = np.linspace(-span / 2, span / 2, len(lon))
     for r in (radii.min(), radii.max()):
         axes.plot(r * np.sin(angles), r * np.cos(angles), color="0.3", linewidth=0.7)
     for at in np.linspace(0, len(lon) - 1, 9 if is_whole else 3).round().astype(int)[is_whole:]:
         text = f"{round(float(lon[at])) % 360}°, {round(float(lat[at]))}°".replace("-", "−")
         tip = np.array([np.sin(angles[at]), np.cos(angles[at])])
-        align = "center" if abs(tip[0]) < 0.7 else "left" if tip[0] > 0 else "right"
+        align = "center" if abs(tip[0]) < 0.2 else "left" if tip[0] > 0 else "right"
         axes.plot(*np.outer(tip, [1, 1.012]) * radii.max(), color="0.3", linewidth=0.7)
         axes.annotate(
             text,
@@ -196,8 +213,9 @@ def _label(axes: Axes, signal: Signal, span: float, lon: RealArray, lat: RealArr
             ha=align,
             va="center",
         )
-    low, high = signal.positions[[radii.argmax(), radii.argmin()]]
-    words = f"{signal.axis} {low:g} (outside) to {high:g} {signal.axis_unit}; longitude, latitude"
+    low, high = signal.positions[[signal.radii.argmax(), signal.radii.argmin()]]
+    words = f"{signal.axis} {low:.7g} (outside) to {high:.7g} {signal.axis_unit}".strip()
+    words += f", stretched {stretch:.3g} times" * (stretch != 1) + "; longitude, latitude"
     axes.set_xlabel(words, parse_math=False, usetex=False, fontsize=8)
     axes.use_sticky_edges = False
     axes.margins(0.1)

@@ -22,7 +22,7 @@ _ZOOM_SAMPLES = (600, 2400)
 _HORIZON = np.cos(np.radians(150))
 
 
-def _radians(name: str, given: object, counts: tuple[int, ...], form: str) -> RealArray:
+def radians_of(name: str, given: object, counts: tuple[int, ...], form: str) -> RealArray:
     """Return one or two angles, each in radians or with a unit."""
     try:
         parts = given if isinstance(given, list | tuple) else [given]
@@ -48,11 +48,11 @@ def _region(options: MapOptions, middle: float) -> tuple[RealArray, RealArray | 
     centre, size = np.array([middle, 0.0]), None
     hint = "a plain number is in radians, so give degrees with their unit"
     if "centre" in options:
-        centre = np.degrees(_radians("centre", options["centre"], (2,), "longitude and latitude"))
+        centre = np.degrees(radians_of("centre", options["centre"], (2,), "longitude and latitude"))
         if (np.abs(centre).round(9) > (360, 90)).any():
             raise ValueError(f"centre ({centre[0]:g}°, {centre[1]:g}°) is off the sphere; {hint}")
     if "size" in options:
-        size = np.degrees(_radians("size", options["size"], (1, 2), "an angle, or two"))
+        size = np.degrees(radians_of("size", options["size"], (1, 2), "an angle, or two"))
         if wrong := [side for side in size if not 0 < round(side, 9) <= 180]:
             raise ValueError(f"size {wrong[0]:g}° must be above 0° and at most 180°; {hint}")
         if "centre" not in options:

@@ -40,7 +40,7 @@ def import_xarray() -> Any:
         import xarray
     except ImportError as error:
         raise ImportError(
-            'NetCDF and labelled arrays need the extra geo: pip install "s2curvelet-plugin[geo]"'
+            'NetCDF and labelled arrays need the extra geo: pip install ".[geo]" in the clone'
         ) from error
     return xarray
 

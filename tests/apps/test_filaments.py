@@ -187,3 +187,4 @@ def test_real_dust_filaments_lie_across_their_polarisation(data):
     strong = high & (found.labels > 0)
     assert np.cos(np.angle(template / observed))[strong].mean() > 0.3
     assert len(repr(found)) < 1500
+    assert found.catalogue["length"].max() < 375  # the Galactic plane, once round

@@ -1,5 +1,7 @@
 """Stacks in files, and the commands that take them."""
 
+import warnings
+
 import h5py
 import healpy as hp
 import numpy as np
@@ -83,9 +85,82 @@ def test_what_the_file_does_not_say_is_asked(name, positions, attributes, questi
     with pytest.raises(ValueError, match=question):
         ball.read(netcdf(name, positions, **attributes))
     assert question in ball.describe("in.nc")["shells"]
-    told = ball.read("in.nc", axis="elevation", axis_unit="m")
+    with warnings.catch_warnings(action="ignore"):
+        told = ball.read("in.nc", axis="elevation", axis_unit="m")
     ball.write("out.nc", told)
     assert np.array_equal(ball.read("out.nc").radii, 6371e3 + np.array(positions))
+
+
+def test_pressure_levels_keep_their_attributes_and_a_contradiction_is_named():
+    with pytest.warns(UserWarning, match="says axis is depth; radius is used"):
+        stack = ball.read(
+            netcdf("p", [500, 850, 1000], units="hPa", positive="down"), axis="radius"
+        )
+    ball.write("out.nc", stack[1:])
+    assert xr.load_dataset("out.nc").p.attrs == {
+        "units": "hPa",
+        "positive": "down",
+        "S2CAXIS": "radius",
+    }
+
+
+def test_mask_and_noise_map_may_hold_a_map_for_each_shell(run):
+    keep = np.arange(192) >= np.array([[10], [50], [90]])
+    ball.write("in.fits", stack := ball.Signal.from_healpix(MAPS, [1, 2, 3]), shells="columns")
+    hp.write_map("mask.fits", 1.0 * keep, dtype=float)
+    hp.write_map("one.fits", 1.0 * keep[1], dtype=float)
+    hp.write_map("rms.fits", np.ones((3, 192)), dtype=float)
+    ball.write("stack.fits", stack.with_pixels(keep))
+    for mask, kept in [
+        ("mask.fits", keep),
+        ("stack.fits", keep),
+        (keep, keep),
+        ("one.fits", keep[[1] * 3]),
+    ]:
+        assert np.array_equal([~each.missing for each in ball.read("in.fits", mask=mask)], kept)
+    ball.write("elsewhere.fits", ball.Signal.from_healpix(keep, [3, 2, 1]))
+    with pytest.raises(ValueError, match="do not lie on the stack's"):
+        ball.read("in.fits", mask="elsewhere.fits")
+    words = ["denoise", "in.fits", "--shells", "columns", "--mask", "mask.fits", "--overwrite"]
+    for noise in (["--noise-map", "rms.fits"], ["--sigma", "1,1,2"]):
+        run(*words, *noise, "-o", "out.fits")
+        assert np.array_equal(hp.read_map("out.fits", None) != hp.UNSEEN, keep)
+
+
+def test_columns_of_polarisation_are_never_taken_in_the_wrong_order():
+    hp.write_map("qu.fits", MAPS[[0, 1, 2, 0]], column_names=["Q1", "Q2", "U1", "U2"], dtype=float)
+    where = {"positions": [1, 2], "axis": "radius", "axis_unit": ""}
+    for spin, message in ((2, "in turn"), (0, "give spin=2")):
+        with pytest.raises(ValueError, match=message):
+            ball.read("qu.fits", spin=spin, **where)
+    stack = ball.read("qu.fits", spin=2, field=["Q1", "U1", "Q2", "U2"], **where)
+    assert np.array_equal(stack.to_pixels(), MAPS[:2] + 1j * MAPS[[2, 0]])
+
+
+def test_cards_of_position_are_written_afresh():
+    cards = [fits.Header({"NSIDE": 4, "ORDERING": "RING", "DEPTH": d}) for d in (5, 7, 9)]
+    fits.HDUList([fits.PrimaryHDU(), *map(fits.ImageHDU, MAPS, cards)]).writeto("in.fits")
+    stack = ball.read("in.fits", positions=[1, 2, 3], axis_unit="km")
+    ball.write("units.fits", stack)
+    ball.write("columns.fits", stack, shells="columns")
+    ball.write("fewer.fits", ball.read("columns.fits")[1:])
+    assert fits.getval("units.fits", "DEPTH", 2) == 2
+    header = fits.getheader("fewer.fits", 1)
+    assert [header.get(key) for key in ("S2CP1", "S2CP3", "DEPTH")] == [2, None, None]
+
+
+def test_files_are_ordered_by_signed_numbers(run):
+    for name in ("z_-20", "z_-3", "z_5", "run-2", "run-10"):
+        hp.write_map(f"{name}.fits", MAPS[0], dtype=float)
+    assert "z_-20.fits; z_-3.fits; z_5.fits" in run("info", "z*", "--shells", "files").output
+    assert "run-2.fits; run-10.fits" in run("info", "run*", "--shells", "files").output
+
+
+def test_thin_stack_is_stretched_in_a_section():
+    stack = ball.Signal.from_healpix(MAPS, [0, 50, 900], axis="depth", axis_unit="m")
+    axes = s2c.plot.section(stack, (0, 0), (1, 0)).axes[0]
+    assert "stretched" in axes.get_xlabel()
+    assert axes.images[0].get_array().count() > 0.4 * 900**2
 
 
 def test_another_axis_must_be_chosen():

@@ -9,6 +9,7 @@ import numpy as np
 from ..._support import checks
 from ..._support.arrays import Array, IntArray, RealArray
 from ..._support.checks import PathLike
+from ..._support.reporting import FRAME_NAMES
 from ...io.results import write_table
 from ...io.writing import write_maps
 from ...sphere.signal import Signal
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 # Points of each spine in the catalogue. An odd number puts one at the middle.
 _POINTS = 33
-_FRAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 _PRINTED_ROWS = 10
 
 
@@ -133,7 +133,7 @@ def catalogue_of(spines: list[Spine], signal: Signal, meta: dict[str, object]) -
     points = np.reshape([evenly(spine.points, _POINTS) for spine in spines], (-1, _POINTS, 3))
     headings = points[:, _POINTS // 2 + 2] - points[:, _POINTS // 2 - 2]
     theta, phi = angles_of(points)
-    lon, lat, frame = np.degrees(phi), 90 - np.degrees(theta), _FRAMES.get(signal.frame or "")
+    lon, lat, frame = np.degrees(phi), 90 - np.degrees(theta), FRAME_NAMES.get(signal.frame or "")
     angle = np.degrees(position_angles(points[:, _POINTS // 2], headings))
     axes = (frame or "the map's own") + " coordinates"
 
@@ -171,6 +171,6 @@ def catalogue_of(spines: list[Spine], signal: Signal, meta: dict[str, object]) -
     }
     table = Table(meta={"frame": frame or "unknown", **meta})
     for name, (values, own_unit, text) in columns.items():
-        shown = {"id": "d", "amplitude": ".3g"}.get(name, ".2f")
+        shown = {"id": None, "amplitude": ".3g"}.get(name, ".2f")
         table[name] = Column(values, unit=own_unit, description=text, format=shown)
     return table

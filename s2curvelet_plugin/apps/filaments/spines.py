@@ -181,12 +181,17 @@ class _Tracer:
         maps = self._cleaned.fine, self._cleaned.scale, self._taken, self._normals
         ahead, behind = self._steps
         count, is_closed = tracing.walk(*maps, start, heading, start, self._width, height, ahead)
-        if is_closed:
-            return np.vstack([start, ahead[:count], start]), True
-        back = -heading[0], -heading[1], -heading[2]
-        goal = tracing.row_of(ahead, count - 1) if count else start
-        other, _ = tracing.walk(*maps, start, back, goal, self._width, height, behind)
-        return _between_kinks(np.vstack([behind[:other][::-1], start, ahead[:count]]), other), False
+        other = 0
+        if not is_closed:
+            back = -heading[0], -heading[1], -heading[2]
+            goal = tracing.row_of(ahead, count - 1) if count else start
+            other, _ = tracing.walk(*maps, start, back, goal, self._width, height, behind)
+        points = np.vstack([behind[:other][::-1], start, ahead[:count]])
+        # A walk round a broad ring can pass its start at a distance, and go round again.
+        first, stop = tracing.first_lap(points, self._width)
+        if stop or is_closed:
+            return np.vstack([points[first : stop or None], points[first]]), True
+        return _between_kinks(points, other), False
 
     def _measured(
         self, points: RealArray, height: float, deviation: float, threshold: float

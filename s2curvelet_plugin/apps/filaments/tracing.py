@@ -25,6 +25,8 @@ _GAP, _ODDS = 2.5, 6.0
 FAINTEST, _DOUBT = 1.0, 3.0
 # Another filament whose heading has a larger cosine with this one's is the same line.
 _PARALLEL = 0.94
+# The tightest bend that a walk follows closes in 50 steps, so no lap has fewer than this.
+_LEAST_LAP = 24
 
 
 @compiled
@@ -197,3 +199,18 @@ def sections(values: RealArray, points: RealArray, offsets: RealArray) -> RealAr
         for k in range(len(offsets)):
             out[i, k] = value_at(values, mixed(p, 1.0, normal, math.tan(offsets[k])))
     return out
+
+
+@compiled
+def first_lap(points: RealArray, width: float) -> tuple[int, int]:
+    """Return where a spine's first lap starts and stops; (0, 0) if it never joins itself."""
+    near = math.cos(1.5 * width)
+    for stop in range(len(points)):
+        p, normal = row_of(points, stop), normal_at(points, stop)
+        for start in range(stop - _LEAST_LAP):
+            if (
+                dot(p, row_of(points, start)) > near
+                and dot(normal, normal_at(points, start)) > _PARALLEL
+            ):
+                return start, stop + 1
+    return 0, 0

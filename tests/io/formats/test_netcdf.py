@@ -129,7 +129,7 @@ def test_truncated_file_and_missing_extra_are_named(run, monkeypatch):
         cut.write(whole.read()[:-100])
     assert "truncated" in run("info", "cut.nc", code=1).stderr
     monkeypatch.setitem(sys.modules, "xarray", None)
-    assert "s2curvelet-plugin[geo]" in run("info", "in.nc", code=1).stderr
+    assert "the extra geo" in run("info", "in.nc", code=1).stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
@@ -155,3 +155,15 @@ s2c.read("wide.nc")
     result = python(code)
     assert result.stdout == "7.0\n"
     assert "MemoryError: a map of shape (40000, 80000) needs" in result.stderr
+
+
+@pytest.mark.parametrize("angles", [[], ["--angles", "0,90"]])
+def test_maps_of_scales_follow_the_suffix_and_keep_the_grid(run, angles):
+    lat, lon = np.linspace(90, -90, 9), np.arange(0, 360, 22.5)
+    values = np.random.default_rng(0).normal(size=(9, 16))
+    s2c.analysis(s2c.Signal.from_grid(values, lat, lon)).save("c.h5")
+    run("maps", "c.h5", *angles, "-o", "scales.nc")
+    written = xr.load_dataset("scales.nc")
+    assert written["J2_90" if angles else "J2"].shape == (9, 16)
+    assert np.array_equal(written.lat, lat)
+    assert "format png" in run("maps", "c.h5", *angles, "-o", "scales.png", code=1).output
