@@ -34,7 +34,9 @@ def parameters(function):
 def names(module, prefix=""):
     for name in module.__all__:
         value = getattr(module, name)
-        if inspect.ismodule(value):
+        if name == "np":  # pys2let's scripts get NumPy through `import *`
+            yield prefix + name, []
+        elif inspect.ismodule(value):
             yield from names(value, f"{name}.")
         elif inspect.isclass(value):
             made = dataclasses.is_dataclass(value) or inspect.isfunction(value.__init__)

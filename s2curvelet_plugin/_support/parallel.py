@@ -129,6 +129,17 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _hand_over() -> None:
+    """Let another thread change BLAS's limit next.
+
+    From threadpoolctl 3.8, the first thread to set OpenBLAS's limit keeps that right, and the others
+    are ignored in silence. JAX, for one, calls us from threads of its own.
+    """
+    for library in _blas().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
 class _SerialBlas:
     """Holds BLAS at one thread while any caller is inside; ours are the only threads at work."""
 
@@ -142,6 +153,7 @@ class _SerialBlas:
         with self._lock:
             if not self._users:
                 self._limit = _blas().limit(limits=1)
+                _hand_over()
             self._users += 1
         try:
             yield
@@ -150,6 +162,7 @@ class _SerialBlas:
                 self._users -= 1
                 if not self._users:
                     self._limit.restore_original_limits()
+                    _hand_over()
 
 
 serial_blas = _SerialBlas()
