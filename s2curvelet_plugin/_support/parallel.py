@@ -132,8 +132,8 @@ def _blas() -> Any:
 def _hand_over() -> None:
     """Let another thread change BLAS's limit next.
 
-    From threadpoolctl 3.8, the first thread to set OpenBLAS's limit keeps that right, and the others
-    are ignored in silence. JAX, for one, calls us from threads of its own.
+    From threadpoolctl 3.8, the first thread to set OpenBLAS's limit keeps that right, and the
+    others are ignored in silence. JAX, for one, calls us from threads of its own.
     """
     for library in _blas().lib_controllers:
         if hasattr(library, "clear_controlling_thread"):

@@ -10,6 +10,7 @@ import s2curvelet_plugin as s2c
 from ..support import error, random_signal
 
 
+@pytest.mark.slow
 def test_gaussian_field_has_a_gaussians_gini_index_in_every_family_and_layout():
     families = {name: {"family": name} for name in ("axisymmetric", "curvelet", "directional")}
     families["grid"] = {"family": "curvelet", "layout": "steerable"}
@@ -20,6 +21,7 @@ def test_gaussian_field_has_a_gaussians_gini_index_in_every_family_and_layout():
         assert row["round_trip_error"] < 1e-13
 
 
+@pytest.mark.slow
 def test_command_compares_every_family_and_curvelets_do_not_always_win(run):
     points = np.zeros(3072)
     points[np.random.default_rng(0).choice(3072, 12)] = 1

@@ -12,6 +12,7 @@ HOLES = discs(32, 50, 4, 7)
 
 
 @pytest.mark.parametrize(("name", "is_sparse"), [("CMB", False), ("drawn", True)])
+@pytest.mark.slow
 def test_blend_suits_the_sky_and_beats_diffusion(name, is_sparse):
     sky = scene(name, 32, 5)
     filled = s2c.inpaint(healpix(sky), holes=HOLES)
@@ -19,6 +20,7 @@ def test_blend_suits_the_sky_and_beats_diffusion(name, is_sparse):
     assert rms(filled.to_healpix() - sky) < 0.85 * rms(diffusion(sky, HOLES) - sky)
 
 
+@pytest.mark.slow
 def test_gaussian_fill_comes_near_the_dense_conditional_mean():
     spectrum, holes = 1 / (1 + np.arange(200.0)) ** 2.5, discs(8, 12, 12)
     points = np.array(hp.pix2vec(8, np.arange(768)))
@@ -34,6 +36,7 @@ def test_gaussian_fill_comes_near_the_dense_conditional_mean():
     assert rms(ours) < 1.07 * rms(best)
 
 
+@pytest.mark.slow
 def test_monopole_changes_nothing():
     sky, holes = scene("drawn", 16), discs(16, 12, 8)
     plain, raised = (
@@ -42,6 +45,7 @@ def test_monopole_changes_nothing():
     assert error(raised - 1e6, plain) < 1e-3
 
 
+@pytest.mark.slow
 def test_seed_gives_the_holes_the_skys_power():
     sky, kept = scene("CMB", 32, 5), abs(hp.pix2vec(32, np.arange(12288))[2]) > 0.3
     mean, first, again = (
@@ -55,6 +59,7 @@ def test_seed_gives_the_holes_the_skys_power():
         assert drawn == pytest.approx(true, rel=0.08)
 
 
+@pytest.mark.slow
 def test_cut_sky_of_pure_e_leaks_less_b_than_zeros_or_apodising():
     sky = gaussian(cmb_spectrum(96) * hp.gauss_beam(np.radians(3), 95) ** 2, 32, spin=2)
     latitude = abs(np.degrees(np.arcsin(hp.pix2vec(32, np.arange(12288))[2])))
@@ -65,6 +70,7 @@ def test_cut_sky_of_pure_e_leaks_less_b_than_zeros_or_apodising():
 
 
 @pytest.mark.parametrize("edge", [0.8, 0.96])
+@pytest.mark.slow
 def test_small_patch_is_not_extrapolated_as_a_dipole(edge):
     kept, ours, plain = hp.pix2vec(16, np.arange(3072))[0] > edge, [], []
     for seed in range(3):

@@ -50,6 +50,7 @@ def test_bright_pixel_stays_and_does_not_ring(height):
     assert rms(left) < 1.05 * rms(plain)
 
 
+@pytest.mark.slow
 def test_dust_over_five_decades_is_not_harmed(data):
     sky = s2c.read(data("planck_dust_ebv_nside256.fits.gz")).to_healpix()
     assert rms(denoised(noisy(sky, 0.01), sigma=0.01) - sky) < 0.01

@@ -141,6 +141,7 @@ def test_alignment_is_the_cosine_of_twice_the_angle(spin, angle, expected):
     assert row(quick(*pair), 4)["alignment"] == pytest.approx(expected, abs=0.15)
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter_and_a_mask_adds_no_bias():
     keep, plan = THETA < 2.0, s2c.Transform("curvelet", L, J_min=4)
     whole = [row(quick(sky(k), family=plan), 4) for k in range(20)]

@@ -17,6 +17,7 @@ def stack_of(maps, **options):
     return ball.Signal.from_healpix(maps, RADII, **options)
 
 
+@pytest.mark.slow
 def test_ball_is_ahead_of_its_shells_one_by_one_with_sigma_given_or_not():
     truth = hp.ud_grade(TRUTH, 16)
     truth = np.array([hp.smoothing(each, 0.15) for each in truth])
@@ -32,6 +33,7 @@ def test_no_noise_changes_nothing():
     assert rms(ball.denoise(stack_of(TRUTH), sigma=0).to_pixels() - TRUTH) < 1e-3 * rms(TRUTH)
 
 
+@pytest.mark.slow
 def test_every_way_to_state_the_noise_agrees():
     levels = np.linspace(0.2, 0.4, 8)
     noisy = stack_of(TRUTH + levels[:, None] * WHITE)

@@ -26,12 +26,11 @@ def _ours(plan, x):
         return c @ c / 2, backward(c)[0]
 
     def in_torch():
-        tensor = torch.tensor(x, requires_grad=True)
         c = s2c.torch.analysis(tensor, plan)
-        c.backward(values := c.detach())
-        return values @ values / 2, tensor.grad.numpy()
+        (gradient,) = torch.autograd.grad(c, tensor, values := c.detach())
+        return values @ values / 2, gradient.numpy()
 
-    array = jax.numpy.asarray(x)
+    array, tensor = jax.numpy.asarray(x), torch.tensor(x, requires_grad=True)
     return {
         "JAX": lambda: np.conj(jax.block_until_ready(both(array))[1]),
         "PyTorch": lambda: in_torch()[1],

@@ -25,6 +25,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's s
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("is_batch", [False, True])
+@pytest.mark.slow
 def test_signal_while_writing_stops_the_work_and_leaves_nothing(tmp_path, number, is_batch):
     for name in "abcdef":
         np.save(tmp_path / f"{name}.npy", np.random.default_rng(0).normal(size=(160, 319)))
@@ -70,6 +71,7 @@ def test_ducc_gets_the_threads_asked_for_where_dask_has_limited_it():
 
 
 @pytest.mark.parametrize("spare", [100, 300, 450])
+@pytest.mark.slow
 def test_denoise_under_an_address_space_limit_is_refused_and_does_not_hang(spare):
     code = f"""
 import resource, psutil, s2curvelet_plugin as s2c
@@ -126,6 +128,7 @@ def test_terminal_that_lacks_a_character_gets_an_escape(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.exr", "a.fits", "a.tif"])
+@pytest.mark.slow
 def test_reading_on_threads_leaves_the_process_as_it_was(tmp_path, name):
     s2c.write(tmp_path / name, s2c.example_sky(4))
     code = """

@@ -45,6 +45,7 @@ def example_site(tmp_path_factory):
     return site
 
 
+@pytest.mark.slow
 def test_example_plugin_is_listed_conforms_and_round_trips_a_map(example_site, run):
     assert "petals" in command(example_site, "families").stdout
     check = "import s2curvelet_plugin as s2c; s2c.check_family('petals')"
@@ -79,6 +80,7 @@ def test_two_plugins_with_one_name_are_an_error_that_names_both(tmp_path):
     assert all(word in result.stderr for word in ("'petals'", "first", "second"))
 
 
+@pytest.mark.slow
 def test_example_format_reads_writes_describes_and_runs_in_a_batch(example_site, run):
     latitude, longitude = np.radians(np.mgrid[78.75:-90:-22.5, 11.25:360:22.5])
     values = np.cos(latitude) * np.sin(longitude) + 2 * np.sin(latitude)
@@ -118,6 +120,7 @@ def s2curvelet_families():
 """
 
 
+@pytest.mark.slow
 def test_file_of_a_family_that_has_changed_inverts_or_names_the_change(tmp_path, run):
     s2c.write("in.fits", sky := s2c.example_sky(8).band_limited())
     install(tmp_path, "mine", "FIRST = True" + OWN_LAYOUT)

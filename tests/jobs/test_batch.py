@@ -80,6 +80,7 @@ def test_outputs_that_would_collide_are_refused(run):
     assert "also that of in/sky0.fits" in refusal
 
 
+@pytest.mark.slow
 def test_local_worker_that_is_killed_loses_no_file(run):
     sources = skies(12)
 
@@ -129,6 +130,7 @@ def cluster(count):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
     sources = skies(16)
     with cluster(2) as (address, (victim, _)):
@@ -175,6 +177,7 @@ def s2curvelet_formats():
 """
 
 
+@pytest.mark.slow
 def test_file_that_kills_its_dask_workers_fails_alone(run, monkeypatch, tmp_path):
     sources = skies(5)
     sources[1].write_bytes(b"kill")

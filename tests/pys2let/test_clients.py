@@ -52,6 +52,7 @@ def test_pxmcmc_runs_on_compact_curvelets_at_L_256(tmp_path):
     assert np.isfinite(samples).all()
 
 
+@pytest.mark.slow
 def test_install_needs_no_real_library_and_can_change_its_mind():
     result = python(
         "import sys, importlib.util, matplotlib; matplotlib.use('template')\n"
