@@ -41,6 +41,7 @@ def test_upper_floors_import_public_names_only(room):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not find_spec("ruff"), reason="needs the extra lint")
 def test_linter_refuses_a_private_attribute():
     command = [sys.executable, "-m", "ruff", "check", "--stdin-filename", PACKAGE / "apps/new.py"]
