@@ -33,7 +33,7 @@ def plan_for(
         A map or harmonics, of any spin.
     family
         A name such as "curvelet", a `Family`, a hybrid of them, or a `Transform` to reuse.
-    options
+    **options
         The keywords of `Transform`.
 
     Returns
@@ -70,7 +70,7 @@ def analysis(
         A map or harmonics, of any spin.
     family
         A name such as "curvelet", a `Family`, a hybrid of them, or a `Transform` to reuse.
-    options
+    **options
         The keywords of `Transform`.
 
     Returns

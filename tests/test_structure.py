@@ -6,6 +6,7 @@ import inspect
 import re
 import subprocess
 import sys
+from functools import cached_property
 from importlib.util import find_spec, resolve_name
 
 import numpy as np
@@ -78,7 +79,8 @@ def public(module=s2c):
             continue
         yield name, value
         for key, member in vars(value).items() if inspect.isclass(value) else ():
-            if not key.startswith("_") and inspect.isroutine(member):
+            is_method = inspect.isroutine(member) and not isinstance(member, cached_property)
+            if is_method and not key.startswith("_"):
                 yield f"{name}.{key}", getattr(value, key)
 
 

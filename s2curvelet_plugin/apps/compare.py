@@ -185,7 +185,7 @@ def compare(
         default is 5% of the degrees of freedom, and 0 leaves this slow measure out.
     snr_db
         The signal-to-noise ratio at which denoising is tried; None leaves that out.
-    options
+    **options
         Options of `Transform` for all the families.
 
     Returns

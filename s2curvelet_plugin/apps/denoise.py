@@ -22,7 +22,7 @@ def estimate_sigma(signal: Signal, **options: Unpack[PlanOptions]) -> float:
     ----------
     signal
         A map or harmonics, of any spin.
-    options
+    **options
         The keywords of `Transform`.
 
     Returns

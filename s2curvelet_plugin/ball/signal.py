@@ -314,7 +314,7 @@ class Signal:
         Examples
         --------
         >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
-        >>> stack.masked(np.arange(48) < 12)[1].sky_fraction
+        >>> round(stack.masked(np.arange(48) < 12)[1].sky_fraction, 2)
         0.25
         """
         masks = per_shell("mask", mask, self)

@@ -86,7 +86,8 @@ def write(
             )
         usual = "columns" if came == "columns" else "extensions"
         if checks.choice("shells", shells or usual, ("columns", "extensions")) == "columns":
-            return _as_columns(path, signal, overwrite, options)
+            _as_columns(path, signal, overwrite, options)
+            return
     with (
         atomic_write(path, overwrite) as target,
         tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder,

@@ -79,7 +79,7 @@ def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     ----------
     path
         One file, or the pair (Q file, U file).
-    options
+    **options
         Keywords of `read`.
 
     Returns

@@ -274,7 +274,7 @@ def read_channels(
         One file, or the pair (Q file, U file).
     target
         Where the result is to go.
-    options
+    **options
         The keywords of `read`.
 
     Returns

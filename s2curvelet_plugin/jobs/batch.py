@@ -113,7 +113,7 @@ def batch(
         Of the outputs: by default ".h5" for "analysis", ".fits" for "ridges", else the input's.
     overwrite
         Do the files again whose outputs exist.
-    options
+    **options
         Those of `run_file`.
 
     Returns

@@ -85,7 +85,7 @@ def run_file(
         Keywords of `write`.
     overwrite
         Whether to replace a file that exists.
-    options
+    **options
         The keywords of the task's function.
 
     Examples
@@ -109,10 +109,12 @@ def run_file(
         signal = read(source, **reading)
         report_left_out(source, output, left_out_of([signal]))
         if task == "analysis":
-            return _analyse(signal, output, overwrite, options)
-        found = ridges(signal, **options)
-        _log.info("scales %s", ", ".join(map(str, found.scales)))
-        return found.write(output, overwrite=overwrite, format=writing.get("format"))
+            _analyse(signal, output, overwrite, options)
+        else:
+            found = ridges(signal, **options)
+            _log.info("scales %s", ", ".join(map(str, found.scales)))
+            found.write(output, overwrite=overwrite, format=writing.get("format"))
+        return
     if task == "convert" and reading.get("L") is not None:
         writing.setdefault("L", reading["L"])
     changed, carried, left_out = read_whole(source, output, reading, writing)
@@ -134,7 +136,7 @@ def run_file(
     if task != "convert":
         changed = _applied(_APPLICATIONS[task], changed, options)
     writing.setdefault("threads", options.get("threads"))
-    return write(output, changed | carried, overwrite=overwrite, **writing)
+    write(output, changed | carried, overwrite=overwrite, **writing)
 
 
 def _analyse(signal: Signal, output: PathLike, overwrite: bool, options: Mapping[str, Any]) -> None:

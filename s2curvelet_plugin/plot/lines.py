@@ -58,7 +58,7 @@ def ridges(found: Ridges, *, share: float = 0.08, **options: Unpack[MapOptions])
         The result of `ridges`.
     share
         The share of the pixels in view, the strongest, on which ticks may lie.
-    options
+    **options
         The region, frame, colours and axes: see `MapOptions`.
 
     Returns
@@ -95,7 +95,7 @@ def filaments(found: Filaments, *, ticks: bool = False, **options: Unpack[MapOpt
         The result of `filaments`.
     ticks
         Also draw the direction, wherever the significance is above 3.
-    options
+    **options
         The region, frame, colours and axes: see `MapOptions`.
 
     Returns

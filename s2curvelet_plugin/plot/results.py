@@ -25,7 +25,7 @@ def denoising(before: Signal, after: Signal, **options: Unpack[MapOptions]) -> F
     ----------
     before, after
         Two states of one signal.
-    options
+    **options
         The region, frame, colours and axes: see `MapOptions`. What was removed keeps colours and
         limits of its own.
 

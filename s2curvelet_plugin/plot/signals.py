@@ -42,7 +42,7 @@ def signal(signal: Signal, *, ticks: bool = False, **options: Unpack[MapOptions]
         The signal to draw.
     ticks
         For Q and U, draw the direction of polarisation over the modulus.
-    options
+    **options
         The region, frame, colours and axes: see `MapOptions`.
 
     Returns
@@ -92,7 +92,7 @@ def scales(
         Coefficients in any layout.
     scales
         The scales j to draw, and "scaling". By default all.
-    options
+    **options
         The region, frame, colours and axes: see `MapOptions`.
 
     Returns
@@ -144,7 +144,7 @@ def coefficients(
     angles
         Orientations in radians, from south toward east in the signal's own frame, whichever frame
         is shown. By default three, or one for round wavelets.
-    options
+    **options
         The region, frame, colours and axes: see `MapOptions`.
 
     Returns

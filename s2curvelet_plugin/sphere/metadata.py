@@ -143,7 +143,7 @@ class Metadata:
 
         Parameters
         ----------
-        formats
+        *formats
             Names of formats.
 
         Returns
