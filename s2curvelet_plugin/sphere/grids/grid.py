@@ -41,7 +41,7 @@ class Grid(ABC):
 
         Parameters
         ----------
-        kind, parameters
+        kind, **parameters
             - "healpix": `nside`, and `nest=False`.
             - "mw": `L`, and `sampling="mw"` or "mwss".
             - "rows": `rows` from north to south, `columns` from west to east, the longitude in
