@@ -72,7 +72,7 @@ def test_help_imports_no_numpy():
 def public(module=s2c):
     """Yield each public function, class and method, with its name."""
     extras = [name for name in ("jax", "torch") if module is s2c and find_spec(name)]
-    for name in {*module.__all__, *extras} - {"np", "hookimpl"}:
+    for name in sorted({*module.__all__, *extras} - {"np", "hookimpl"}):
         value, name = getattr(module, name), f"{module.__name__}.{name}"
         if inspect.ismodule(value):
             yield from public(value)

@@ -80,6 +80,8 @@ def install(
             ", ".join(early),
         )
     vars(_STAND_IN).update(__all__=names, __doc__=ours.__doc__, pys2let=_STAND_IN, plots=plots)
+    # Without a file, `inspect.getmodule` fails, and with it some of astropy's imports.
+    _STAND_IN.__file__ = ours.__file__
     sys.modules.update({"pys2let": _STAND_IN, "pys2let.pys2let": _STAND_IN, "pys2let.plots": plots})
     return _STAND_IN
 

@@ -151,3 +151,15 @@ def test_two_analyses_of_an_mw_map_differ_only_above_the_band_limit():
         < 1e-13
         < error(s2c.Signal.from_mw(f).flm, ssht)
     )
+
+
+def test_modules_can_be_inspected_after_install():
+    # astropy calls `inspect.getmodule` as it is imported, and that visits every module.
+    result = python(
+        "import inspect, pys2let, s2curvelet_plugin as s2c\n"
+        "inspect.getmodule(inspect.currentframe(), 'one')\n"
+        "module = s2c.pys2let.install()\n"
+        "inspect.getmodule(inspect.currentframe(), 'other')\n"
+        "print(inspect.getfile(module) == s2c.pys2let.__file__)"
+    )
+    assert result.stdout == "True\n", result.stderr
