@@ -4,7 +4,7 @@ import logging
 import tempfile
 import time
 import warnings
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import h5py
@@ -21,8 +21,9 @@ SEED = 1000
 healpix = s2c.Signal.from_healpix
 
 
-def _hough(pixels, length, background, finest=512):
-    """Return sphericalrht's best response, and its Q + iU. The sizes are in degrees."""
+@contextmanager
+def _hough_job(pixels, length, background):
+    """Yield a silent job of sphericalrht's, and its folder. The sizes are in degrees."""
     from sphericalrht import CubeAndStokes
 
     logging.disable(logging.INFO)  # it makes every library print its log
@@ -34,13 +35,19 @@ def _hough(pixels, length, background, finest=512):
         sizes = {"wlen": round(60 * length), "fwhm": round(60 * background)}
         unweighted, nside = np.ones(pixels.size), hp.get_nside(pixels)
         job = CubeAndStokes((pixels.copy(), "sky"), nside, folder, **sizes, weighting=unweighted)
+        yield job, Path(folder)
+
+
+def _hough(pixels, length, background, finest=512):
+    """Return sphericalrht's best response, and its Q + iU."""
+    with _hough_job(pixels, length, background) as (job, folder):
         # It works at four times the nside, which takes 9 GB at nside 128 and 36 GB at 256.
         job.ker_nside = min(job.ker_nside, finest)
         job.lmax = min(job.lmax, 5 * finest // 2 - 1)
         job.build_and_save()
-        with h5py.File(next(Path(folder).glob("*.h5"))) as file:
+        with h5py.File(next(folder.glob("*.h5"))) as file:
             best = file["spherical_rht_cube"][...].max(axis=0)
-        q, u = hp.read_map(next(Path(folder).glob("IQU_*.fits")), (1, 2))
+        q, u = hp.read_map(next(folder.glob("IQU_*.fits")), (1, 2))
     return best, q + 1j * u
 
 
@@ -202,6 +209,11 @@ pixels += np.random.default_rng(0).normal(0, 1, pixels.size)
 """
 
 
+def _share(nside, state, ours, theirs):
+    label = f"Time at nside {nside}, as a share of sphericalrht's, {state}"
+    return [label, f"{ours / theirs:.2f} ({ours:.1f} s against {theirs:.0f} s)"]
+
+
 def cost():
     names, rows = {"np": np}, []
     s2c.filaments(s2c.example_sky(32))  # loads the compiled loops
@@ -214,8 +226,11 @@ def cost():
         ours = time.perf_counter() - start
         _hough(pixels, 1.25, 0.5)
         theirs = time.perf_counter() - start - ours
-        share = f"{ours / theirs:.2f} ({ours:.1f} s against {theirs:.0f} s)"
-        rows.append([f"Time at nside {nside}, as a share of sphericalrht's, {state}", share])
+        rows.append(_share(nside, state, ours, theirs))
+    with _hough_job(pixels, 1.25, 0.5) as (job, _):
+        start = time.perf_counter()
+        job.prep_intensity(return_alm=True)
+        rows.append(_share(nside, "as it is, first step only", ours, time.perf_counter() - start))
     work = f"s2c.filaments(s2c.Signal.from_healpix(pixels), threads={THREADS})"
     peak = peak_growth(_SKY.format(seed=SEED, nside=2048), work) + 8 * 12 * 2048**2
     rows.append(["Peak memory at nside 2048, with the map", f"{peak / 1e9:.1f} GB"])
