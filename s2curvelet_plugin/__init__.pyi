@@ -14,16 +14,6 @@ from ._support.checks import (
 )
 from ._support.files import atomic_write as atomic_write
 from ._support.reporting import progress as progress
-from .apps.compare import Comparison as Comparison, compare as compare
-from .apps.compress import compress as compress
-from .apps.deconvolve import deconvolve as deconvolve
-from .apps.denoise import denoise as denoise, estimate_sigma as estimate_sigma
-from .apps.example import example_sky as example_sky
-from .apps.filaments import Filaments as Filaments, filaments as filaments
-from .apps.inpaint import inpaint as inpaint
-from .apps.operator import linear_operator as linear_operator
-from .apps.ridges import Ridges as Ridges, ridges as ridges
-from .apps.statistics import statistics as statistics
 from .blocks import Block as Block
 from .coefficients import Coefficients as Coefficients
 from .conformance import check_family as check_family
@@ -47,6 +37,7 @@ from .io.contract import (
     Format as Format,
     InputFile as InputFile,
     Output as Output,
+    Stack as Stack,
 )
 from .io.describing import describe as describe
 from .io.reading import read as read, read_channels as read_channels
@@ -56,12 +47,22 @@ from .io.writing import write as write, write_maps as write_maps
 from .jobs.batch import BatchReport as BatchReport, batch as batch
 from .jobs.files import run_file as run_file
 from .maps import orientation_maps as orientation_maps, scale_maps as scale_maps
+from .measure.compare import Comparison as Comparison, compare as compare
+from .measure.filaments import Filaments as Filaments, filaments as filaments
+from .measure.ridges import Ridges as Ridges, ridges as ridges
+from .measure.statistics import statistics as statistics
+from .operators.for_scipy import linear_operator as linear_operator
 from .options import (
     PlanOptions as PlanOptions,
     ReadOptions as ReadOptions,
     WriteOptions as WriteOptions,
 )
 from .registry import available_families as available_families, get_family as get_family
+from .restore.compress import compress as compress
+from .restore.deconvolve import deconvolve as deconvolve
+from .restore.denoise import denoise as denoise, estimate_sigma as estimate_sigma
+from .restore.inpaint import inpaint as inpaint
+from .sphere.example import example_sky as example_sky
 from .sphere.grids.grid import Grid as Grid
 from .sphere.metadata import Metadata as Metadata
 from .sphere.signal import Signal as Signal

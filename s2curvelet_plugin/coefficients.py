@@ -1,10 +1,11 @@
 """The result of an analysis."""
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+import s2curvelet_plugin as s2c  # for the name Transform, whose module imports this one
 
 from ._support.arrays import Array, RealArray
 from ._support.checks import PathLike
@@ -14,9 +15,6 @@ from .engine.coverage import Coverage
 from .engine.frame import Key
 from .engine.remainder import Remainder
 from .hookspecs import Atoms
-
-# A `Transform`. Naming that class here would tie the two modules into a circle.
-Plan: TypeAlias = Any
 
 
 class Coefficients:
@@ -34,7 +32,7 @@ class Coefficients:
     range(2, 4)
     """
 
-    def __init__(self, transform: Plan, flat: Array, remainder: Remainder) -> None:
+    def __init__(self, transform: "s2c.Transform", flat: Array, remainder: Remainder) -> None:
         self._transform = transform
         self._frame = transform._frame
         self._flat = flat
@@ -45,7 +43,7 @@ class Coefficients:
         return Coefficients, (self._transform, self._flat, self._remainder)
 
     @property
-    def transform(self) -> Plan:
+    def transform(self) -> "s2c.Transform":
         """The `Transform` that these belong to."""
         return self._transform
 
@@ -153,7 +151,11 @@ class Coefficients:
         True
         """
         band = self._frame.band(j)
-        return Atoms(*(band.spread(lambda b, i=i: band.sampler.atoms(b)[i]) for i in range(3)))
+
+        def angle(index: int) -> RealArray:
+            return band.spread(lambda block: band.sampler.atoms(block)[index])
+
+        return Atoms(*map(angle, range(3)))
 
     def weights(self, j: Key) -> RealArray:
         """Return each coefficient's share of the measure: Σ weights·abs(values)² is the energy.

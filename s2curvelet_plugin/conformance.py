@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from ._support.arrays import as_reals
 from .engine.planning import layouts_of
 from .hookspecs import Family
+from .operators.operator import dot_test
+from .operators.transforms import Wavelets
 from .registry import get_family
-from .sphere.signal import Signal
 from .transform import Transform
 
 # A sound family is a thousand times better than this at these sizes.
@@ -17,28 +17,16 @@ _TOLERANCE = 1e-11
 _CASES = [(16, 2.0, 0, True), (13, 1.5, 0, False), (12, 3.0, 2, False), (11, 2.0, -1, False)]
 
 
-def _random_signal(plan: Transform, rng: np.random.Generator) -> Signal:
-    size = plan.L * (plan.L + 1) // 2 if plan.reality else plan.L**2
-    values = rng.uniform(-1, 1, 2 * size).view(complex)
-    if plan.reality:
-        return Signal.from_alm(values)
-    values[: plan.spin**2] = 0
-    return Signal.from_flm(values, spin=plan.spin, reality=False)
-
-
 def _errors(plan: Transform, rng: np.random.Generator) -> dict[str, float]:
-    x, y = _random_signal(plan, rng), plan.zeros()
-    y.flat[:] = rng.normal(size=y.flat.size)
     for j in plan.scales:
         plan.wavelet(j)  # raises unless ζ is admissible, which a layout of its own may not ask
-    errors = {"round trip": float(np.abs(plan.synthesis(plan.analysis(x)).flm - x.flm).max())}
-    for name, image, back in (
-        ("analysis dot test", plan.analysis(x), plan.analysis_adjoint(y)),
-        ("synthesis dot test", plan.synthesis_adjoint(x), plan.synthesis(y)),
-    ):
-        gap = image.flat @ y.flat - np.sum(as_reals(x.flm) * as_reals(back.flm))
-        errors[name] = float(abs(gap) / (np.linalg.norm(image.flat) * np.linalg.norm(y.flat)))
-    return errors
+    analysis, dual = Wavelets(plan), Wavelets(plan, is_dual=True)
+    flm = analysis.spaces[0].random(rng)
+    return {
+        "round trip": float(np.abs((dual.T @ analysis).forward(flm) - flm).max()),
+        "analysis dot test": dot_test(analysis, rng),
+        "synthesis dot test": dot_test(dual, rng),
+    }
 
 
 def check_family(family: str | Family) -> dict[str, float]:

@@ -15,10 +15,10 @@ except ImportError as error:
     ) from error
 from jax.typing import ArrayLike
 
-from . import linear
 from ._support.arrays import Array
 from .engine.frame import Key
-from .linear import Linear
+from .operators import linear
+from .operators.linear import Linear
 from .sphere.grids.grid import Grid
 from .transform import Transform
 
@@ -82,7 +82,7 @@ def analysis(x: ArrayLike, transform: Transform, *, grid: Grid | None = None) ->
     transform
         The plan.
     grid
-        A HEALPix or MW `Grid`, for a map whose shape does not tell: NESTED, or MWSS.
+        Any `Grid`, for a map whose shape does not tell: NESTED, MWSS, or rows of latitude.
 
     Returns
     -------
@@ -92,7 +92,7 @@ def analysis(x: ArrayLike, transform: Transform, *, grid: Grid | None = None) ->
     Raises
     ------
     ValueError
-        If `x` does not suit the plan, or L is over 2.5 nside.
+        If `x` does not suit the plan, or L is over the grid's `default_L`; on HEALPix, 2.5 nside.
 
     Examples
     --------
@@ -117,7 +117,7 @@ def synthesis(c: ArrayLike, transform: Transform, *, grid: Grid | None = None) -
     transform
         The plan.
     grid
-        A HEALPix or MW `Grid` to draw the map on. By default the result is harmonics.
+        Any `Grid` to draw the map on. By default the result is harmonics.
 
     Returns
     -------

@@ -12,7 +12,7 @@ from .coefficients import Coefficients
 from .engine.frame import Band, Key
 from .layouts.windows import WindowedSpectrum
 from .layouts.zeta import windows_of, zeta_table
-from .sphere import harmonics
+from .sphere import degrees, units
 from .sphere.grids.grid import Grid
 from .sphere.grids.healpix import Healpix
 from .sphere.grids.mw import McEwenWiaux
@@ -48,14 +48,12 @@ def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> 
     >>> list(s2c.scale_maps(coeffs))
     ['scaling', 2, 3]
     """
+    checks.instance(coeffs, Coefficients)
     transform = coeffs.transform
     whole = transform.synthesis(coeffs, remainder=False)
     keys: list[Key] = ["scaling", *coeffs.scales] if scales is None else list(scales)
     require_memory(len(keys) * whole.flm.nbytes, "a signal per scale", "ask for fewer scales")
-    return {
-        j: whole.with_flm(whole.flm * harmonics.per_harmonic(transform.kernel(j) ** 2))
-        for j in keys
-    }
+    return {j: whole.with_flm(degrees.scaled(whole.flm, transform.kernel(j) ** 2)) for j in keys}
 
 
 def orientation_maps(
@@ -80,7 +78,7 @@ def orientation_maps(
     j
         The scale.
     angles
-        In radians, from south toward east.
+        In radians or as a `Quantity`, from south toward east.
     nside
         Draw on HEALPix at this resolution.
     nest
@@ -99,11 +97,12 @@ def orientation_maps(
     >>> s2c.orientation_maps(coeffs, 2, [0, np.pi / 2], nside=4).shape
     (2, 192)
     """
+    checks.instance(coeffs, Coefficients)
     if grid is not None and nside is not None:
         raise ValueError("give nside or grid, not both")
     usual = McEwenWiaux(coeffs.transform.L) if nside is None else Healpix(nside, nest)
     grid = require_grid(grid or usual)
-    frame, gamma = coeffs._frame, checks.finite("angles", angles)
+    frame, gamma = coeffs._frame, checks.finite("angles", units.converted("angles", angles, "rad"))
     scale = frame.band(checks.integer("j", j)).scale
     if np.iscomplexobj(gamma) or not gamma.size:
         raise ValueError(f"angles={angles!r} will not do; give one or more real angles in radians")

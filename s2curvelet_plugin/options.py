@@ -6,7 +6,7 @@ This module imports nothing heavy, so that `--help` answers at once.
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
 
 if TYPE_CHECKING:
     from astropy.units import Quantity
@@ -33,22 +33,21 @@ class Flag(NamedTuple):
     """An option as the command has it, and its default in Python.
 
     `spelling` is its flags, then the placeholder of its value, from which the command knows how to
-    parse that. With no flags, only Python has the option.
+    parse that. With no flags, only Python has the option. If an option may be a path, `holds` says
+    of what: a "map" on the signal's pixels, a "spectrum", another "input", or another "output".
     """
 
     spelling: str = ""
     help: str = ""
     default: object = None
+    holds: str = ""
 
 
 class FileOptions(TypedDict, total=False):
     """The options that say how to understand a file. `read` describes them."""
 
     spin: Annotated[int, Flag("--spin INTEGER", "2 reads Q + iU, or E and B.  [default: 0]", 0)]
-    field: Annotated[
-        Fields,
-        Flag("--field NAME[,NAME]", "Column or colour."),
-    ]
+    field: Annotated[Fields, Flag("--field NAME[,NAME]", "Column or colour.")]
     nest: Annotated[bool | None, Flag("--nest/--ring", "The order of IN, if it does not say.")]
     nside: Annotated[int | None, Flag("--in-nside INTEGER", "The nside of a multi-order map.")]
     polcconv: Annotated[str | None, Flag("--polcconv COSMO|IAU", "The sign of U in IN.")]
@@ -84,7 +83,7 @@ class ReadOptions(FileOptions, total=False):
     offset: Annotated[float, Flag("--offset FLOAT", "The offset of --log.  [default: 0]", 0.0)]
     mask: Annotated[
         "PathLike | Signal | ArrayLike | None",
-        Flag("--mask FILE", "A map: 1 keeps a pixel, and under 0.5 hides it."),
+        Flag("--mask FILE", "A map: 1 keeps a pixel, and under 0.5 hides it.", holds="map"),
     ]
     threads: Annotated[int | None, Flag()]
 
@@ -114,6 +113,22 @@ class AxisOptions(TypedDict, total=False):
     axis_unit: Annotated[str | None, Flag("--axis-unit NAME", "Of the positions: m or km.")]
     surface: Annotated[
         float | None, Flag("--surface FLOAT", "The radius at depth 0.  [default: 6371 km]")
+    ]
+
+
+class ShellOptions(AxisOptions, total=False):
+    """The options that make a task read a stack."""
+
+    shells: Annotated[
+        str | None,
+        Flag(
+            "--shells AXIS",
+            "IN is a stack: along this NetCDF axis, its FITS columns or extensions, or the files "
+            "that the pattern IN matches.",
+        ),
+    ]
+    positions: Annotated[
+        "ArrayLike | None", Flag("--positions X,X", "Of the shells, if IN does not say.")
     ]
 
 
@@ -260,6 +275,20 @@ def flags_of(options: type) -> dict[str, Flag]:
     return {name: hint.__metadata__[0] for name, hint in options.__annotations__.items()}
 
 
+def split(options: Mapping[str, object], group: type) -> tuple[Any, Any]:
+    """Return the options that belong to one of the classes above, and the others."""
+    own = {key: value for key, value in options.items() if key in flags_of(group)}
+    return own, {key: value for key, value in options.items() if key not in own}
+
+
+def spelt_out(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return keywords with those of a mapping that was given as `options`, which they outrank."""
+    given = keywords.get("options")
+    if not isinstance(given, Mapping | None):
+        raise TypeError(f"options={given!r} is no mapping; give keywords, or a dict of them")
+    return {**(given or {}), **{k: v for k, v in keywords.items() if k != "options"}}
+
+
 def takes(options: type) -> Callable[[_Function], _Function]:
     """Make a function's `**options` stand for one of the classes above.
 
@@ -272,6 +301,7 @@ def takes(options: type) -> Callable[[_Function], _Function]:
 
         @functools.wraps(function)
         def checked(*arguments: object, **keywords: object) -> object:
+            keywords = spelt_out(keywords)
             if unknown := set(keywords) - {*flags, *signature.parameters}:
                 raise TypeError(f"{function.__name__}() has no option {min(unknown)!r}")
             given = {k: v for k, v in keywords.items() if v is not None or k not in flags}

@@ -12,9 +12,9 @@ except ImportError as error:
         f"{error}; this needs the extra torch: pip install '.[torch]' in the clone"
     ) from error
 
-from . import linear
 from .engine.frame import Key
-from .linear import Linear
+from .operators import linear
+from .operators.linear import Linear
 from .sphere.grids.grid import Grid
 from .transform import Transform
 
@@ -78,7 +78,7 @@ def analysis(x: torch.Tensor, transform: Transform, *, grid: Grid | None = None)
     transform
         The plan.
     grid
-        A HEALPix or MW `Grid`, for a map whose shape does not tell: NESTED, or MWSS.
+        Any `Grid`, for a map whose shape does not tell: NESTED, MWSS, or rows of latitude.
 
     Returns
     -------
@@ -88,7 +88,7 @@ def analysis(x: torch.Tensor, transform: Transform, *, grid: Grid | None = None)
     Raises
     ------
     ValueError
-        If `x` does not suit the plan, or L is over 2.5 nside.
+        If `x` does not suit the plan, or L is over the grid's `default_L`; on HEALPix, 2.5 nside.
 
     Examples
     --------
@@ -114,7 +114,7 @@ def synthesis(c: torch.Tensor, transform: Transform, *, grid: Grid | None = None
     transform
         The plan.
     grid
-        A HEALPix or MW `Grid` to draw the map on. By default the result is harmonics.
+        Any `Grid` to draw the map on. By default the result is harmonics.
 
     Returns
     -------

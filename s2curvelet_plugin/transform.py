@@ -663,6 +663,11 @@ def frame_of(transform: Transform) -> Frame:
     return transform._frame
 
 
+def peak_of(transform: Transform, j: int) -> int:
+    """Return the degree at which a kernel peaks. A fine one is so flat that argmax falls short."""
+    return min(round(transform.lam**j), transform.L - 1)
+
+
 def plan_of(frame: Frame) -> Transform:
     """Return the plan of a frame that came from a file, or from pys2let's parameters."""
     transform = Transform.__new__(Transform)

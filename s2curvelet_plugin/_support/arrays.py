@@ -17,10 +17,14 @@ def as_reals(array: Array) -> Array:
     return array[..., None].view(array.real.dtype)
 
 
+def inner(a: Array, b: Array) -> float:
+    """Return Re Σ conj(a)·b, with no temporary array and without waking the BLAS threads."""
+    return float(np.einsum("i,i->", as_reals(a).reshape(-1), as_reals(b).reshape(-1), dtype=float))
+
+
 def energy(array: Array) -> float:
-    """Return Σ|x|², with no temporary array and without waking the BLAS threads."""
-    reals = as_reals(array).reshape(-1)
-    return float(np.einsum("i,i->", reals, reals, dtype=float))
+    """Return Σ|x|²."""
+    return inner(array, array)
 
 
 def read_only(array: Array) -> Array:

@@ -4,6 +4,7 @@ import contextlib
 import math
 import numbers
 import os
+import secrets
 import sys
 import tempfile
 import threading
@@ -32,6 +33,16 @@ _TRIVIAL_BYTES = 1 << 25
 # The address space that SciPy's BLAS, the compiler and their threads reserve. Short of it, that
 # BLAS retries for ever.
 _LIBRARY_SPACE = 500_000_000
+
+_MADE_BY = {
+    "Signal": "read, or with Signal.from_healpix, from_mw, from_alm or from_flm",
+    "Grid": "Grid.of",
+    "Transform": "Transform(family, L) or plan_for",
+    "Coefficients": "analysis or load",
+    "Ridges": "ridges",
+    "Filaments": "filaments",
+    "Comparison": "compare",
+}
 
 _one_at_a_time, _filters = threading.Lock(), threading.RLock()
 
@@ -117,6 +128,14 @@ def above(name: str, value: object, bound: float) -> float:
     if not isinstance(value, numbers.Real) or not bound < float(value) < math.inf:
         raise ValueError(f"{name}={value} will not do; give a finite number greater than {bound:g}")
     return float(value)
+
+
+def generator(seed: object) -> "tuple[np.random.Generator, int | None]":
+    """Return the generator of a seed, and the number that repeats its draws if one does."""
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return np.random.default_rng(seed), None
+    number = secrets.randbits(31) if seed is None else integer("seed", seed, 0)
+    return np.random.default_rng(number), number
 
 
 def choice(name: str, value: str, choices: Collection[str]) -> str:
@@ -233,23 +252,17 @@ def check_output(path: PathLike, overwrite: bool = False) -> None:
 
 
 def instance(value: object, kind: type) -> None:
-    """Refuse anything but a Signal, a Grid or Coefficients, and say how to make one."""
-    ways = {
-        "Signal": "read, or with Signal.from_healpix, from_mw, from_alm or from_flm",
-        "Grid": "Grid.of",
-        "Transform": "Transform(family, L) or plan_for",
-    }
-    if not isinstance(value, kind):
-        name = kind.__name__
-        if ".ball." in kind.__module__ + type(value).__module__ and type(value).__name__ == name:
-            raise TypeError(
-                f"a sphere's {name} and a ball's differ; use the module ball for a stack of "
-                "shells, and only for that"
-            )
+    """Refuse anything but one of our classes, and say how to make one."""
+    if isinstance(value, kind):
+        return
+    name = kind.__name__
+    if ".ball." in kind.__module__ + type(value).__module__ and type(value).__name__ == name:
         raise TypeError(
-            f"expected {'a ' * (name in ways)}{name}, not {type(value).__name__}; "
-            f"make one with {ways.get(name, 'analysis or load')}"
+            f"a sphere's {name} and a ball's differ; use the module ball for a stack of shells, "
+            "and only for that"
         )
+    way = f"; make one with {_MADE_BY[name]}" if name in _MADE_BY else ""
+    raise TypeError(f"expected {'a ' * (name[-1] != 's')}{name}, not {type(value).__name__}{way}")
 
 
 def not_the_input(source: Paths, output: PathLike, lost: str) -> None:

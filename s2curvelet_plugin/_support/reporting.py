@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 # The line is drawn this often, so work that ends sooner never shows one.
 _TICK_SECONDS = 0.4
 _BAR = 20
-FRAME_NAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 ERASE_LINE = "\r\x1b[K"
 
 
@@ -109,6 +108,12 @@ def quietly() -> Iterator[None]:
 def listed(names: Sequence[str], most: int = 12) -> str:
     """Return some names in a line, with a count of the rest."""
     return "; ".join(names[:most]) + f"; and {len(names) - most} more" * (len(names) > most)
+
+
+def aligned(rows: Sequence[Sequence[str]], pad: Callable[[str, int], str] = str.ljust) -> list[str]:
+    """Return the lines of a table, with its columns in line."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(pad, row, widths)).rstrip() for row in rows]
 
 
 def format_bytes(nbytes: float) -> str:

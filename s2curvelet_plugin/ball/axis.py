@@ -1,25 +1,22 @@
 """Where the shells lie."""
 
-import re
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.arrays import RealArray
+from ..io.contract import Stack
 from ..options import AxisOptions
+from ..sphere import units
 
 KINDS = ("depth", "elevation", "radius")
 # The radial transforms are dense matrices, which take seconds to make at this size.
 MAX_SHELLS = 2048
 _EARTH = {"km": 6371.0, "m": 6371e3}
-
-
-def plain_unit(text: object) -> str:
-    """Return "m" or "km" for any of their spellings, and another unit as it is."""
-    match = re.fullmatch(r"(?i)(k|kilo)?(m|met(er|re)s?)", unit := str(text).strip())
-    return unit if match is None else "km" if match[1] else "m"
 
 
 @dataclass(frozen=True)
@@ -35,11 +32,9 @@ class Axis:
     def of(cls, positions: ArrayLike, options: AxisOptions) -> "Axis":
         """Check what a user or a file gave."""
         kind = checks.choice("axis", options.get("axis") or "radius", KINDS)
-        unit = plain_unit(options.get("axis_unit") or "")
-        if hasattr(positions, "to_value"):
-            unit = unit or str(getattr(positions, "unit", ""))
-            positions = positions.to_value(unit)
-        values = checks.finite("positions", positions)
+        unit = units.spelt(options.get("axis_unit"))
+        unit = unit or str(getattr(positions, "unit", None) or "")
+        values = checks.finite("positions", units.converted("positions", positions, unit))
         if values.ndim != 1 or np.iscomplexobj(values) or not 2 <= values.size <= MAX_SHELLS:
             raise ValueError(
                 f"positions has shape {values.shape}; give a real number for each of 2 to "
@@ -68,6 +63,36 @@ class Axis:
                 "axis_unit and surface"
             )
         return axis
+
+    @classmethod
+    def in_file(cls, path: object, stack: Stack[Any], positions: Any, given: AxisOptions) -> "Axis":
+        """Return the axis of a file's stack, in which the user outranks the file; or ask."""
+        own = AxisOptions(axis=stack.kind, axis_unit=stack.unit, surface=stack.surface)
+        says = own | given
+        for key, told in given.items() if positions is None else ():
+            if (said := own.get(key)) and units.spelt(said) != units.spelt(told):
+                checks.warn(
+                    f"{path} says {key} is {said}; {told} is used, and no number is converted"
+                )
+        if positions is None and not all(isinstance(at, Real) for at in stack.positions):
+            raise ValueError(
+                f"{path} does not say where its {len(stack.positions)} shells lie; give positions, "
+                "axis and axis_unit (--positions, --axis, --axis-unit)"
+            )
+        if hasattr(positions, "unit"):
+            says["axis_unit"] = given.get("axis_unit") or str(positions.unit)
+        if says["axis_unit"] != stack.unit:
+            says["surface"] = given.get("surface")
+        if not says["axis"]:
+            raise ValueError(
+                f"{path} does not say whether the positions along {stack.axis} are depth, "
+                "elevation or radius; say which with axis (--axis)"
+            )
+        if says["axis_unit"] is None:
+            raise ValueError(
+                f"{path} gives no unit for its {says['axis']}; give axis_unit (--axis-unit)"
+            )
+        return cls.of(np.array(stack.positions) if positions is None else positions, says)
 
     @property
     def radii(self) -> RealArray:

@@ -1,10 +1,11 @@
 """The result of an analysis on the ball."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+import s2curvelet_plugin as s2c  # for the name Transform, whose module imports this one
 
 from .._support.arrays import Array, RealArray
 from .._support.checks import PathLike
@@ -14,9 +15,6 @@ from ..engine.remainder import Remainder
 from ..hookspecs import Atoms
 from ..transform import frame_of
 from . import archive
-
-# A ball's `Transform`. Naming that class here would tie the two modules into a circle.
-Plan: TypeAlias = Any
 
 
 class Coefficients:
@@ -33,11 +31,13 @@ class Coefficients:
     (4, 1, 8, 15)
     """
 
-    def __init__(self, transform: Plan, rows: Array, remainders: Sequence[Remainder]) -> None:
+    def __init__(
+        self, transform: "s2c.ball.Transform", rows: Array, remainders: Sequence[Remainder]
+    ) -> None:
         self._transform, self._rows, self._remainders = transform, rows, tuple(remainders)
 
     @property
-    def transform(self) -> Plan:
+    def transform(self) -> "s2c.ball.Transform":
         """The `Transform` that these belong to."""
         return self._transform
 

@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from .._support import checks, reporting
 from .._support.arrays import Array, energy
 from .._support.parallel import serial_blas
-from ..apps import degrees
-from ..apps.restoring import Restoration
-from ..options import BallOptions, takes
+from ..noise.model import Noise
+from ..options import BallOptions, RadialOptions, split, takes
+from ..restore.estimate import Method, restored
+from ..sphere import degrees
 from ..sphere.signal import Signal as Shell
-from .functions import split_options, typical_shell
-from .noise import Levels
+from ..sphere.sky import Sky
+from .functions import typical_shell
+from .noise import noises_of
 from .radial import GROUP, Radial
 from .signal import Signal, axis_of, stacked
 
@@ -84,17 +86,19 @@ def denoise(
     >>> print(np.std(s2c.ball.denoise(noisy, sigma=0.5).to_pixels() - truth) < 0.3)
     True
     """
-    own, planning = split_options(options)
+    own, planning = split(options, RadialOptions)
     radial, like = Radial.of(axis_of(signal), own), typical_shell(signal)
-    threshold = threshold if threshold is None else checks.above("threshold", threshold, 0)
     size = math.prod(like.grid.shape) * (8 if like.reality else 16) if like.grid else 0
     harmonics = 16 * like.L**2
-    need = (2 * len(signal) + 3 * GROUP + _WORK_MAPS) * (size or harmonics) + len(
-        signal
-    ) * harmonics
+    held = (2 * len(signal) + 3 * GROUP + _WORK_MAPS) * (size or harmonics)
+    need = held + len(signal) * harmonics
     checks.require_working_memory(need, f"denoising {len(signal)} shells", "use fewer, or lower L")
-    threads = Restoration(like, planning, method, remainder).sky.threads  # it checks the options
-    levels = Levels(signal, sigma, noise_spectrum, noise_map, planning)
+
+    def method_for(shell: Shell) -> Method:
+        return Method.of(shell, planning, method, threshold, remainder)
+
+    threads = method_for(like).plan.threads  # which checks the options before any work
+    noises = noises_of(signal, sigma, noise_spectrum, noise_map, planning)
     stack = _filled(signal, threads) if like.grid else signal.flm
     holes, out = np.isnan(stack[0]), np.zeros_like(stack)
     stack[:, holes] = 0
@@ -105,14 +109,13 @@ def denoise(
         if not weights.any():
             return values
         if like.grid is None:
-            row = like.with_flm(degrees.real_part(values) if like.reality else values)
+            row = like.with_flm(degrees.project(values, like.spin, like.reality))
         else:
             values[holes] = np.nan
             with checks.ignoring(checks.MissingPixelsWarning):
                 row = like.with_pixels(values, threads=threads)
-        work = Restoration(row, planning, method, remainder)
-        work.prepare(noise := levels.of(work.sky, weights), spikes=True)
-        result = work.run(noise, threshold)
+        sky = Sky.of(row, threads)
+        result = restored(method_for(row), sky, Noise.of_sum(sky, noises, weights))
         return np.where(holes, 0, result.to_pixels(threads=threads)) if like.grid else result.flm
 
     with (
@@ -122,13 +125,14 @@ def denoise(
     ):
         radial.collect(partial(cleaned, radial.spread(stack)), out)
     stack -= out
-    level = levels.rms()
+    seen = Sky.of(next(shell for shell in signal if shell.sky_fraction), threads)
+    level = Noise.of_sum(seen, noises, np.full(len(signal), len(signal) ** -0.5)).rms(seen)
     _log.info("sigma = %.4g; removed an rms of %.4g", level, math.sqrt(energy(stack) / stack.size))
     del stack
 
     def shell(i: int) -> Shell:
         if like.grid is None:
-            made = signal[i].with_flm(degrees.real_part(out[i]) if like.reality else out[i])
+            made = signal[i].with_flm(degrees.project(out[i], like.spin, like.reality))
         else:
             if (missing := signal[i].missing) is not None:
                 out[i][missing] = signal[i].to_pixels()[missing]
@@ -141,7 +145,7 @@ def denoise(
 def _filled(signal: Signal, threads: int) -> Array:
     """Return the maps, with holes interpolated along the radius, or NaN if all shells have them."""
     stack = signal.to_pixels(threads=threads)
-    masks = [signal[i].missing for i in range(len(signal))]
+    masks = [shell.missing for shell in signal]
     if all(mask is None for mask in masks):
         return stack
     values, nothing = stack.reshape(len(stack), -1), np.zeros(stack[0].size, dtype=bool)

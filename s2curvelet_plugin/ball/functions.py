@@ -1,11 +1,11 @@
 """The one-line forms of the transform on the ball."""
 
-from typing import Any, cast
+from typing import Any
 
 from .. import functions as on_sphere
 from .._support import checks
 from .._support.checks import PathLike, thread_count
-from ..options import AnyFamily, BallOptions, PlanOptions, RadialOptions, flags_of, takes
+from ..options import AnyFamily, BallOptions, RadialOptions, split, takes
 from ..sphere.signal import Signal as Shell
 from ..transform import frame_of, plan_of
 from . import archive
@@ -14,16 +14,9 @@ from .signal import Signal, axis_of
 from .transform import Transform
 
 
-def split_options(options: BallOptions) -> tuple[RadialOptions, PlanOptions]:
-    """Return the radial options, and the sphere's."""
-    radial = {key: value for key, value in options.items() if key in flags_of(RadialOptions)}
-    rest = {key: value for key, value in options.items() if key not in radial}
-    return cast(RadialOptions, radial), cast(PlanOptions, rest)
-
-
 def typical_shell(signal: Signal) -> Shell:
     """Return a shell that is complex if any is."""
-    return min((signal[i] for i in range(len(signal))), key=lambda shell: shell.reality)
+    return min(signal, key=lambda shell: shell.reality)
 
 
 @takes(BallOptions)
@@ -58,9 +51,9 @@ def plan_for(
             raise ValueError(f"a Transform fixes its options; leave out {', '.join(options)}")
         family._check(signal)
         return family
-    radial, rest = split_options(cast(BallOptions, options))
+    radial, rest = split(options, RadialOptions)
     sphere = on_sphere.plan_for(typical_shell(signal), **rest | {"family": family})
-    return Transform(sphere, axis.positions, **cast(Any, radial), **axis.options)
+    return Transform(sphere, axis.positions, **radial, **axis.options)
 
 
 @takes(BallOptions)
@@ -190,8 +183,5 @@ def synthesis_from_file(
     4
     """
     with archive.opened(path) as file:
-        plan, kept = (
-            _stored_plan(file, threads),
-            [each.remainder(remainder) for each in file.shells],
-        )
+        plan, kept = _stored_plan(file, threads), [s.remainder(remainder) for s in file.shells]
         return plan._gathered(lambda i: file.row(i, frame_of(plan.sphere)), kept, True)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.arrays import RealArray
-from ..apps import units
-from ..apps.denoise import estimate_sigma
-from ..apps.noise import Noise, given_noise, rms_map
-from ..apps.sky import Sky
+from ..noise.model import Noise
+from ..noise.stated import stated_noise
 from ..options import PlanOptions
+from ..restore.denoise import estimate_sigma
+from ..sphere import units
+from ..sphere.missing import NONE_LEFT
 from ..sphere.signal import Signal as Shell
+from ..sphere.sky import Sky
 from .signal import Signal, per_shell
 
 
@@ -28,12 +29,12 @@ def _difference(a: Shell, b: Shell) -> Shell | None:
         return None if np.isnan(pixels).all() else a.with_pixels(pixels, copy=False)
 
 
-def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[int, Any]:
-    """Return each shell's variance, from its differences with its neighbours, which hold less sky.
+def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[int, float]:
+    """Return each shell's sigma, from its differences with its neighbours, which hold less sky.
 
     Of the two, the lesser is taken: a noisy neighbour must not raise it.
     """
-    found: dict[int, Any] = {}
+    found: dict[int, float] = {}
     pairs = list(zip(known, known[1:] or known, strict=False))
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
@@ -42,8 +43,8 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
     ):
         for a, b in pairs:
             difference = None if a == b else _difference(signal[a], signal[b])
-            variance = estimate_sigma(difference or signal[a], **planning) ** 2
-            found |= {i: min(found.get(i, variance), variance) for i in (a, b)}
+            sigma = estimate_sigma(difference or signal[a], **planning)
+            found |= {i: min(found.get(i, sigma), sigma) for i in (a, b)}
             advance(1)
     for each in caught[:1] if caught else ():
         checks.warn(
@@ -54,54 +55,25 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
     return found
 
 
-class Levels:
-    """The noise of each shell, and so that of any sum of shells."""
-
-    def __init__(
-        self, signal: Signal, sigma: Any, spectrum: Any, noise_map: Any, planning: PlanOptions
-    ) -> None:
-        skies = [Sky.of(signal[i], 1) for i in range(len(signal))]
-        known = [i for i, sky in enumerate(skies) if sky.known.any()]
-        self._sky = skies[known[0] if known else 0]
-        self._sky.share  # noqa: B018 (it refuses a stack with no voxel)
-        self._spectrum, self._has_map = spectrum, noise_map is not None
-        if sigma is not None and (spectrum is not None or self._has_map):
-            given_noise(self._sky, 1.0, spectrum, noise_map)  # which refuses the two together
-        if self._has_map:
-            maps = per_shell("noise_map", noise_map, signal)
-            found = {i: np.square(rms_map(skies[i], maps[i]), dtype=np.float64) for i in known}
-        elif spectrum is not None:
-            found = dict.fromkeys(known, np.ones(()))
-        elif sigma is None:
-            found = _estimated(signal, known, planning)
-        else:
-            levels = checks.finite("sigma", units.plain("sigma", sigma, signal[0]))
-            if (
-                levels.shape not in ((), (len(signal),))
-                or np.iscomplexobj(levels)
-                or levels.min() < 0
-            ):
-                raise ValueError(
-                    f"sigma must be one number, or one for each of the {len(signal)} shells, and "
-                    "not below zero; give maps as noise_map"
-                )
-            found = dict(enumerate(np.broadcast_to(levels**2, len(signal))))
-        # A shell that is wholly missing is made from its neighbours, and has their noise.
-        self._variances = [found[min(found, key=lambda k: abs(k - i))] for i in range(len(signal))]
-
-    def of(self, sky: Sky, weights: RealArray) -> Noise:
-        """Return the noise of the sum of the shells, each times its weight."""
-        variance = sum(w * w * each for w, each in zip(weights, self._variances, strict=True))
-        if self._has_map:
-            noise = given_noise(sky, None, self._spectrum, np.sqrt(variance))
-        elif self._spectrum is not None:
-            noise = given_noise(sky, None, np.multiply(self._spectrum, variance), None)
-        else:
-            noise = given_noise(sky, math.sqrt(variance), None, None)
-        assert noise is not None
-        return noise
-
-    def rms(self) -> float:
-        """Return the noise as one sigma, over all shells."""
-        count = len(self._variances)
-        return self.of(self._sky, np.full(count, count**-0.5)).rms(self._sky)
+def noises_of(
+    signal: Signal, sigma: Any, spectrum: Any, noise_map: Any, planning: PlanOptions
+) -> list[Noise]:
+    """Return the noise of each shell, as it is stated or else estimated."""
+    count, skies = len(signal), [Sky.of(shell, 1) for shell in signal]
+    if not (known := [i for i, sky in enumerate(skies) if sky.known.any()]):
+        raise ValueError(NONE_LEFT)
+    sigmas: Any = [None] * count
+    if sigma is not None:
+        levels = checks.finite("sigma", units.level("sigma", sigma, signal[0].unit))
+        if levels.shape not in ((), (count,)) or np.iscomplexobj(levels) or levels.min() < 0:
+            raise ValueError(
+                f"sigma must be one number, or one for each of the {count} shells, and not below "
+                "zero; give maps as noise_map"
+            )
+        sigmas, known = np.broadcast_to(levels, count), list(range(count))
+    elif spectrum is None and noise_map is None:
+        sigmas = _estimated(signal, known, planning)
+    maps = [None] * count if noise_map is None else per_shell("noise_map", noise_map, signal)
+    found: Any = {i: stated_noise(skies[i], sigmas[i], spectrum, maps[i]) for i in known}
+    # A shell that is wholly missing is made from its neighbours, and has their noise.
+    return [found[min(found, key=lambda k: abs(k - i))] for i in range(count)]

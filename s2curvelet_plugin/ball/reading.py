@@ -4,30 +4,24 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import PathLike
-from ..io import describing, reading
-from ..options import AxisOptions, ReadOptions, StackOptions, flags_of, takes
+from .._support.checks import PathLike, Paths
+from ..io import describing, places, reading, stacks
+from ..io.contract import Content, Stack
+from ..options import AxisOptions, StackOptions, split, takes
 from ..sphere.grids.rings import require_grid
-from ..sphere.origin import Origin
-from ..sphere.signal import Signal as Shell, harmonics_of, origin_of
+from ..sphere.masks import Pixels
+from ..sphere.signal import Signal as Shell, signal_on
 from . import archive
-from .axis import Axis
+from .axis import MAX_SHELLS, Axis
 from .signal import Signal, axis_of, per_shell, stacked, warning_of_holes
-from .sources import Source, source_of, without_place
 
 _log = logging.getLogger(__name__)
-
-
-def _split(options: StackOptions) -> tuple[AxisOptions, ReadOptions]:
-    where = {key: value for key, value in options.items() if key in flags_of(AxisOptions)}
-    rest = {key: value for key, value in options.items() if key not in where}
-    return cast(AxisOptions, where), cast(ReadOptions, rest)
 
 
 @takes(StackOptions)
@@ -43,7 +37,7 @@ def read(
     Parameters
     ----------
     path
-        A NetCDF or FITS file, or a list of files of one shell each.
+        A file of a format that holds stacks, such as NetCDF or FITS; or a file for each shell.
     shells
         Where the shells are: the name of a NetCDF axis, or the "columns" or "extensions" of a FITS
         file. By default the only one that could hold them.
@@ -71,57 +65,74 @@ def read(
     >>> s2c.ball.read("stack.fits").radii
     array([1., 2.])
     """
-    where, rest = _split(options)
-    like: Any = rest.get("like")
-    if isinstance(like, Signal):
-        return _companion(path, like[0], axis_of(like), rest)
-    mask: Any = rest.pop("mask", None)
-    source = source_of(path, shells, rest)
-    axis = source.axis(positions, where)
-    if mask is None:
-        return warning_of_holes(_stack(source, axis))
-    if source.first.grid is None:
-        raise ValueError(f"{path} holds harmonics, and a mask needs pixels; convert it to maps")
-    origin = Origin(require_grid(source.first.grid), source.first.metadata)
-    blank = Shell(np.zeros(1, dtype=complex), 0, True, origin)
-    if isinstance(mask, str | os.PathLike):
-        mask = _companion(mask, blank, axis, {"L": 1})
-    masks = per_shell("mask", mask, Signal([blank] * len(axis.positions), axis))
-    source.shells = [
-        (at, own | {"mask": m}) for (at, own), m in zip(source.shells, masks, strict=True)
-    ]
-    made = _stack(source, axis)
-    shares = [100 * made[i].sky_fraction for i in range(len(made))]
+    where, rest = split(options, AxisOptions)
+    if isinstance(like := rest.get("like"), Signal):
+        axis, rest["like"] = axis_of(like), like[0]
+        stack, maps = _companions(path, axis, rest)
+        if len(maps) > 1:
+            return _signal(path, stack, maps, axis, [rest] * len(maps))
+        with checks.ignoring(checks.MissingPixelsWarning):
+            return Signal([reading.signal_of(path, maps[0], rest)] * len(like), axis)
+    stack, maps = _shells(path, shells, rest)
+    axis, first = Axis.in_file(_name(path), stack, positions, where), maps[0]
+    if (mask := rest.get("mask")) is None or first.grid is None:
+        return warning_of_holes(_signal(path, stack, maps, axis, [rest] * len(maps)))
+    blank = Signal([signal_on(require_grid(first.grid), first.metadata)] * len(maps), axis)
+    mask = read_pixels(mask, blank) if isinstance(mask, str | os.PathLike) else mask
+    masked = [rest | {"mask": each} for each in per_shell("mask", mask, blank)]
+    made = _signal(path, stack, maps, axis, masked)
+    shares = [100 * shell.sky_fraction for shell in made]
     _log.info("the mask leaves %.4g%% to %.4g%% of a shell", min(shares), max(shares))
     return made
 
 
-def _stack(source: Source, axis: Axis) -> Signal:
-    def shell(i: int) -> Shell:
-        one = reading.read(source.shells[i][0], **source.shells[i][1])
-        origin = replace(origin_of(one), metadata=without_place(one.metadata, source, axis.kind))
-        return Shell(harmonics_of(one), one.spin, one.reality, origin)
-
-    return stacked(shell, len(source.shells), axis)
+def _name(path: Paths) -> PathLike:
+    return path if isinstance(path, str | os.PathLike) else path[0]
 
 
-def _companion(path: Any, like: Shell, axis: Axis, options: ReadOptions) -> Signal:
-    """Read the mask or the noise of a stack: one map for all its shells, or one for each."""
-    options, count = options | {"like": like}, len(axis.positions)
-    if isinstance(path, str | os.PathLike):
-        own = reading.read_content(path, options).metadata
-        is_one = "field" in options or len(own.fields) < 2
-        if is_one and not [text for text in own.others if "--" in text]:
-            with checks.ignoring(checks.MissingPixelsWarning):
-                return Signal([reading.read(path, **options)] * count, axis)
-    source = source_of(path, None, options)
-    told = source.positions if source.positions and None not in source.positions else axis.positions
-    if len(source.shells) != count or not np.allclose(told, axis.positions, rtol=1e-6, atol=0):
+def _shells(
+    path: Paths, axis: str | None, options: Any, first_only: bool = False
+) -> tuple[Stack[Content], list[Content]]:
+    stack = stacks.read_stack(path, axis, options, MAX_SHELLS, first_only)
+    if len(stack.positions) < 2:
         raise ValueError(
-            f"the {len(source.shells)} maps of {path} do not lie on the stack's {axis}; give one "
-            "map, or one for each shell in the same order"
+            f"{_name(path)} holds one map, and shells need two or more; give NetCDF with an axis "
+            "for them, FITS with a column or an extension for each, or a list of files"
         )
-    return _stack(source, axis)
+    return stack, list(stack.maps)
+
+
+def _signal(
+    path: Paths, stack: Stack[Content], maps: list[Content], axis: Axis, options: list[Any]
+) -> Signal:
+    left_out = maps[0].metadata.unread
+
+    def shell(i: int) -> Shell:
+        metadata = places.as_member(maps[i].metadata, stack.axis, axis.kind, left_out)
+        return reading.signal_of(_name(path), replace(maps[i], metadata=metadata), options[i])
+
+    return stacked(shell, len(maps), axis)
+
+
+def _companions(path: Paths, axis: Axis, options: Any) -> tuple[Stack[Content], list[Content]]:
+    """Read the mask or the noise of a stack: one map for all its shells, or one for each."""
+    stack = stacks.read_stack(path, None, options, MAX_SHELLS)
+    maps, count = list(stack.maps), len(axis.positions)
+    if len(maps) == 1 and (len(maps[0].metadata.fields) < 2 or "field" in options):
+        return stack, maps
+    told: Any = axis.positions if None in stack.positions else stack.positions
+    if len(maps) != count or not np.allclose(told, axis.positions, rtol=1e-6, atol=0):
+        raise ValueError(
+            f"the maps of {path} do not lie on the stack's {axis}; give one map, or one for each "
+            "shell in the same order"
+        )
+    return stack, maps
+
+
+def read_pixels(path: PathLike, like: Signal) -> list[Pixels]:
+    """Read the mask or the noise map that goes with a stack, as a map for each shell."""
+    maps = _companions(path, axis_of(like), {"like": like[0]})[1]
+    return [reading.pixels_in(path, each) for each in maps] * (len(like) // len(maps))
 
 
 @takes(StackOptions)
@@ -136,16 +147,8 @@ def describe(
 
     Parameters
     ----------
-    path
-        A NetCDF or FITS file, or a list of files of one shell each.
-    shells
-        Where the shells are: the name of a NetCDF axis, or the "columns" or "extensions" of a FITS
-        file. By default the only one that could hold them.
-    positions
-        The depth, elevation or radius of each shell, in place of the file's.
-    **options
-        What the positions mean (see `AxisOptions`), and the keywords of `read` on the sphere. With
-        "columns", `field` may list the columns.
+    path, shells, positions, **options
+        As for `ball.read`.
 
     Returns
     -------
@@ -159,23 +162,26 @@ def describe(
     >>> s2c.ball.describe("stack.fits")["shells"]
     '2 shells, radius 1 to 2'
     """
-    where, rest = _split(options)
+    where, rest = split(options, AxisOptions)
     try:
-        source = source_of(path, shells, rest)
+        stack, (content,) = _shells(path, shells, rest, first_only=True)
     except checks.HoldsCoefficients:
-        return _of_coefficients(cast(PathLike, path))
-    first = describing.of_signal(reading.read_content(*source.shells[0]))
+        return _of_coefficients(_name(path))
+    first = describing.of_signal(content)
     facts: dict[str, Any] = {
         f"{key} in shell 0" if key in ("missing", "values", "modulus") else key: text
         for key, text in first.items()
         if key not in ("holds", "assumed", "read")
     }
     try:
-        axis = source.axis(positions, where)
+        axis = Axis.in_file(_name(path), stack, positions, where)
         facts |= {"shells": str(axis), "positions": ", ".join(f"{p:g}" for p in axis.positions)}
     except ValueError as question:
         facts["shells"] = str(question)
-    return facts | {"along": source.name, "left out": "\n".join(source.left_out) or "nothing"}
+    return facts | {
+        "along": stack.axis,
+        "left out": "\n".join(content.metadata.unread) or "nothing",
+    }
 
 
 def _of_coefficients(path: PathLike) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """A stack of shells."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -11,7 +11,8 @@ from .._support import checks, reporting
 from .._support.arrays import Array, ComplexArray, RealArray
 from ..options import AxisOptions, takes
 from ..sphere.grids.grid import Grid
-from ..sphere.signal import Signal as Shell, grid_of, weights_on
+from ..sphere.masks import Pixels
+from ..sphere.signal import Signal as Shell, grid_of, on_pixels
 from .axis import Axis
 
 
@@ -185,6 +186,9 @@ class Signal:
     def __len__(self) -> int:
         return len(self._shells)
 
+    def __iter__(self) -> Iterator[Shell]:
+        return iter(self._shells)
+
     @overload
     def __getitem__(self, index: int) -> Shell: ...
 
@@ -320,7 +324,7 @@ class Signal:
         masks = per_shell("mask", mask, self)
 
         def shell(i: int) -> Shell:
-            one, keep = self[i], weights_on(self[i], masks[i]) >= 0.5
+            one, keep = self[i], on_pixels(self[i], "mask", masks[i]) >= 0.5
             if keep.any(where=one.missing is None or ~one.missing):
                 return one.masked(keep, threads=threads)
             return one.with_pixels(np.nan * one.to_pixels(threads=threads), threads=threads)
@@ -347,7 +351,9 @@ def per_shell(name: str, given: Any, signal: Signal) -> Sequence[Any]:
         if not np.array_equal(given.radii, signal.radii):
             raise ValueError(f"{name} has {given._axis}; the stack has {signal._axis}")
         return given._shells
-    if isinstance(given, Shell) or np.ndim(given) <= len(grid_of(signal[0]).shape):
+    is_listed = isinstance(given, list) and any(isinstance(m, Shell | Pixels) for m in given[:1])
+    axes = len(grid_of(signal[0]).shape)
+    if isinstance(given, Shell) or (not is_listed and np.ndim(given) <= axes):
         return [given] * len(signal)
     if len(given) != len(signal):
         raise ValueError(f"{name} has {len(given)} maps for {len(signal)} shells")

@@ -13,6 +13,7 @@ from .._support.parallel import serial_blas
 from ..engine.frame import Key
 from ..engine.remainder import Remainder
 from ..options import AxisOptions, takes
+from ..sphere.signal import origin_of
 from ..transform import Transform as OnSphere, frame_of
 from . import archive
 from .axis import Axis
@@ -231,7 +232,7 @@ class Transform:
         """
         return self._sampled(signal, True)
 
-    def analysis_to_file(self, signal: Signal, path: PathLike, *, overwrite: bool = False) -> None:
+    def analysis_to_file(self, signal: Signal, path: PathLike, *, overwrite: bool = False) -> float:
         """Write the file that `analysis(signal).save(path)` would, one shell at a time.
 
         Parameters
@@ -242,6 +243,11 @@ class Transform:
             The file to write.
         overwrite
             Whether to replace a file that exists.
+
+        Returns
+        -------
+        float
+            The share of the power, summed over the shells, that went into the remainder.
 
         Examples
         --------
@@ -258,7 +264,9 @@ class Transform:
                 frame.sample(flm, row, False)
                 yield row
 
-        archive.save(path, self._radial, frame, self._remainders(signal), rows(), overwrite)
+        archive.save(path, self._radial, frame, kept := self._remainders(signal), rows(), overwrite)
+        powers = [origin_of(shell).power(shell.flm) for shell in signal]
+        return float(np.dot(powers, [each.share(frame) for each in kept]) / (sum(powers) or 1))
 
     def _check(self, signal: Signal) -> None:
         if axis_of(signal) != self._radial.axis:
@@ -266,8 +274,8 @@ class Transform:
                 f"the stack has {axis_of(signal)}, and the plan {self._radial.axis}; make a plan "
                 "for its own positions with ball.plan_for"
             )
-        for i in range(len(signal)):
-            self._sphere._harmonics(signal[i])
+        for shell in signal:
+            self._sphere._harmonics(shell)
 
     def _own(self, coeffs: Coefficients) -> Coefficients:
         checks.instance(coeffs, Coefficients)
@@ -276,7 +284,7 @@ class Transform:
         return coeffs
 
     def _remainders(self, signal: Signal) -> list[Remainder]:
-        return [Remainder.of(signal[i], frame_of(self._sphere)) for i in range(len(signal))]
+        return [Remainder.of(shell, frame_of(self._sphere)) for shell in signal]
 
     def _no_remainders(self) -> list[Remainder]:
         return [Remainder()] * len(self._radial.axis.positions)

@@ -3,7 +3,7 @@
 import click
 
 from .. import __version__
-from . import applications, batch, convert, demo, filaments, files, maps, plot, statistics
+from . import compare, demo, files, maps, plot, tasks
 from .shell import Program
 
 __all__ = ["main"]
@@ -15,22 +15,14 @@ __all__ = ["main"]
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     commands=[
         demo.demo,
-        applications.analysis,
+        *tasks.commands,
+        tasks.batch,
         files.synthesis,
         maps.maps,
+        compare.compare,
+        plot.plot,
         files.info,
         files.families,
-        convert.convert,
-        applications.denoise,
-        applications.deconvolve,
-        applications.inpaint,
-        applications.compress,
-        applications.ridges,
-        filaments.filaments,
-        statistics.statistics,
-        applications.compare,
-        plot.plot,
-        batch.batch,
     ],
 )
 @click.version_option(__version__)

@@ -8,7 +8,7 @@ import click
 
 import s2curvelet_plugin as s2c
 
-from . import flags, stacks
+from . import flags, inputs
 from .flags import Given
 from .shell import print_facts, print_line, print_table
 
@@ -18,7 +18,7 @@ from .shell import print_facts, print_line, print_table
 @flags.output("The map; by default of the kind that was analysed.")
 @click.option("--remainder/--no-remainder", default=True, help="Put the remainder back (default).")
 @flags.writing
-@stacks.writing
+@inputs.written_stack
 @flags.group("running", threads=flags.PLANNING["threads"])
 def synthesis(
     source: Path,
@@ -46,16 +46,16 @@ def synthesis(
 @click.command()
 @flags.source
 @flags.understanding
-@stacks.reading
+@inputs.stack
 def info(source: Path, reading: Given, stack: Given) -> None:
     """Say what a file holds, and what reading it assumes."""
     from .._support.checks import HoldsShells
 
-    if not stacks.is_stack(stack):
-        path, keywords = flags.paths_of(source, reading)
-        with contextlib.suppress(HoldsShells):
+    is_stack, (path, keywords) = inputs.is_stack(stack), inputs.paths_of(source, reading | stack)
+    with contextlib.suppress(HoldsShells):
+        if not is_stack:
             return print_facts(s2c.describe(path, **keywords))
-    print_facts(s2c.ball.describe(stacks.paths_of(source, stack, reading), **stack, **reading))
+    print_facts(s2c.ball.describe(path, **keywords))
 
 
 @click.command()

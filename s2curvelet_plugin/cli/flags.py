@@ -10,11 +10,7 @@ from typing import Any
 
 import click
 
-import s2curvelet_plugin as s2c
-
-from .._support.reporting import listed
 from ..options import FileOptions, Flag, PlanOptions, ReadOptions, WriteOptions, flags_of
-from .shell import print_line
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -92,6 +88,7 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "AXIS=N": _positions,
     "VALUE": _quantity,
     "ANGLE": _angle,
+    "ANGLE|RADIANS": lambda text: _angle(text) if text[-1:].isalpha() else float(text),
     "ANGLE[,ANGLE]": _angles,
     "LON,LAT": _angles,
     "ANGLE|FILE": _angle_or_file,
@@ -151,7 +148,12 @@ def check_outputs(overwrite: bool, *paths: Path | None) -> None:
         check_output(path, overwrite)
 
 
-def output(what: str, *, may_replace_input: bool = False) -> Decorator:
+def output_option(what: str, *, required: bool = True, metavar: str = "OUT") -> Decorator:
+    """Add -o."""
+    return click.option("-o", "--output", required=required, type=Path, metavar=metavar, help=what)
+
+
+def output(what: str) -> Decorator:
     """Add -o and --overwrite, and refuse an output that cannot be written before any work."""
 
     def decorate(command: Command) -> Command:
@@ -160,12 +162,11 @@ def output(what: str, *, may_replace_input: bool = False) -> Decorator:
             from .._support.checks import not_the_input
 
             check_outputs(arguments["overwrite"], arguments["output"])
-            if not may_replace_input and arguments["source"]:
+            if arguments["source"]:
                 not_the_input(arguments["source"], arguments["output"], "what it holds")
             return command(**arguments)
 
-        add = click.option("-o", "--output", required=True, type=Path, metavar="OUT", help=what)
-        return add(overwrite(checked))
+        return output_option(what)(overwrite(checked))
 
     return decorate
 
@@ -175,25 +176,3 @@ def command(name: str, text: str, run: Command, *decorators: Decorator) -> click
     for decorate in reversed(decorators):
         run = decorate(run)
     return click.command(name, help=text)(run)
-
-
-def paths_of(source: Path, reading: Given) -> tuple[Path | tuple[Path, Path], Given]:
-    """Return the path, or pair of paths, to read, and the keywords of `read`."""
-    keywords = {key: value for key, value in reading.items() if key != "u_file"}
-    if "u_file" in reading:
-        return (source, reading["u_file"]), {"spin": 2, **keywords}
-    return source, keywords
-
-
-def read_signal(source: Path, reading: Given, planning: Given) -> "s2c.Signal":
-    """Read one signal as the options say."""
-    path, keywords = paths_of(source, reading)
-    signal = s2c.read(path, **keywords, threads=planning.get("threads"))
-    report_unread(signal)
-    return signal
-
-
-def report_unread(signal: "s2c.Signal") -> None:
-    """Name what else its file holds."""
-    if unread := signal.metadata.unread:
-        print_line(f"Warning: left out of the input: {listed(unread)}", err=True)

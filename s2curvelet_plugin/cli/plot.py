@@ -1,5 +1,7 @@
 """The command that draws."""
 
+import contextlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,7 @@ import click
 import s2curvelet_plugin as s2c
 
 from ..options import Flag, MapOptions, flags_of
-from . import flags, stacks
+from . import flags, inputs
 from .flags import Given
 from .shell import print_line
 
@@ -19,7 +21,7 @@ _KINDS = {
     "scales": (*_MAP, "scales"),
     "coefficients": (*_MAP, "scales", "angles"),
     "ridges": (*_MAP, "scales", "polarity"),
-    "filaments": (*_MAP, "width", "polarity", "ticks"),
+    "filaments": (*_MAP, "width", "polarity", "ticks", "catalogue"),
     "denoising": (*_MAP, "after"),
     "atoms": ("scales", "radius"),
     "tiling": (),
@@ -43,6 +45,13 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> 
     return s2c.plot.signal(signal, **own)
 
 
+def _is_catalogue(path: Path) -> bool:
+    """Say whether a file's header lists the columns of a spine."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return re.search(rb"(name: |TTYPE\d+ *= ')spine_lon", file.read(1 << 14)) is not None
+    return False
+
+
 @click.command()
 @click.argument("source", metavar="[IN]", type=Path, required=False)
 @flags.output("The picture: .png, .jpg, .pdf or .svg.")
@@ -54,6 +63,7 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> 
     angles=Flag("--angles DEG,DEG", "The orientations."),
     width=Flag("--width ANGLE", "Of the filaments to find (FWHM), as in 30arcmin."),
     polarity=Flag("--polarity NAME", "Find bright or dark lines.  [default: bright]"),
+    catalogue=Flag("--catalogue FILE", "Filaments that were found before, to draw over IN."),
     ticks=Flag("--ticks", "Draw the direction of filaments, or of polarisation."),
     radius=Flag("--radius FLOAT", "How far around an atom to draw, in degrees."),
     after=Flag("--after FILE", "The denoised map, if it is made."),
@@ -64,7 +74,7 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> 
 )
 @click.option("--dpi", default=110.0, show_default=True, help="Dots per inch.")
 @flags.reading
-@stacks.reading
+@inputs.stack
 @flags.planning
 def plot(
     source: Path | None,
@@ -79,17 +89,17 @@ def plot(
 ) -> None:
     """Draw a map, its coefficients, its ridges or filaments, a family, or a stack of shells.
 
-    IN is a map or a coefficient file. The kinds atoms and tiling need none, and use L = 256
-    unless -L is given.
+    IN is a map, a coefficient file or a catalogue of filaments. The kinds atoms and tiling need
+    none, and use L = 256 unless -L is given.
     """
     from .._support.checks import HoldsCoefficients, HoldsShells
 
+    inputs.is_stack(stack)
+    if source and _is_catalogue(source):
+        source, own["catalogue"] = None, source
     subject: Any
     try:
-        if stacks.is_stack(stack) and source:
-            subject = stacks.read(source, output, stack, reading, planning)
-        else:
-            subject = source and flags.read_signal(source, reading, planning)
+        subject = source and inputs.read(source, reading | stack, planning, output)
     except HoldsCoefficients:
         try:
             subject = s2c.load(str(source))
@@ -100,20 +110,25 @@ def plot(
     usual = (
         ("section" if is_cut else "shell") if is_ball else "coefficients" if stored else "signal"
     )
-    kind = kind or usual
+    kind = kind or ("filaments" if "catalogue" in own else usual)
     if is_ball != (kind in ("shell", "section")):
         raise ValueError(
             "the kinds shell and section are for a stack (--shells), which takes no other"
         )
     if unused := set(own) - set(_KINDS[kind]):
         raise ValueError(f"--{min(unused)} does not apply to --kind {kind}; leave it out")
-    if source is None:
+    if source is None and "catalogue" not in own:
         if kind not in ("atoms", "tiling"):
             raise ValueError(f"--kind {kind} needs an input file; only atoms and tiling do not")
         size = {"L": reading.get("L", 256), "spin": reading.get("spin", 0)}
         subject = s2c.Transform(**{"family": "curvelet", **size, **planning})
 
-    if kind == "shell":
+    if "catalogue" in own:
+        if searching := {"width", "polarity"} & set(own):
+            raise ValueError(f"--{min(searching)} is for a search, and a catalogue is given")
+        over = s2c.synthesis(subject) if stored else subject
+        figure = s2c.plot.filaments(own.pop("catalogue"), over=over, **own)
+    elif kind == "shell":
         figure = s2c.plot.shell(subject, own.pop("at", subject.positions[0]), **own)
     elif kind == "section":
         figure = s2c.plot.section(subject, **own)

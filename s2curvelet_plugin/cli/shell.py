@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from .._support.reporting import ERASE_LINE, progress
+from .._support.reporting import ERASE_LINE, aligned, progress
 
 # What the library raises at bad input. Anything else is a bug, and keeps its traceback.
 _EXPECTED = (ValueError, OSError, MemoryError, ImportError, IndexError)
@@ -41,11 +41,8 @@ def print_facts(facts: Mapping[str, object]) -> None:
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """Print rows in aligned columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print_line(
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        )
+    for line in aligned(rows):
+        print_line(line)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 """The formats that are installed, and which of them a file or a suffix stands for."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -81,8 +83,9 @@ def formats_of_suffix(path: Path) -> list[Format]:
     raise ValueError("; ".join([problem, *_catalogue().failures]))
 
 
-def read_file(file: InputFile, options: ReadOptions) -> Content:
-    """Read a file by the first format that recognises it."""
+@contextlib.contextmanager
+def recognised(file: InputFile, options: ReadOptions) -> Iterator[Format]:
+    """Yield the first format that recognises a file; after it has read, refuse other options."""
     if not file.start:
         raise ValueError("it is empty; fetch it again")
     faults = []
@@ -95,11 +98,11 @@ def read_file(file: InputFile, options: ReadOptions) -> Content:
         except Exception as error:  # damage, which a later format will name, or a plugin's bug
             faults.append(f"format {form.name!r} failed to look at {file.name} ({error!r})")
             continue
-        content = _catalogue().get(form.name).read(file, options)
+        yield _catalogue().get(form.name)
         refuse_others(options, form.name, form.read_options)
         for fault in faults:
             checks.warn(fault, checks.PluginWarning)
-        return _checked(content, form.name)
+        return
     names = available_formats()  # warns if the plugin for this file is broken
     if file.start.startswith(container.HDF5_SIGNATURE):
         raise checks.HoldsCoefficients(
@@ -108,13 +111,26 @@ def read_file(file: InputFile, options: ReadOptions) -> Content:
     raise ValueError(f"it is none of the formats {', '.join(names)}; give a map or its harmonics")
 
 
-def _checked(content: Content, name: str) -> Content:
+def read_file(file: InputFile, options: ReadOptions) -> Content:
+    """Read one map of a file."""
+    with recognised(file, options) as form:
+        content = form.read(file, options)
+    return checked(content, form.name, options)
+
+
+def checked(content: Content, name: str, options: ReadOptions) -> Content:
+    """Return what a format read, in the form that a signal needs, or say what is wrong with it."""
     values, grid = content.values, content.grid
     wanted = (harmonics.band_limit(values) ** 2,) if grid is None else require_grid(grid).shape
     if values.shape != wanted:
         raise ValueError(f"format {name} gave values of shape {values.shape}, not {wanted}")
     if np.ma.isMA(values) or values.dtype not in (float, complex):
         values = checks.numeric("the map", values)
+    if (wanted_spin := options.get("spin")) and not np.iscomplexobj(values):
+        raise ValueError(
+            f"it holds one real map, and spin={wanted_spin} needs two; read it with spin=0, or "
+            "give the file of Q and the file of U together (--u-file)"
+        )
     metadata = replace(content.metadata, format=name)
     if isinstance(spin := metadata.header.get("S2CSPIN"), int):
         metadata = replace(metadata, component_spin=spin)

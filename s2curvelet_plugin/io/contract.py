@@ -3,12 +3,12 @@
 import contextlib
 import gzip
 import tempfile
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from .._support.arrays import Array
 from .._support.checks import require_memory
@@ -18,6 +18,7 @@ from ..sphere.metadata import Metadata
 from ..sphere.signal import Signal
 
 _Opened = TypeVar("_Opened")
+_Map = TypeVar("_Map")
 
 # Enough for any signature, and for the preamble of a text.
 _START_BYTES = 1 << 16
@@ -191,6 +192,33 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Stack(Generic[_Map]):
+    """The maps along one axis of a file: what `read_stack` returns, and `write_stack` gets.
+
+    Examples
+    --------
+    >>> def read_stack(file, axis, options):
+    ...     data, grid = np.load(file.path), s2c.Grid.of("healpix", nside=4)
+    ...     maps = (s2c.Content(values, grid) for values in data["maps"])
+    ...     return s2c.Stack("depth", data["depths"].tolist(), maps, kind="depth", unit="km")
+    """
+
+    axis: str
+    """The file's name for the axis, such as "depth", "time" or "columns"."""
+    positions: Sequence[float | None]
+    """Where each map lies along it; None where the file does not say."""
+    maps: Iterable[_Map]
+    """A `Content` for each in reading, and an `Output` in writing. They are gone through once,
+    while the file is open, so a generator holds one at a time."""
+    kind: str | None = None
+    """What the positions are, if they are "depth", "elevation" or "radius"."""
+    unit: str | None = None
+    """Their unit: "" for none, and None if the file does not say."""
+    surface: float | None = None
+    """The radius at depth 0, in that unit."""
+
+
+@dataclass(frozen=True)
 class Format:
     """A file format, as the hook `s2curvelet_formats` returns it.
 
@@ -231,16 +259,17 @@ class Format:
     """Whether it can write several layers that differ in spin."""
     keeps: tuple[str, ...] = ("missing",)
     """Which of "unit", "frame", "missing" and "log" it records. `write` warns of the others."""
+    read_stack: Callable[[InputFile, str | None, ReadOptions], Stack[Content]] | None = None
+    """`read_stack(file, axis, options)` reads along the axis named; for None, along the only one
+    that could hold a stack. It returns a stack of one, if the file has a single map."""
+    write_stack: Callable[[Path, Stack[Output]], None] | None = None
+    """`write_stack(path, stack)` writes all the maps, and their positions, to a temporary path."""
 
 
 def refuse_others(options: Mapping[str, object], format_name: str, taken: Collection[str]) -> None:
     """Refuse an option that a format would silently ignore."""
-    for name, value in options.items():
-        if name in flags_of(FileOptions) | flags_of(GridOptions) and name not in (
-            *taken,
-            "spin",
-            "like",
-        ):
-            raise ValueError(
-                f"{name}={value!r} does not apply to format {format_name}; leave it out"
-            )
+    others = {*flags_of(FileOptions), *flags_of(GridOptions)} - {*taken, "spin", "like"}
+    for name in (name for name in options if name in others):
+        raise ValueError(
+            f"{name}={options[name]!r} does not apply to format {format_name}; leave it out"
+        )

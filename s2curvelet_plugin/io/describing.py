@@ -6,10 +6,10 @@ import numpy as np
 
 from .._support import checks
 from .._support.checks import PathLike, Paths
-from .._support.reporting import FRAME_NAMES, format_bytes
+from .._support.reporting import format_bytes
 from ..engine.archive import Archive, open_archive
 from ..options import FileOptions, ReadOptions, takes
-from ..sphere import harmonics
+from ..sphere import frames, harmonics
 from ..sphere.metadata import Metadata
 from ..sphere.missing import Missing
 from .contract import Content
@@ -19,7 +19,7 @@ from .reading import one_or_two, read_content
 def _metadata_facts(metadata: Metadata) -> dict[str, str]:
     facts = {
         "unit": metadata.unit,
-        "coordinates": FRAME_NAMES.get(metadata.frame or "", metadata.frame),
+        "coordinates": frames.NAMES.get(metadata.frame or "", metadata.frame),
     }
     return {name: str(value) for name, value in facts.items() if value}
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._support.arrays import RealArray
 from ..sphere import harmonics, masks
-from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.rings import HarmonicGrid
-from ..sphere.missing import UNSEEN
+from ..sphere.missing import marked
 from ..sphere.origin import Origin
 from ..sphere.signal import Signal, grid_of
 
@@ -47,18 +46,14 @@ def regridded(signal: Signal, grid: HarmonicGrid, threads: int | None) -> RealAr
     """Return the map on another grid. Pixels are shared out, since harmonics would ring."""
     if signal.grid is None:
         area = signal.header[_AREA]
-        density, total = (
-            signal.to_pixels(grid, threads=threads) / area,
-            signal.flm[0].real * math.sqrt(4 * np.pi) / area,
-        )
+        density = signal.to_pixels(grid, threads=threads) / area
+        total = signal.flm[0].real * math.sqrt(4 * np.pi) / area
         density = np.maximum(density, 0) if signal.header.get(_POSITIVE) else density
     else:
         own = _density(signal)
-        density, total = (
-            masks.resample(own, grid_of(signal), None, grid, None),
-            np.nansum(own * signal.grid.areas()),
-        )
+        density = masks.resample(own, grid_of(signal), grid)
+        total = np.nansum(own * signal.grid.areas())
     pixels = density * grid.areas()
     # What the sum lacks is spread by size, which keeps every sign.
     pixels += (total - np.nansum(pixels)) * np.abs(pixels) / (np.nansum(np.abs(pixels)) or 1)
-    return np.nan_to_num(pixels, nan=UNSEEN) if isinstance(grid, Healpix) else pixels
+    return marked(pixels, grid)

@@ -5,13 +5,12 @@ import csv
 import os
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.arrays import energy
@@ -24,7 +23,7 @@ from ..sphere.inputs import checked_band_limit
 from ..sphere.metadata import Logarithm
 from ..sphere.missing import Missing
 from ..sphere.origin import Origin
-from ..sphere.signal import Signal, harmonics_of, weights_on
+from ..sphere.signal import Signal, harmonics_of, on_pixels, signal_on
 from . import stokes
 from .catalogue import get_format, read_file
 from .contract import Content, InputFile
@@ -53,13 +52,15 @@ def one_or_two(path: Paths) -> list[Path]:
     return [Path(each) for each in paths]
 
 
-def _read_one(path: Path, options: ReadOptions) -> Content:
+@contextlib.contextmanager
+def opened(path: PathLike, options: ReadOptions) -> Iterator[InputFile]:
+    """Yield a file for the formats. What goes wrong in the block is a fault of that file."""
     from astropy.io.fits import VerifyError
 
-    path.open("rb").close()  # an absent or forbidden file keeps its own error
+    Path(path).open("rb").close()  # an absent or forbidden file keeps its own error
     try:
         with contextlib.ExitStack() as stack:
-            content = read_file(InputFile(path, stack, options.get("hdu")), options)
+            yield InputFile(Path(path), stack, options.get("hdu"))
     except (*PARSE_ERRORS, VerifyError) as error:
         detail = " ".join(str(error).split())
         message = f"cannot read {path}: it is truncated or damaged ({detail}); fetch it again"
@@ -67,12 +68,11 @@ def _read_one(path: Path, options: ReadOptions) -> Content:
     except ValueError as error:
         kind = type(error) if isinstance(error, checks.HoldsCoefficients) else ValueError
         raise kind(f"cannot read {path}: {' '.join(str(error).split())}") from error
-    if (spin := options.get("spin")) and not np.iscomplexobj(content.values):
-        raise ValueError(
-            f"cannot read {path} with spin={spin}: it holds one real map; read it with spin=0, or "
-            "give the file of Q and the file of U together (--u-file)"
-        )
-    return content
+
+
+def _read_one(path: Path, options: ReadOptions) -> Content:
+    with opened(path, options) as file:
+        return read_file(file, options)
 
 
 def _read_pair(paths: list[Path], options: ReadOptions) -> Content:
@@ -108,12 +108,14 @@ def _read_pair(paths: list[Path], options: ReadOptions) -> Content:
     return q
 
 
+def with_spin(options: ReadOptions) -> ReadOptions:
+    """Return the options as a format gets them: always with a spin."""
+    return {**options, "spin": checks.integer("spin", options.get("spin", 0))}
+
+
 def read_content(path: Paths, options: ReadOptions) -> Content:
     """Read one file or a pair, up to but not including the harmonic analysis."""
-    paths, options = (
-        one_or_two(path),
-        {**options, "spin": checks.integer("spin", options.get("spin", 0))},
-    )
+    paths, options = one_or_two(path), with_spin(options)
     return _read_pair(paths, options) if len(paths) == 2 else _read_one(paths[0], options)
 
 
@@ -145,24 +147,51 @@ def _prepare(content: Content, options: ReadOptions) -> None:
         missing.restore(values)
 
 
-def _read_mask(mask: PathLike | Signal | ArrayLike, like: Signal) -> Signal | ArrayLike:
-    if not isinstance(mask, str | os.PathLike):
-        return mask
-    content = read_content(mask, {"like": like})
-    if content.grid is None:
-        raise ValueError(f"{mask} holds harmonics; a mask must be a map")
-    return Signal(
-        *analysed(
-            require_grid(content.grid),
-            content.values,
-            1,
-            0,
-            content.metadata,
-            None,
-            warn=False,
-            fit=False,
+def _warn_of_open_axes(path: Paths, content: Content) -> None:
+    for axis in content.metadata.details.get("open_axes", ()):
+        checks.warn(
+            f"{path} has the axis {axis}, of which the first is read; choose with select "
+            f"(--select {axis}=N)"
         )
-    )
+
+
+def pixels_in(path: Paths, content: Content) -> masks.Pixels:
+    """Return what was read as a map that needs no harmonics."""
+    if content.grid is None:
+        raise ValueError(f"{path} holds harmonics; a mask or a noise map must be a map")
+    return masks.Pixels(content.values, require_grid(content.grid), content.metadata)
+
+
+def read_pixels(path: PathLike, like: Signal) -> masks.Pixels:
+    """Read the mask, the holes or the noise map that goes with a signal."""
+    _warn_of_open_axes(path, content := read_content(path, {"like": like}))
+    return pixels_in(path, content)
+
+
+def signal_of(path: Paths, content: Content, options: ReadOptions) -> Signal:
+    """Mask, prepare and analyse what was read."""
+    L, spin, mask, warn = options.get("L"), options.get("spin", 0), options.get("mask"), True
+    if options.get("offset") and not options.get("log"):
+        raise ValueError(
+            f"offset={options['offset']} is added before the logarithm; give log=True as well"
+        )
+    if mask is not None:
+        if content.grid is None:
+            raise ValueError(f"{path} holds harmonics, and a mask needs pixels; convert it to maps")
+        blank = signal_on(require_grid(content.grid), content.metadata)
+        given = read_pixels(mask, blank) if isinstance(mask, str | os.PathLike) else mask
+        warn = bool(Missing.find(content.values).any())
+        masks.hide(content.values, on_pixels(blank, "mask", given), content.grid)
+    if "clip" in options or options.get("log"):
+        _prepare(content, options)
+    if content.grid is not None:
+        grid, own, threads = require_grid(content.grid), content.metadata, options.get("threads")
+        return Signal(*analysed(grid, content.values, L, spin, own, threads, warn=warn))
+    flm = content.values if L is None else harmonics.resize(content.values, checked_band_limit(L))
+    signal, whole = Signal.from_flm(flm, spin=spin), energy(content.values)
+    cut = energy(content.values[flm.size :]) / whole if whole else 0.0
+    origin = Origin(metadata=content.metadata, cut_share=cut)
+    return Signal(harmonics_of(signal), spin, signal.reality, origin)
 
 
 @takes(ReadOptions)
@@ -220,43 +249,11 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     Examples
     --------
     >>> s2c.write("sky.fits", s2c.example_sky(4))
-    >>> s2c.read("sky.fits").nside
-    4
+    >>> s2c.read("sky.fits", L=6, mask=np.arange(192) < 96).sky_fraction
+    0.5
     """
-    content, L, spin = read_content(path, options), options.get("L"), options.get("spin", 0)
-    if options.get("offset") and not options.get("log"):
-        raise ValueError(
-            f"offset={options['offset']} is added before the logarithm; give log=True as well"
-        )
-    for axis in content.metadata.details.get("open_axes", ()):
-        checks.warn(
-            f"{path} has the axis {axis}, of which the first is read; choose with select "
-            f"(--select {axis}=N)"
-        )
-    mask, warn = options.get("mask"), True
-    if mask is not None:
-        if content.grid is None:
-            raise ValueError(
-                f"{path} holds harmonics, and a mask needs pixels; convert it to a map"
-            )
-        grid, warn = require_grid(content.grid), bool(Missing.find(content.values).any())
-        blank = Signal(np.zeros(1, dtype=complex), 0, True, Origin(grid, content.metadata))
-        masks.hide(content.values, weights_on(blank, _read_mask(mask, blank)), grid)
-    if "clip" in options or options.get("log"):
-        _prepare(content, options)
-    if content.grid is not None:
-        grid = require_grid(content.grid)
-        return Signal(
-            *analysed(
-                grid, content.values, L, spin, content.metadata, options.get("threads"), warn=warn
-            )
-        )
-    flm = content.values if L is None else harmonics.resize(content.values, checked_band_limit(L))
-    signal, whole = Signal.from_flm(flm, spin=spin), energy(content.values)
-    cut = energy(content.values[flm.size :]) / whole if whole else 0.0
-    return Signal(
-        harmonics_of(signal), spin, signal.reality, Origin(metadata=content.metadata, cut_share=cut)
-    )
+    _warn_of_open_axes(path, content := read_content(path, options))
+    return signal_of(path, content, options)
 
 
 @takes(ReadOptions)
@@ -265,15 +262,13 @@ def read_channels(
 ) -> list[Signal]:
     """Return the R, G and B of a colour image, which `write` takes as they are, else one signal.
 
-    `target` is the file, or the format's name, that the result is meant for; if that holds no
-    colour, the one signal is the luminance. The options are those of `read`.
-
     Parameters
     ----------
     path
         One file, or the pair (Q file, U file).
     target
-        Where the result is to go.
+        The file, or the format's name, that the result is meant for. If that holds no colour, the
+        one signal is the luminance.
     **options
         The keywords of `read`.
 
@@ -284,9 +279,8 @@ def read_channels(
 
     Examples
     --------
-    >>> s2c.write("sky.fits", s2c.example_sky(4))
-    >>> len(s2c.read_channels("sky.fits"))
-    1
+    >>> s2c.write("photo.tif", [s2c.example_sky(4, seed=seed) for seed in range(3)])
+    >>> s2c.write("soft.tif", [each.band_limited() for each in s2c.read_channels("photo.tif", L=4)])
     """
     wanted = "field" not in options and target is None
     with contextlib.suppress(ValueError):  # a name that is no format's holds no colour

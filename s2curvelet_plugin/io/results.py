@@ -1,11 +1,13 @@
 """Tables of results, as FITS or ECSV."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._support import checks
 from .._support.checks import PathLike
 from .._support.files import atomic_write
 from .formats.fits.fitsfile import ascii_text
+from .reading import PARSE_ERRORS
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -35,8 +37,10 @@ def write_table(path: PathLike, table: "Table", *, overwrite: bool = False) -> N
     >>> Table.read("sizes.ecsv")["size"].unit
     Unit("deg")
     """
+    from astropy.table import Table
     from astropy.units import UnitsWarning
 
+    checks.instance(table, Table)
     suffix = checks.table_suffix(path)
     if suffix == ".fits":
         table = _for_fits(table)
@@ -44,6 +48,19 @@ def write_table(path: PathLike, table: "Table", *, overwrite: bool = False) -> N
     with atomic_write(path, overwrite) as temporary, checks.ignoring(UnitsWarning):
         form = "fits" if suffix == ".fits" else "ascii.ecsv"
         table.write(temporary, format=form, overwrite=True)
+
+
+def read_table(path: PathLike) -> "Table":
+    """Read what `write_table` wrote."""
+    from astropy.table import Table
+
+    with Path(path).open("rb") as file:  # an absent or forbidden file keeps its own error
+        form = "ascii.ecsv" if file.read(7) == b"# %ECSV" else "fits"
+    try:
+        with checks.ignoring():  # of units that are the user's own text
+            return Table.read(path, format=form)
+    except (ValueError, *PARSE_ERRORS) as error:
+        raise ValueError(f"{path} is no FITS or ECSV table, or is damaged ({error})") from error
 
 
 def _for_fits(table: "Table") -> "Table":

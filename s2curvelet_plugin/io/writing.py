@@ -4,10 +4,10 @@ import contextlib
 import gzip
 import logging
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack, cast
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +16,16 @@ from .._support import checks
 from .._support.arrays import Array
 from .._support.checks import PathLike, Paths, check_output
 from .._support.files import atomic_write
-from ..options import GridOptions, WriteOptions, flags_of, takes
+from ..options import GridOptions, WriteOptions, split, takes
 from ..sphere import harmonics
 from ..sphere.grids.grid import Grid
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.mw import McEwenWiaux
 from ..sphere.grids.rings import require_grid
+from ..sphere.masks import Pixels, resample
 from ..sphere.metadata import Metadata
 from ..sphere.missing import Missing
-from ..sphere.origin import Origin
-from ..sphere.signal import Signal, grid_of, origin_of
+from ..sphere.signal import Signal, grid_of, origin_of, signal_on
 from . import per_pixel
 from .catalogue import formats_of_suffix, get_format
 from .contract import Format, Output, refuse_others
@@ -40,17 +40,18 @@ _LEAST_WEIGHT = 0.1
 _log = logging.getLogger(__name__)
 
 
-def _choose_format(
-    path: Path, metadata: Metadata, grid: Grid | None, options: GridOptions
-) -> Format:
-    """Return the format of the suffix that takes the options, and is closest to the source."""
+def choose_format(path: Path, signal: Signal, options: WriteOptions) -> Format:
+    """Return the format named, or that of the suffix which takes the options and is closest."""
+    target, metadata, grid = split(options, GridOptions)[0], signal.metadata, signal.grid
 
     def closeness(form: Format) -> tuple[bool, ...]:
-        is_source = form.name == metadata.format and (form.survives_regridding or not options)
+        is_source = form.name == metadata.format and (form.survives_regridding or not target)
         is_preferred = grid is not None and form.preferred_for == grid.kind
-        return set(options) <= set(form.write_options), is_source, is_preferred
+        return set(target) <= set(form.write_options), is_source, is_preferred
 
-    return get_format(max(formats_of_suffix(path), key=closeness).name)
+    form = get_format(options.get("format") or max(formats_of_suffix(path), key=closeness).name)
+    refuse_others(target, form.name, form.write_options)
+    return form
 
 
 def _layer(signal: Signal, whole: Signal, grid: Grid | None, threads: int | None) -> Array:
@@ -65,17 +66,14 @@ def _layer(signal: Signal, whole: Signal, grid: Grid | None, threads: int | None
     def on_grid(each: Signal) -> Array:
         same = own is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
         L = signal.L if same else min(signal.L, grid.max_L)  # the grid would alias the rest
-        return (each if L == each.L and signal is whole else _cut(each, L)).to_pixels(
-            grid, threads=threads
-        )
+        kept = each if L == each.L and signal is whole else _cut(each, L)
+        return kept.to_pixels(grid, threads=threads)
 
     pixels, origin = on_grid(signal), origin_of(whole)
     if origin.is_partial and origin.pixels is not None and not (is_own and signal is whole):
-        # Zeros in the holes pull their surroundings down, and ring. A map of ones shows by how
-        # much.
-        ones = np.where(
-            False if whole.missing is None else whole.missing, np.nan, np.ones(origin.pixels.shape)
-        )
+        # Zeros in the holes pull their surroundings down, and ring. A map of ones shows how much.
+        ones = np.ones(origin.pixels.shape)
+        ones[False if whole.missing is None else whole.missing] = np.nan
         weights = on_grid(whole.with_pixels(ones, spin=0, threads=threads))
         np.divide(
             pixels, np.maximum(weights, _LEAST_WEIGHT), out=pixels, where=~Missing.find(pixels)
@@ -83,7 +81,7 @@ def _layer(signal: Signal, whole: Signal, grid: Grid | None, threads: int | None
     return pixels
 
 
-def _warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> None:
+def warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> None:
     """Name what the format cannot record."""
     lost: dict[str, str] = {}
     for each in output.each():
@@ -128,6 +126,21 @@ def _split_pair(output: Output, form: Format) -> list[Output]:
     ]
 
 
+@contextlib.contextmanager
+def packed_if_named_so(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Do as `atomic_write`, and compress the file if its name ends in ".gz"."""
+    with atomic_write(path, overwrite) as temporary:
+        yield temporary
+        if path.suffix.lower() == ".gz":
+            with (
+                atomic_write(temporary, True) as packed,
+                temporary.open("rb") as source,
+                packed.open("wb") as raw,
+                gzip.GzipFile("", "wb", _GZIP_LEVEL, raw, mtime=0) as sink,
+            ):
+                shutil.copyfileobj(source, sink)
+
+
 def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> None:
     """Write every file under a temporary name before any takes its place."""
     if form.write is None:
@@ -135,16 +148,51 @@ def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> N
     outputs = [output] if len(paths) == 1 else _split_pair(output, form)
     with contextlib.ExitStack() as stack:
         for path, each in zip(paths, outputs, strict=True):
-            temporary = stack.enter_context(atomic_write(path, overwrite))
-            form.write(temporary, each)
-            if path.suffix.lower() == ".gz":
-                with (
-                    atomic_write(temporary, True) as packed,
-                    temporary.open("rb") as source,
-                    packed.open("wb") as raw,
-                    gzip.GzipFile("", "wb", _GZIP_LEVEL, raw, mtime=0) as sink,
-                ):
-                    shutil.copyfileobj(source, sink)
+            form.write(stack.enter_context(packed_if_named_so(path, overwrite)), each)
+
+
+def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> Output:
+    """Return what a format gets for some signals."""
+    L, threads = options.get("L"), options.get("threads")
+    named = dict(given) if L is None else {name: _cut(each, L) for name, each in given.items()}
+    key = next(iter(named))
+    grid = form.grid(named[key], split(options, GridOptions)[0]) if form.grid else None
+    if L is not None and isinstance(grid, McEwenWiaux):
+        grid = McEwenWiaux(L, grid.sampling)
+    if not form.columns and len({each.spin for each in named.values()}) > 1:
+        raise ValueError(
+            f"the signals differ in spin, and format {form.name} holds one; write FITS, or a file "
+            "for each"
+        )
+    for name, each in given.items():
+        if per_pixel.applies(each) and (grid is None or (L is not None and each.missing is None)):
+            named[name] = per_pixel.as_harmonics(each, named[name].L, threads)
+    layers = {name: _layer(each, given[name], grid, threads) for name, each in named.items()}
+    sources = {name: (each.spin, each.metadata) for name, each in named.items()}
+    if others := {each.spin for each in named.values()} - {0, 2, -2}:
+        # So that its Q and U are not read as polarisation.
+        sources[key] = named[key].spin, named[key].metadata.with_entries({"S2CSPIN": others.pop()})
+    output = Output(layers, grid, *sources[key], sources)
+    return _without_log(output) if options.get("undo_log") else output
+
+
+def write_whole(
+    path: Paths,
+    signals: dict[str, Signal],
+    carried: Mapping[str, Pixels],
+    overwrite: bool,
+    options: WriteOptions,
+) -> None:
+    """Do as `write`, with further maps that go into the file as they are."""
+    for place in (paths := one_or_two(path)):
+        check_output(place, overwrite)
+    form = choose_format(paths[0], next(iter(signals.values())), options)
+    output = output_of(form, signals, options)
+    layers = {name: resample(each.values, each.grid, output.grid) for name, each in carried.items()}
+    sources = {**output.sources, **{name: (0, each.metadata) for name, each in carried.items()}}
+    output = replace(output, layers={**output.layers, **layers}, sources=sources)
+    _save(paths, form, output, overwrite)
+    warn_of_losses(form, output, signals.values())
 
 
 def _named(signal: Signal | Sequence[Signal] | Mapping[str, Signal]) -> dict[str, Signal]:
@@ -200,42 +248,7 @@ def write(
     --------
     >>> s2c.write("sky.fits", s2c.example_sky(4), nside=8)
     """
-    paths, named = one_or_two(path), _named(signal)
-    for place in paths:
-        check_output(place, overwrite)
-    given = named
-    if (L := options.get("L")) is not None:
-        named = {name: _cut(each, L) for name, each in named.items()}
-    first = next(iter(named.values()))
-    target = cast(GridOptions, {k: v for k, v in options.items() if k in flags_of(GridOptions)})
-    chosen = options.get("format")
-    form = (
-        get_format(chosen)
-        if chosen
-        else _choose_format(paths[0], first.metadata, first.grid, target)
-    )
-    refuse_others(target, form.name, form.write_options)
-    grid, threads = form.grid(first, target) if form.grid else None, options.get("threads")
-    if L is not None and isinstance(grid, McEwenWiaux):
-        grid = McEwenWiaux(L, grid.sampling)
-    if not form.columns and len({each.spin for each in named.values()}) > 1:
-        raise ValueError(
-            f"the signals differ in spin, and format {form.name} holds one; write FITS, or "
-            "a file for each"
-        )
-    for name, each in given.items():
-        if per_pixel.applies(each) and (grid is None or (L is not None and each.missing is None)):
-            named = named | {name: per_pixel.as_harmonics(each, named[name].L, threads)}
-    if others := {each.spin for each in named.values()} - {0, 2, -2}:
-        key = next(iter(named))  # so that its Q and U are not read as polarisation
-        named = named | {key: named[key].with_header({"S2CSPIN": others.pop()})}
-        given = given | {key: named[key]} if L is None else given
-    layers = {name: _layer(each, given[name], grid, threads) for name, each in named.items()}
-    sources = {name: (each.spin, each.metadata) for name, each in named.items()}
-    output = Output(layers, grid, *next(iter(sources.values())), sources)
-    output = _without_log(output) if options.get("undo_log") else output
-    _save(paths, form, output, overwrite)
-    _warn_of_losses(form, output, given.values())
+    write_whole(path, _named(signal), {}, overwrite, options)
 
 
 def write_maps(
@@ -268,6 +281,7 @@ def write_maps(
     --------
     >>> s2c.write_maps("maps.fits", {"COUNT": np.arange(48)})
     """
+    checks.instance(maps, Mapping)
     layers: dict[str, Array] = {}
     for name, values in maps.items():
         array = checks.numeric(name, values)
@@ -277,20 +291,19 @@ def write_maps(
     if len(shapes) != 1:
         raise ValueError(f"the maps have shapes {sorted(shapes)}; give one or more of one shape")
     (shape,) = shapes
+    if like is not None:
+        checks.instance(like, Signal)
     if like is not None and grid_of(like).shape == shape:
         grid = grid_of(like)
     else:
         grid = Healpix.of_size(shape[0], False) if len(shape) == 1 else McEwenWiaux.of_shape(shape)
-    blank = Signal(np.zeros(1, dtype=complex), 0, True, Origin(grid))
     forms = [get_format(format)] if format else formats_of_suffix(Path(path))
-    form = next((form for form in forms if form.grid and form.grid(blank, {}) == grid), None)
+    form = next(
+        (form for form in forms if form.grid and form.grid(signal_on(grid), {}) == grid), None
+    )
     if form is None:
         raise ValueError(
             f"format {forms[0].name} cannot hold maps on the grid {grid}; write .fits or .npy"
         )
-    _save(
-        [Path(path)],
-        form,
-        Output(layers, grid, 0, Metadata(frame=like.frame if like else None)),
-        overwrite,
-    )
+    metadata = Metadata(frame=like.frame if like else None)
+    _save([Path(path)], form, Output(layers, grid, 0, metadata), overwrite)

@@ -1,1 +1,1 @@
-"""The applications run on files. These use the public API alone."""
+"""The applications from file to file: the tasks of `run_file`, `batch` and the command."""

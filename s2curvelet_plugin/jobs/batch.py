@@ -9,11 +9,12 @@ from typing import Any
 
 from .._support import checks, reporting
 from .._support.checks import PathLike
+from ..options import Flag, ReadOptions, flags_of, spelt_out
 from . import records
-from .files import PATH_OPTIONS, TASKS
-from .workers import Job, in_processes, on_cluster, work
+from .job import paths_among
+from .tasks import TASKS
+from .workers import Order, in_processes, on_cluster, work
 
-_SUFFIXES = {"analysis": ".h5", "ridges": ".fits"}
 # A printed report names this many inputs of each kind, and cuts its lines to this length.
 _NAMED, _LINE = 3, 100
 
@@ -70,14 +71,12 @@ def _outputs(sources: list[Path], folder: Path, suffix: str | None) -> dict[Path
     return outputs
 
 
-def _absolute(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: Path(value).absolute()
-        if key in PATH_OPTIONS and isinstance(value, str | Path)
-        else value
-        for key, value in options.items()
-        if value is not None
-    }
+def _absolute(options: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str, Any]:
+    """Return options for a worker elsewhere, which has another working directory."""
+    paths = {key: Path(path).absolute() for key, path in paths_among(options, flags).items()}
+    for key in (key for key in paths if flags[key].holds == "output"):
+        raise ValueError(f"{key} names one file, which every input would write; leave it out")
+    return {key: value for key, value in {**options, **paths}.items() if value is not None}
 
 
 def batch(
@@ -100,7 +99,7 @@ def batch(
     Parameters
     ----------
     task
-        "analysis", "denoise", "deconvolve", "inpaint" or "ridges".
+        As for `run_file`.
     sources
         The files to read.
     folder
@@ -110,7 +109,8 @@ def batch(
     workers
         Without one, the number of processes; by default one per CPU.
     suffix
-        Of the outputs: by default ".h5" for "analysis", ".fits" for "ridges", else the input's.
+        Of the outputs: by default ".h5" for coefficients, ".ecsv" for tables, ".fits" for
+        "ridges", else the input's.
     overwrite
         Do the files again whose outputs exist.
     **options
@@ -124,19 +124,19 @@ def batch(
     Examples
     --------
     >>> s2c.write("sky.fits", s2c.example_sky(4))
-    >>> len(s2c.batch("analysis", ["sky.fits"], "out", workers=1).done)
-    1
+    >>> report = s2c.batch("compress", ["sky.fits", "absent.fits"], "out", K=10, workers=1)
+    >>> [path.name for path in report.done], [path.name for path in report.failed]
+    (['sky.fits'], ['absent.fits'])
     """
-    checks.choice("task", task, TASKS)
+    chosen = TASKS[checks.choice("task", task, TASKS)]
     if scheduler is not None and workers is not None:
         raise ValueError("workers is for this machine; a scheduler has workers of its own")
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     inputs = list(dict.fromkeys(map(Path, listed)))
-    outputs, report = _outputs(inputs, Path(folder), suffix or _SUFFIXES.get(task)), BatchReport()
-    # Workers elsewhere have another working directory.
-    options = _absolute(options)
+    outputs, report = _outputs(inputs, Path(folder), suffix or chosen.suffix), BatchReport()
+    options = _absolute(spelt_out(options), chosen.flags)
     if options.get("reading"):
-        options["reading"] = _absolute(options["reading"])
+        options["reading"] = _absolute(options["reading"], flags_of(ReadOptions))
     made_by, waiting = records.recipe(task, options), []
     for path in inputs:
         if overwrite or not outputs[path].exists():
@@ -153,7 +153,7 @@ def batch(
     Path(folder).mkdir(parents=True, exist_ok=True)
     checks.check_output(Path(folder, ".batch"), overwrite=True)
     given = {outputs[path].absolute(): path for path in sorted(waiting)}
-    jobs = [Job(task, path.absolute(), output, options, made_by) for output, path in given.items()]
+    jobs = [Order(task, path.absolute(), out, options, made_by) for out, path in given.items()]
     if scheduler is not None:
         results = on_cluster(jobs, scheduler)
     else:

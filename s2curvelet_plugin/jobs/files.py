@@ -1,71 +1,27 @@
-"""The applications from one file to another, as the command and `batch` run them."""
+"""`run_file`: one task, from one file to another."""
 
-import contextlib
-import logging
 import os
-import re
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
+from typing import Any, cast
 
 from .._support import checks
-from .._support.arrays import RealArray
-from .._support.checks import PathLike, Paths, check_output
-from .._support.reporting import format_bytes
-from ..apps.deconvolve import deconvolve
-from ..apps.denoise import denoise
-from ..apps.inpaint import inpaint
-from ..apps.ridges import ridges
-from ..functions import plan_for
-from ..io.catalogue import get_format
-from ..io.reading import read
-from ..io.spectrum import read_spectrum
-from ..io.writing import write
-from ..options import ReadOptions, WriteOptions
-from ..sphere.signal import Signal
-from .whole_files import left_out_of, read_whole, report_left_out
-
-_log = logging.getLogger(__name__)
-
-TASKS = ("analysis", "convert", "denoise", "deconvolve", "inpaint", "ridges")
-PATH_OPTIONS = ("mask", "holes", "noise_map", "noise_spectrum", "beam", "target_beam")
-_APPLICATIONS: dict[str, Callable[..., Signal]] = {
-    "denoise": denoise,
-    "deconvolve": deconvolve,
-    "inpaint": inpaint,
-}
-
-
-def _read_option(name: str, path: PathLike, like: Signal) -> Signal | RealArray:
-    """Read the file that an option names: a spectrum, or a map for its pixels."""
-    if name.endswith("beam") or name == "noise_spectrum":
-        with contextlib.suppress(ValueError):  # a file with one column serves any spin
-            if like.spin:
-                return np.mean([read_spectrum(path, field=each) for each in ("EE", "BB")], axis=0)
-        return read_spectrum(path)
-    with checks.ignoring(checks.MissingPixelsWarning):
-        found = read(path, L=1, like=like)
-    if found.grid is None:
-        raise ValueError(f"{path} holds harmonics; a mask or a noise map must be a map")
-    return found
+from .._support.checks import PathLike, Paths
+from ..options import ReadOptions, WriteOptions, flags_of, spelt_out
+from .job import Job, paths_among
+from .tasks import TASKS
 
 
 def run_file(
     task: str,
     source: Paths,
-    output: PathLike,
+    output: PathLike | None,
     *,
     reading: ReadOptions | None = None,
     writing: WriteOptions | None = None,
     overwrite: bool = False,
     **options: Any,
 ) -> None:
-    """Run "analysis", "convert", "denoise", "deconvolve", "inpaint" or "ridges" on a file.
-
-    `reading` and `writing` are options of `read` and `write`, and the rest are the task's own. A
-    mask, a noise map, a noise spectrum or a beam may be a path.
+    """Run a task on a file, as the command of that name does.
 
     The tasks that write a map change the file's first map and its Q and U, or each of its colours,
     and carry its other columns along. Every task warns of what it leaves out, and will not replace
@@ -74,101 +30,49 @@ def run_file(
     Parameters
     ----------
     task
-        The name of the task.
+        "analysis", "compress", "convert", "denoise", "deconvolve", "inpaint", "ridges",
+        "filaments" or "statistics".
     source
         One file, or the pair (Q file, U file).
     output
-        The file to write.
+        The file to write. "statistics" may have None, and then only logs its table.
     reading
-        Keywords of `read`.
+        Keywords of `read`. With `shells` among them they are those of `ball.read`, and "analysis"
+        and "denoise" work on a stack.
     writing
         Keywords of `write`.
     overwrite
         Whether to replace a file that exists.
     **options
-        The keywords of the task's function.
+        The keywords of the task's function, or its command's flags with _ for -. A mask, holes, a
+        noise map, a spectrum, a beam or a second map may be a path.
 
     Examples
     --------
     >>> s2c.write("sky.fits", s2c.example_sky(4))
-    >>> s2c.run_file("denoise", "sky.fits", "clean.fits", sigma=0.1)
+    >>> s2c.write_maps("rms.fits", {"RMS": np.full(192, 0.1)})
+    >>> s2c.run_file("denoise", "sky.fits", "clean.fits", noise_map="rms.fits")
     """
-    checks.choice("task", task, TASKS)
-    check_output(output, overwrite)
-    writing, reading = {**(writing or {})}, {**(reading or {}), "threads": options.get("threads")}
-    if task == "analysis" and writing:
-        raise ValueError(f"a coefficient file takes no {', '.join(writing)}; leave that out")
-    if task == "deconvolve" and options.get("beam") is None:
-        raise ValueError("deconvolve needs the beam: a FWHM (--beam 5arcmin), or a file of b_l")
-    if task == "ridges" and set(writing) - {"format"}:
-        raise ValueError("ridges are written on the input's grid; convert the input instead")
-    if task in ("analysis", "ridges"):
-        if task == "ridges":
-            get_format(writing.get("format") or Path(output))
-            checks.not_the_input(source, output, "its map")
-        signal = read(source, **reading)
-        report_left_out(source, output, left_out_of([signal]))
-        if task == "analysis":
-            _analyse(signal, output, overwrite, options)
-        else:
-            found = ridges(signal, **options)
-            _log.info("scales %s", ", ".join(map(str, found.scales)))
-            found.write(output, overwrite=overwrite, format=writing.get("format"))
-        return
-    if task == "convert" and reading.get("L") is not None:
-        writing.setdefault("L", reading["L"])
-    changed, carried, left_out = read_whole(source, output, reading, writing)
-    report_left_out(source, output, left_out)
-    if carried and (task != "convert" or {"log", "clip"} & set(reading)):
-        _log.info("carried along unchanged: %s", ", ".join(carried))
-    if (
-        len(changed) > 1
-        and {"log", "clip"} & set(reading)
-        and any(each.spin for each in changed.values())
-    ):
-        _log.info("log and clip apply to the scalar map alone")
-    units = sorted({each.unit for each in changed.values() if each.unit})
-    if len(units) > 1 and isinstance(options.get("sigma"), int | float):
-        checks.warn(
-            f"the one sigma is used for maps in {' and in '.join(units)}; give it a unit, "
-            "or choose a map with field"
-        )
-    if task != "convert":
-        changed = _applied(_APPLICATIONS[task], changed, options)
-    writing.setdefault("threads", options.get("threads"))
-    write(output, changed | carried, overwrite=overwrite, **writing)
+    chosen, options = TASKS[checks.choice("task", task, TASKS)], spelt_out(options)
+    running = {"threads": options.get("threads")}
+    reads, writes = _given({**(reading or {}), **running}), _given(writing or {})
+    if unused := [key for key in writes if key not in chosen.write_options]:
+        raise ValueError(f"the output of {task} takes no {', '.join(unused)}; leave that out")
+    job = Job(source, output, overwrite, reads, _given(running) | writes, options, chosen.flags)
+    if job.is_stack and not chosen.takes_stacks:
+        raise ValueError(f"{task} takes one map, and no stack; leave out shells")
+    named = paths_among(options, chosen.flags)
+    outputs = [] if output is None and chosen.prints else [output]
+    outputs += [named.pop(key) for key in list(named) if chosen.flags[key].holds == "output"]
+    kept = [*named.values(), *paths_among(reads, flags_of(ReadOptions)).values()]
+    for path in cast(list[PathLike], outputs):
+        checks.check_output(path, overwrite)
+        checks.not_the_input(kept, path, "what it holds")
+        checks.not_the_input(source, path, "what it holds" * (chosen.loses_input or job.is_stack))
+    if len({os.path.realpath(str(path)) for path in outputs}) < len(outputs):
+        raise ValueError(f"two outputs would both be {output}; name two files")
+    chosen.run(job)
 
 
-def _analyse(signal: Signal, output: PathLike, overwrite: bool, options: Mapping[str, Any]) -> None:
-    plan = plan_for(signal, **options)
-    share = plan.analysis_to_file(signal, output, overwrite=overwrite)
-    size, scales = format_bytes(plan.nbytes), plan.scales
-    _log.info("L = %d, scales %d to %d, %s of coefficients", plan.L, scales[0], scales[-1], size)
-    if signal.grid is None and signal.remainder_share:
-        _log.info("%.3g%% of the power lies above L, and is left out", 100 * signal.remainder_share)
-    else:
-        _log.info("the remainder holds %.3g%% of the power; synthesis puts it back", 100 * share)
-
-
-def _applied(
-    apply: Callable[..., Signal], signals: dict[str, Signal], options: Mapping[str, Any]
-) -> dict[str, Signal]:
-    """Return the results by name, and empty `signals`. The first has the others' reports too."""
-    results: dict[str, Signal] = {}
-    for name in list(signals):
-        if len(signals) + len(results) > 1:
-            _log.info("%s:", name)
-        files = {
-            key: path
-            for key, path in options.items()
-            if key in PATH_OPTIONS and isinstance(path, str | os.PathLike)
-        }
-        given = {key: _read_option(key, path, signals[name]) for key, path in files.items()}
-        results[name] = apply(signals.pop(name), **{**options, **given})
-    first, *rest = results
-    for name in rest:
-        own, label = results[name].metadata, re.sub(r"[^A-Za-z0-9]+", "_", name)[:24]
-        results[first] = results[first].with_header(
-            {f"{key} {label}": own.header[key] for key in own.added}
-        )
-    return results
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}

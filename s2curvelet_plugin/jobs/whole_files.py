@@ -3,13 +3,14 @@
 import contextlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 from .._support import checks, reporting
 from .._support.checks import PathLike, Paths
 from ..io.catalogue import get_format
-from ..io.reading import read, read_channels
+from ..io.reading import pixels_in, read, read_channels, read_content
 from ..options import ReadOptions, WriteOptions
+from ..sphere.masks import Pixels
 from ..sphere.signal import Signal
 
 
@@ -17,17 +18,14 @@ class WholeFile(NamedTuple):
     """A file's signals, by the names to write them under."""
 
     changed: dict[str, Signal]
-    carried: dict[str, Signal]
+    carried: dict[str, Pixels]
     left_out: list[str]
 
 
-def left_out_of(signals: Sequence[Signal]) -> list[str]:
+def left_out_of(signals: Sequence[Signal | Pixels]) -> list[str]:
     """Name what their file holds besides some signals."""
-    return [
-        text
-        for text in signals[0].metadata.unread
-        if all(text in each.metadata.unread for each in signals)
-    ]
+    first, *rest = (each.metadata.unread for each in signals)
+    return [text for text in first if all(text in unread for unread in rest)]
 
 
 def report_left_out(source: Paths, output: PathLike | None, left_out: list[str]) -> None:
@@ -52,24 +50,17 @@ def read_whole(
     is_chosen = reading.get("field") is not None or reading.get("spin")
     if len(own.fields) > 1 and not is_chosen and target.columns:
         # What prepares a scalar would spoil the other fields.
-        plain = cast(
-            ReadOptions, {k: v for k, v in reading.items() if k not in ("log", "clip", "offset")}
-        )
+        plain: Any = {k: v for k, v in reading.items() if k not in ("log", "clip", "offset")}
         changed = {} if own.columns[0] in own.components else {own.columns[0]: first}
         if own.components:
             changed[",".join(own.components)] = read(source, **plain | {"spin": own.component_spin})
         # Counts and variances cannot be regridded as a sky is, so they keep to the same format.
-        regrids = any(
-            writing.get(key) is not None for key in {*writing} - {"format", "threads", "undo_log"}
-        )
-        same = get_format(str(own.format))
-        stays = target.name == same.name or (
-            "format" not in writing and target.suffixes == same.suffixes
-        )
+        regrids, same = {*writing} - {"format", "threads", "undo_log"}, get_format(str(own.format))
+        stays = target == same or ("format" not in writing and target.suffixes == same.suffixes)
         for name in own.fields if stays and not regrids and first.grid else ():
             if name not in (*own.columns, *own.components):
                 with contextlib.suppress(ValueError), checks.ignoring():  # as a column of text
-                    carried[name] = read(source, **plain | {"field": name, "L": 1, "mask": None})
+                    carried[name] = pixels_in(source, read_content(source, plain | {"field": name}))
         carried = {name: each for name, each in carried.items() if each.grid == first.grid}
     left_out = left_out_of([*changed.values(), *carried.values()])
     if first.metadata.header.get("channels", "").startswith("R, G, B") and not is_chosen:

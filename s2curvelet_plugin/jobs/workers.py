@@ -29,7 +29,9 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class Job(NamedTuple):
+class Order(NamedTuple):
+    """A job, as it is sent to a worker."""
+
     task: str
     source: Path
     output: Path
@@ -38,10 +40,10 @@ class Job(NamedTuple):
 
 
 _DIED = Outcome("its worker died, perhaps for lack of memory")
-Results: TypeAlias = Generator[tuple[Job, Outcome], None, None]
+Results: TypeAlias = Generator[tuple[Order, Outcome], None, None]
 
 
-def work(job: Job, sharers: int = 1) -> Outcome:
+def work(job: Order, sharers: int = 1) -> Outcome:
     """Run one file. It may run twice, if its first worker died, so it overwrites."""
     with (
         _one_at_a_time,
@@ -60,7 +62,7 @@ def work(job: Job, sharers: int = 1) -> Outcome:
     return Outcome(error, tuple(dict.fromkeys(said)))
 
 
-def in_processes(jobs: list[Job], workers: int) -> Results:
+def in_processes(jobs: list[Order], workers: int) -> Results:
     """Run jobs in a pool. A worker that dies takes the pool along, so the suspects run alone."""
     context = multiprocessing.get_context("spawn")
     while jobs:
@@ -89,7 +91,7 @@ def in_processes(jobs: list[Job], workers: int) -> Results:
         jobs = jobs[workers:]
 
 
-def on_cluster(jobs: list[Job], address: str) -> Results:
+def on_cluster(jobs: list[Order], address: str) -> Results:
     """Give each worker one job at a time, so that a death is blamed on that job alone.
 
     The job gets a second try, since a worker may die of something else.
@@ -100,7 +102,7 @@ def on_cluster(jobs: list[Job], address: str) -> Results:
         raise ImportError(
             'a scheduler needs dask.distributed; install the extra: pip install ".[cluster]"'
         ) from error
-    waiting, running, deaths = deque(jobs), dict[str, tuple[Any, Job]](), Counter[Path]()
+    waiting, running, deaths = deque(jobs), dict[str, tuple[Any, Order]](), Counter[Path]()
     with distributed.Client(address, set_as_default=False) as client:
         while waiting or running:
             alive = client.nthreads()
@@ -116,10 +118,8 @@ def on_cluster(jobs: list[Job], address: str) -> Results:
                     future.cancel()
                     deaths[job.source] += 1
                     if deaths[job.source] > 1:
-                        yield (
-                            job,
-                            Outcome(f"{type(failure).__name__}: {failure}") if failure else _DIED,
-                        )
+                        said = Outcome(f"{type(failure).__name__}: {failure}")
+                        yield job, said if failure else _DIED
                     else:
                         waiting.append(job)
             hosts = Counter(worker.rpartition(":")[0] for worker in alive)
@@ -127,8 +127,6 @@ def on_cluster(jobs: list[Job], address: str) -> Results:
                 job = waiting.popleft()
                 own = job._replace(options={"threads": alive[worker], **job.options})
                 sharers = hosts[worker.rpartition(":")[0]]
-                running[worker] = (
-                    client.submit(partial(work, own, sharers), workers=[worker], pure=False),
-                    job,
-                )
+                future = client.submit(partial(work, own, sharers), workers=[worker], pure=False)
+                running[worker] = future, job
             time.sleep(_POLL_SECONDS)

@@ -4,9 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.arrays import RealArray
-from .frames import COORDINATES
 from .view import View
 
+# The longitude and the latitude of each frame.
+_COORDINATES = {
+    "G": ("Galactic longitude", "Galactic latitude"),
+    "C": ("right ascension", "declination"),
+    "E": ("ecliptic longitude", "ecliptic latitude"),
+}
 # Round steps in degrees, each of which divides 180.
 _STEPS = np.array([*np.outer(10.0 ** np.arange(-6, 1), [1, 2, 5]).flat, 10, 15, 20, 30, 45])
 # More lines than this along the longer side hide the map.
@@ -100,7 +105,7 @@ def _region(axes: Axes, view: View) -> None:
 def draw_graticule(axes: Axes, view: View) -> None:
     """Draw and label the coordinates of a view."""
     (_region if view.zoomed else _whole)(axes, view)
-    longitude, latitude = COORDINATES.get(view.frame or "", ("longitude", "latitude"))
+    longitude, latitude = _COORDINATES.get(view.frame or "", ("longitude", "latitude"))
     where = "" if view.zoomed else " on the equator"
     axes.set_xlabel(f"{longitude}{where} (east to the {view.east})", fontsize=9)
     axes.set_ylabel(latitude, fontsize=9)

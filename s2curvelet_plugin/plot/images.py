@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._support.arrays import Array, RealArray
+from ..sphere import frames
 from ..sphere.grids.grid import Grid
-from ..sphere.signal import Signal
-from . import frames
+from ..sphere.signal import Signal, origin_of
 from .view import View
 
 # The whole sphere shows no finer detail than this.
@@ -41,11 +41,8 @@ def own_map(signal: Signal, zoomed: bool) -> tuple[Grid, Array]:
 def values_at(grid: Grid, values: Array, like: Signal, theta: RealArray, phi: RealArray) -> Array:
     """Return the nearest pixels of a map, with NaN where `like` has missing pixels."""
     found = values.reshape(-1)[grid.locate(theta, phi)]
-    if like.grid is not None:
-        absent = ~like.grid.covers(theta)
-        if like.missing is not None:
-            absent |= like.missing.reshape(-1)[like.grid.locate(theta, phi)]
-        found[absent] = complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan
+    absent = np.broadcast_to(origin_of(like).hidden(theta, phi), found.shape)
+    found[absent] = complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan
     return found
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..sphere.signal import Signal
-from ..transform import Transform
+from ..transform import Transform, peak_of
 
 
 def unit_of(signal: Signal) -> str:
@@ -31,8 +31,7 @@ def scale_name(transform: Transform, j: int) -> str:
     """Return a scale's index, with the size and degree at which its kernel peaks."""
     if not transform.kernel(j).any():
         return f"j = {j} (empty)"
-    # The top of a fine kernel is flat to rounding, so its argmax would fall short of λ^j.
-    return f"j = {j} ({size_of(min(round(transform.lam**j), transform.L - 1))})"
+    return f"j = {j} ({size_of(peak_of(transform, j))})"
 
 
 def scaling_name(transform: Transform) -> str:

@@ -1,18 +1,24 @@
 """Pictures of ridges and filaments, drawn over their map."""
 
+import os
 from typing import Unpack
 
 import numpy as np
+from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._support import checks
 from .._support.arrays import IntArray, RealArray
-from ..apps.filaments import Filaments
-from ..apps.ridges import Ridges
+from .._support.checks import PathLike
+from ..measure.filaments.result import Filaments, read_catalogue
+from ..measure.ridges import Ridges
 from ..options import MapOptions, takes
+from ..sphere import frames
 from ..sphere.grids.grid import Grid
-from ..sphere.signal import Signal
+from ..sphere.grids.healpix import Healpix
+from ..sphere.metadata import Metadata
+from ..sphere.signal import Signal, grid_of, signal_on
 from . import marks
 from .colours import Colours
 from .graticule import PLATE
@@ -31,15 +37,16 @@ _MOST_NUMBERS = 30
 _CLEAR_OF_EDGE = 0.9
 
 
-def _background(signal: Signal, options: MapOptions, name: str) -> tuple[Sheet, Axes, Grid]:
-    """Draw the map, and return also the grid on which its results lie."""
+def _background(
+    signal: Signal, options: MapOptions, name: str, is_blank: bool = False
+) -> tuple[Sheet, Axes]:
+    """Draw the map, or only its outline."""
     sheet = Sheet(signal, options, 1)
     image = picture_of(sheet.view, signal)
     image = image if signal.reality else np.abs(image)
-    usual: MapOptions = {"cmap": _BACKGROUND}
-    colours = Colours.of(usual | options, image, signed=False)
-    axes = sheet.draw(image, colours, "" if options.get("title") else name)
-    return sheet, axes, signal.grid or Grid.of("mw", L=signal.L)
+    colours = Colours.of(MapOptions(cmap=_BACKGROUND) | options, image, signed=False)
+    title = "" if options.get("title") else name
+    return sheet, sheet.draw(None if is_blank else image, colours, title)
 
 
 def _strongest_first(view: View, grid: Grid, strength: RealArray) -> IntArray:
@@ -70,21 +77,25 @@ def ridges(found: Ridges, *, share: float = 0.08, **options: Unpack[MapOptions])
     --------
     >>> figure = s2c.plot.ridges(s2c.ridges(s2c.example_sky(8)), share=0.2)
     """
-    if not isinstance(found, Ridges):
-        raise TypeError(f"expected Ridges, not {type(found).__name__}; make them with ridges")
+    checks.instance(found, Ridges)
     share = min(checks.above("share", share, 0), 1)
     size = f" ({size_of(*found.peaks)})" if found.peaks else ""
     name = f"Ridges at scales {', '.join(map(str, found.scales))}{size}"
-    sheet, axes, grid = _background(found.signal, options, name)
+    (sheet, axes), grid = _background(found.signal, options, name), grid_of(found.signal)
     pixels = _strongest_first(sheet.view, grid, found.strength)
     pixels = marks.one_per_cell(sheet.view, grid, pixels[: max(int(share * len(pixels)), 1)])
-    angles = found.direction.flat[pixels] * (1 if found.position_angle else -1)
-    marks.draw_ticks(axes, sheet.view, grid, pixels, angles, _ORANGE)
+    marks.draw_ticks(axes, sheet.view, grid, pixels, found.position_angles.flat[pixels], _ORANGE)
     return sheet.figure
 
 
 @takes(MapOptions)
-def filaments(found: Filaments, *, ticks: bool = False, **options: Unpack[MapOptions]) -> Figure:
+def filaments(
+    found: Filaments | Table | PathLike,
+    *,
+    over: Signal | None = None,
+    ticks: bool = False,
+    **options: Unpack[MapOptions],
+) -> Figure:
     """Draw the spines that `filaments` found, over the map.
 
     If at most 30 are in view, each carries its id in the catalogue.
@@ -92,9 +103,11 @@ def filaments(found: Filaments, *, ticks: bool = False, **options: Unpack[MapOpt
     Parameters
     ----------
     found
-        The result of `filaments`.
+        The result of `filaments`; or its catalogue, as a table or the path of one.
+    over
+        The map to draw on, in any frame. By default that which was searched; for a catalogue, none.
     ticks
-        Also draw the direction, wherever the significance is above 3.
+        Also draw the direction, wherever the significance is above 3. A catalogue has none.
     **options
         The region, frame, colours and axes: see `MapOptions`.
 
@@ -105,23 +118,39 @@ def filaments(found: Filaments, *, ticks: bool = False, **options: Unpack[MapOpt
 
     Examples
     --------
-    >>> figure = s2c.plot.filaments(s2c.filaments(s2c.example_sky(32)), ticks=True)
+    >>> sky = s2c.example_sky(32)
+    >>> s2c.filaments(sky).write("lines.ecsv")
+    >>> figure = s2c.plot.filaments("lines.ecsv", over=sky)
     """
-    if not isinstance(found, Filaments):
-        raise TypeError(f"expected Filaments, not {type(found).__name__}; make them with filaments")
-    name = f"Filaments of width {degrees(np.degrees(found.width))}"
-    sheet, axes, grid = _background(found.signal, options, name)
-    view, table = sheet.view, found.catalogue
-    if ticks:
-        pixels = _strongest_first(view, grid, found.significance)
+    signal: Signal | None
+    if isinstance(found, Filaments):
+        table, signal = read_catalogue(found.catalogue), over or found.signal
+    elif isinstance(found, Table | str | os.PathLike):
+        if ticks:
+            raise ValueError("a catalogue has no map of directions; leave ticks out")
+        table, signal = read_catalogue(found), over
+    else:
+        checks.instance(found, Filaments)
+    frame = next((k for k, name in frames.NAMES.items() if name == table.meta.get("frame")), None)
+    signal = signal or signal_on(Healpix(1), Metadata(frame=frame))
+    checks.instance(signal, Signal)
+    width = f" of width {degrees(table.meta['width'])}" if "width" in table.meta else ""
+    is_blank = over is None and not isinstance(found, Filaments)
+    sheet, axes = _background(signal, options, f"Filaments{width}", is_blank)
+    view, turn = sheet.view, frames.rotation(frame, signal.frame)
+    if ticks and isinstance(found, Filaments):
+        if turn is not None:
+            raise ValueError("ticks need a map in the frame that was searched; leave them out")
+        pixels = _strongest_first(view, grid := grid_of(found.signal), found.significance)
         pixels = pixels[found.significance.flat[pixels] > _TICKS_ABOVE]
         pixels = marks.one_per_cell(view, grid, pixels)
-        marks.draw_ticks(axes, view, grid, pixels, found.direction.flat[pixels], _ORANGE)
-    columns = (np.asarray(table[column]) for column in ("id", "spine_lon", "spine_lat"))
+        marks.draw_ticks(axes, view, grid, pixels, found.position_angles.flat[pixels], _ORANGE)
+    lon, lat = (np.radians(np.asarray(table[f"spine_{name}"])) for name in ("lon", "lat"))
+    curves = frames.vectors(np.pi / 2 - lat, lon) @ (np.eye(3) if turn is None else turn.T)
     spines = {
         number: pieces
-        for number, lon, lat in zip(*columns, strict=True)
-        if (pieces := marks.pieces_of(view, lon, lat))
+        for number, points in zip(table["id"], curves, strict=True)
+        if (pieces := marks.pieces_of(view, points))
     }
     marks.draw_curves(axes, view, [piece for each in spines.values() for piece in each], _RED)
     for number, pieces in spines.items() if len(spines) <= _MOST_NUMBERS else ():

@@ -6,8 +6,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Ellipse
 
 from .._support.arrays import IntArray, RealArray
+from ..sphere import frames
 from ..sphere.grids.grid import Grid
-from . import frames
 from .view import View
 
 # Ticks across the whole sphere, where each is about 4° long, and across a zoom.
@@ -83,9 +83,8 @@ def draw_ticks(
     _add(axes, view, LineCollection(ticks, colors=colour, linewidths=1.0, label="_ticks"))
 
 
-def pieces_of(view: View, lon: RealArray, lat: RealArray) -> list[RealArray]:
-    """Return the places of a curve, given in degrees in the signal's frame, cut at the seam."""
-    points = frames.vectors(np.radians(90 - lat), np.radians(lon))
+def pieces_of(view: View, points: RealArray) -> list[RealArray]:
+    """Return the places of a curve, given as vectors in the signal's frame, cut at the seam."""
     steps = np.arange((len(points) - 1) * _PIECES + 1) / _PIECES
     fine = np.stack([np.interp(steps, np.arange(len(points)), each) for each in points.T], -1)
     lon, lat = view.shown(fine)

@@ -58,17 +58,21 @@ class Sheet:
             size = tuple(np.maximum(side * view.half / view.half.max(), 1.5) + _MARGINS)
         self.figure, self._free = panels_for(count, columns, size, options.get("axes"))
 
-    def draw(self, image: Array, colours: Colours, name: str, unit: str | None = None) -> Axes:
-        """Draw a picture on the next panel. Text is shown as it is, never as markup."""
+    def draw(
+        self, image: Array | None, colours: Colours, name: str, unit: str | None = None
+    ) -> Axes:
+        """Draw any picture on the next panel. Text is shown as it is, never as markup."""
         axes, view = self._free.pop(0), self.view
         left, right, bottom, top = view.extent
         label = self._options.get("unit")
-        colours.show(axes, image, view.extent, (unit or self._unit) if label is None else label)
+        if image is not None:
+            colours.show(axes, image, view.extent, (unit or self._unit) if label is None else label)
+        ground = "white" if image is None else colours.missing
         if view.zoomed:
             behind = Rectangle((left, bottom), right - left, top - bottom)
-            axes.add_patch(behind).set(color=colours.missing, linewidth=0, zorder=-1)
+            axes.add_patch(behind).set(color=ground, linewidth=0, zorder=-1)
         else:
-            axes.add_patch(Ellipse((0, 0), 4, 2, color=colours.missing, linewidth=0, zorder=-1))
+            axes.add_patch(Ellipse((0, 0), 4, 2, color=ground, linewidth=0, zorder=-1))
             axes.add_patch(Ellipse((0, 0), 4, 2, fill=False, edgecolor="0.3", clip_on=False))
         draw_graticule(axes, view)
         axes.set(xlim=(left, right), ylim=(bottom, top), frame_on=view.zoomed, aspect="equal")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._support import checks
-from ..apps.compare import Comparison
+from ..measure.compare import Comparison
 from ..options import MapOptions, takes
 from ..sphere.signal import Signal
 from .colours import Colours
@@ -76,6 +76,7 @@ def histogram(comparison: Comparison, *, axes: Axes | None = None) -> Figure:
     >>> result = s2c.compare(s2c.example_sky(8), families=["curvelet"], numbers=0, snr_db=None)
     >>> figure = s2c.plot.histogram(result)
     """
+    checks.instance(comparison, Comparison)
     figure, (panel,) = panels_for(1, 1, (6.4, 4.2), axes)
     for row in comparison.rows:
         shares = np.array(row["histogram"])

@@ -11,6 +11,7 @@ from .._support import checks
 from .._support.arrays import Array, RealArray
 from ..ball import Signal
 from ..options import Angle, MapOptions, takes
+from ..sphere import units
 from . import signals
 from .colours import Colours
 from .images import own_map, parts_of, values_at
@@ -55,7 +56,7 @@ def shell(signal: Signal, position: float, **options: Unpack[MapOptions]) -> Fig
     """
     checks.instance(signal, Signal)
     own = signal.positions
-    position = position.to_value(signal.axis_unit) if hasattr(position, "to_value") else position
+    position = units.converted("position", position, signal.axis_unit)
     edges = _edges(np.sort(own))
     if not edges[0] <= position <= edges[-1]:
         raise ValueError(

@@ -11,6 +11,7 @@ from .._support import checks
 from ..coefficients import Coefficients
 from ..maps import orientation_maps, scale_maps
 from ..options import MapOptions, takes
+from ..sphere import units
 from ..sphere.signal import Signal
 from . import marks
 from .colours import Colours
@@ -162,7 +163,7 @@ def coefficients(
     plan = coeffs.transform
     chosen = list((coeffs.scales[-4:-1] or coeffs.scales) if scales is None else scales)
     usual = [0.0] if plan.N == 1 else np.radians([0, 45, 90])
-    gamma = np.ravel(usual if angles is None else angles)
+    gamma = np.ravel(usual if angles is None else units.converted("angles", angles, "rad"))
     whole = plan.synthesis(coeffs, remainder=False)
     sheet = Sheet(whole, options, len(chosen) * len(gamma), len(gamma) if len(gamma) > 1 else 3)
     view = sheet.view

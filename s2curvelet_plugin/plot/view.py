@@ -3,14 +3,13 @@
 from functools import cached_property
 
 import numpy as np
-from astropy import units
 from astropy.wcs import WCS
 
 from .._support import checks
 from .._support.arrays import BoolArray, RealArray
 from ..options import MapOptions
+from ..sphere import frames, units
 from ..sphere.signal import Signal
-from . import frames
 
 # Samples across the whole sphere: the least fills a screen, and the most a page at 250 dpi.
 _WHOLE_SAMPLES = (900, 1800)
@@ -25,13 +24,26 @@ _HORIZON = np.cos(np.radians(150))
 def radians_of(name: str, given: object, counts: tuple[int, ...], form: str) -> RealArray:
     """Return one or two angles, each in radians or with a unit."""
     try:
-        parts = given if isinstance(given, list | tuple) else [given]
-        values = np.hstack([units.Quantity(part, units.rad).value for part in parts])
+        values = np.atleast_1d(checks.numeric(name, units.converted(name, given, "rad")))
     except (TypeError, ValueError):
         values = np.array([np.nan])
     if values.ndim != 1 or len(values) not in counts or not np.isfinite(values).all():
         raise ValueError(f"{name}={given!r} will not do; give {form}, in radians or as a Quantity")
     return values
+
+
+def _rotation(own: str | None, shown: str | None) -> RealArray | None:
+    """Return the matrix from a signal's frame into the one shown, or None if nothing turns."""
+    if (
+        shown is not None
+        and checks.choice("frame", shown, frames.NAMES)
+        and own not in frames.NAMES
+    ):
+        raise ValueError(
+            f"the signal's frame is unknown, so it cannot be turned into {shown}; leave frame out, "
+            "or read the map from a file that names its frame, as FITS does in COORDSYS"
+        )
+    return frames.rotation(own, shown)
 
 
 def _habits(signal: Signal) -> tuple[str, float]:
@@ -72,7 +84,7 @@ class View:
     def __init__(self, signal: Signal, options: MapOptions) -> None:
         east, middle = _habits(signal)
         self.east = checks.choice("east", options.get("east") or east, ("left", "right"))
-        self.rotation = frames.rotation(signal.frame, options.get("frame"))
+        self.rotation = _rotation(signal.frame, options.get("frame"))
         self.frame = options.get("frame", signal.frame)
         self.centre, self.size = _region(options, middle if self.rotation is None else 0)
         self.signed_longitudes = self.east == "right" and not middle and not self.frame
@@ -126,9 +138,8 @@ class View:
         places = np.stack(self._wcs.wcs_world2pix(lon, lat, 0), axis=-1)
         if self.zoomed:
             middle = frames.vectors(*np.radians([90 - self.centre[1], self.centre[0]]))
-            places[frames.vectors(np.radians(90 - lat), np.radians(lon)) @ middle < _HORIZON] = (
-                np.nan
-            )
+            is_beyond = frames.vectors(np.radians(90 - lat), np.radians(lon)) @ middle < _HORIZON
+            places[is_beyond] = np.nan
         return places
 
     def shown(self, points: RealArray) -> tuple[RealArray, RealArray]:

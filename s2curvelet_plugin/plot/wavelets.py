@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from .._support import checks
+from ..sphere import units
 from ..transform import Transform
 from .colours import Colours
 from .images import parts_of, smooth_map
@@ -35,7 +36,7 @@ def atoms(
     scales
         By default all.
     radius
-        How far from the pole to draw, in degrees.
+        How far from the pole to draw, in degrees or as a `Quantity`.
     axes
         Your own axes to draw into, one for each panel.
 
@@ -48,6 +49,8 @@ def atoms(
     --------
     >>> figure = s2c.plot.atoms(s2c.Transform("curvelet", 16), scales=[3])
     """
+    checks.instance(transform, Transform)
+    radius = units.converted("radius", radius, "deg")
     if not checks.above("radius", radius, 0) <= 90:
         raise ValueError(f"radius={radius} is more than the globe shows; give at most 90 degrees")
     reach = np.sin(np.radians(radius))
@@ -92,6 +95,7 @@ def tiling(transform: Transform, *, axes: Iterable[Axes] | None = None) -> Figur
     --------
     >>> figure = s2c.plot.tiling(s2c.Transform("curvelet", 16))
     """
+    checks.instance(transform, Transform)
     figure, (curves, plane) = panels_for(2, 2, (5.6, 3.6), axes)
     el = np.arange(transform.L)
     curves.plot(el, transform.kernel("scaling"), "k--", label="scaling")

@@ -19,7 +19,7 @@ from ..engine.frame import Band, Key
 from ..engine.planning import Choice, Settings, build, choose
 from ..engine.plugins import family_of
 from ..engine.tiling import Tiling, last_scale, make_tiling
-from ..sphere import harmonics
+from ..sphere import degrees, harmonics
 from ..sphere.signal import Signal
 from ..transform import Transform, frame_of, plan_of
 from . import small
@@ -128,9 +128,7 @@ class Setup:
 
     def scaled(self, flm: ComplexArray) -> Array:
         """Apply the factor of `original_spin`, and drop the degrees below the spin."""
-        flm = flm.copy()
-        harmonics.scale_degrees(flm, self._factor)
-        return flm
+        return degrees.scaled(flm, self._factor)
 
     def _plan_for(self, is_real: bool) -> Transform:
         """Return a real plan, which does half the work, where that gives the same values."""

@@ -137,13 +137,6 @@ def scale_by(reals: Array, factors: RealArray) -> None:
         reals[i, 1] *= factors[i]
 
 
-@compiled
-def scale_degrees(flm: ComplexArray, factors: RealArray) -> None:
-    """Multiply the harmonics of each degree by its factor, in place."""
-    for el in range(len(factors)):
-        flm[el * el : (el + 1) * (el + 1)] *= factors[el]
-
-
 @compiled_sums
 def is_within(a: Array, b: Array, share: float) -> bool:
     """Say whether `b` differs from `a` by at most a share of its norm, in one pass."""

@@ -10,6 +10,7 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Array
 from .._support.checks import require_memory
+from . import units
 from .grids.grid import Grid
 from .grids.healpix import Healpix
 from .grids.latlon import LatLon, degrees_of
@@ -26,10 +27,14 @@ _AXES = {
     "latitude": (r"lat(itude)?s?(_?\d+)?|nlat", r"degrees?_?n(orth)?"),
     "longitude": (r"lon(g|gitude)?s?(_?\d+)?|nlon", r"degrees?_?e(ast)?"),
 }
+VERTICAL = {
+    "depth": "depth",
+    "radius": "radi(us|i|al)|^r$",
+    "elevation": "elevation|altitude|height",
+}
 # Attributes that say how values are stored, and are spent once they are decoded.
 STORAGE = re.compile(
-    "_FillValue|missing_value|scale_factor|add_offset|valid_(range|min|max)|actual_range|_Unsigned"
-    "|grid_mapping|coordinates|bounds"
+    "_FillValue|missing_value|scale_factor|add_offset|valid_(range|min|max)|actual_range|_Unsigned|grid_mapping|coordinates|bounds"
 )
 _FRAME = "coordinate_frame"
 
@@ -51,6 +56,23 @@ def plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     return {
         k: v.tolist() if v.dtype.kind in "biufU" else str(attributes[k]) for k, v in listed.items()
     }
+
+
+def meaning_of(name: str, attributes: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    """Return the kind, unit and surface of a vertical coordinate. `positive` outranks its names."""
+    labels = [name, *(str(attributes.get(key, "")) for key in ("standard_name", "long_name"))]
+    kinds = (k for text in labels for k, word in VERTICAL.items() if re.search(word, text.lower()))
+    kind, positive = next(kinds, None), str(attributes.get("positive", "")).strip().lower()
+    if kind != "radius":
+        kind = {"down": "depth", "up": "elevation"}.get(positive, kind)
+    return attributes.get("S2CAXIS", kind), attributes.get("units"), attributes.get("S2CSURF")
+
+
+def level_of(metadata: Metadata) -> tuple[Any, tuple[Any, Any, Any]] | None:
+    """Return the value and the meaning of a map's vertical coordinate, if it has one."""
+    points = metadata.details.get("points", {}).items()
+    levels = ((value, meaning_of(name, attributes)) for name, (value, attributes) in points)
+    return next((level for level in levels if level[1][0]), None)
 
 
 def _axis(array: "DataArray", kind: str) -> "DataArray | None":
@@ -93,23 +115,24 @@ def sphere_dims(array: "DataArray") -> tuple[str, ...]:
     return ()
 
 
-def selected(array: "DataArray", select: Mapping[str, int]) -> tuple["DataArray", list[str]]:
-    """Return one map, and the axes along which its position was left open, and so is the first."""
+def selected(
+    array: "DataArray", select: Mapping[str, int], keep: str | None = None
+) -> tuple["DataArray", list[str]]:
+    """Return one map, or all along `keep`, and the axes left open, of which it is the first."""
     dims = sphere_dims(array)
     if not dims:
         raise ValueError(
             f"{array.name or 'the array'} has the axes "
-            f"{', '.join(map(str, array.dims)) or 'none'}; it needs "
-            "coordinates of latitude and longitude along one axis each, or HEALPix's attributes"
+            f"{', '.join(map(str, array.dims)) or 'none'}; it needs coordinates of latitude and "
+            "longitude along one axis each, or HEALPix's attributes"
         )
-    others = {str(dim): size for dim, size in array.sizes.items() if dim not in dims}
+    others = {str(dim): size for dim, size in array.sizes.items() if dim not in (*dims, keep)}
     for name, position in select.items():
         size = others[checks.choice("axis to select along", name, others)]
         checks.integer(f"the position along {name}", position, -size, size - 1)
     open_axes = [name for name, size in others.items() if size > 1 and name not in select]
-    return array.isel({name: int(select.get(name, 0)) for name in others}).transpose(
-        *dims
-    ), open_axes
+    chosen = array.isel({name: int(select.get(name, 0)) for name in others})
+    return chosen if keep else chosen.transpose(*dims), open_axes
 
 
 def _healpix_map(array: "DataArray", nest: bool | None) -> tuple[Array, Healpix]:
@@ -177,14 +200,6 @@ def map_of(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid, 
     return values, grid, metadata
 
 
-def same_unit(first: object, second: object) -> bool:
-    """Say whether two units are the same, but for the spelling of a rate."""
-    spelt = (
-        re.sub(r"[ .*^]", "", str(each or "")).replace("s-1", "/s") for each in (first, second)
-    )
-    return len(set(spelt)) == 1
-
-
 def pair_of(
     arrays: Sequence["DataArray"], spin: int, nest: bool | None
 ) -> tuple[Array, HarmonicGrid, Metadata]:
@@ -193,7 +208,7 @@ def pair_of(
     if not rest:
         return first, grid, metadata
     second, other_grid, other = rest[0]
-    if len(rest) > 1 or not spin or other_grid != grid or not same_unit(other.unit, metadata.unit):
+    if len(rest) > 1 or not spin or other_grid != grid or not units.same(other.unit, metadata.unit):
         raise ValueError(
             "two arrays need one grid, one unit and a spin: 1 for east and north, or 2 for Q and U"
         )

@@ -1,19 +1,21 @@
-"""Masks and other maps that go with a signal: bringing them onto its pixels, and into its frame."""
+"""Masks, holes and noise maps: bringing them onto a signal's pixels, and into its frame."""
 
 import logging
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
-import ducc0
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.arrays import Array, IntArray, RealArray
+from . import frames, labelled, units
 from .grids.grid import Grid
 from .grids.healpix import Healpix
 from .grids.rings import HarmonicGrid
-from .missing import UNSEEN, Missing, is_band, kept_share
+from .metadata import Metadata
+from .missing import NONE_LEFT, Missing, is_band, kept_share, marker
 
 _log = logging.getLogger(__name__)
 
@@ -21,16 +23,19 @@ _log = logging.getLogger(__name__)
 _CHUNK = 1 << 20
 
 
-def _rotation(source: str | None, target: str | None) -> RealArray | None:
-    """Return the matrix from one frame to another; None if they are the same, or one is unknown."""
-    if not source or not target or source == target:
-        return None
-    if not {source, target} <= set("GCE"):
-        raise ValueError(f"frames {source} and {target} differ; rotate one map into the other's")
-    from healpy import Rotator
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """A map that needs no harmonics, with NaN or UNSEEN where it is missing."""
 
-    _log.info("a map in frame %s is rotated into frame %s", source, target)
-    return np.array(Rotator(coord=[source, target]).mat)
+    values: Array
+    grid: HarmonicGrid
+    metadata: Metadata = field(default_factory=Metadata)
+
+    def real(self, name: str, blank: float) -> RealArray:
+        """Return a copy of the values, with `blank` where they are missing."""
+        if np.iscomplexobj(self.values):
+            raise ValueError(f"{name} is complex; a mask or a map of noise must be real")
+        return np.where(Missing.find(self.values), blank, self.values)
 
 
 def _places(
@@ -41,62 +46,76 @@ def _places(
         run = slice(start, start + _CHUNK)
         theta, phi = grid.angles_of(run)
         if rotation is not None:
-            turned = ducc0.healpix.ang2vec(np.stack([theta, phi], axis=-1)) @ rotation.T
-            theta, phi = ducc0.healpix.vec2ang(turned).T
+            theta, phi = frames.angles(frames.vectors(theta, phi) @ rotation.T)
         yield run, other.locate(theta, phi)
 
 
 def resample(
-    values: RealArray,
+    values: Array,
     source: HarmonicGrid,
-    frame: str | None,
     target: HarmonicGrid,
-    into: str | None,
-) -> RealArray:
+    frame: str | None = None,
+    into: str | None = None,
+) -> Array:
     """Return a map on another grid and frame: the mean of finer pixels, else the nearest."""
-    rotation = _rotation(frame, into)
-    if source == target and rotation is None:
+    if (rotation := frames.rotation(frame, into)) is not None:
+        _log.info("a map in frame %s is rotated into frame %s", frame, into)
+    elif source == target:
         return values
-    flat, out = values.reshape(-1), np.empty(math.prod(target.shape))
+    flat, out = values.reshape(-1), np.empty(math.prod(target.shape), values.dtype)
     for run, places in _places(target, source, None if rotation is None else rotation.T):
         out[run] = flat[places]
         if is_band(source) and rotation is None:
             out[run][~source.covers(target.angles_of(run)[0])] = np.nan
     if flat.size > 2 * out.size:
-        totals, areas = np.zeros((2, out.size))
+        totals, areas = np.zeros_like(out), np.zeros(out.size)
         for run, places in _places(source, target, rotation):
-            weights = (
-                source.areas().flat[run] * target.covers(source.angles_of(run)[0])
-                if is_band(target)
-                else source.areas().flat[run]
-            )
+            weights = source.areas().flat[run]
+            if is_band(target):
+                weights *= target.covers(source.angles_of(run)[0])
             np.add.at(totals, places, np.where(weights > 0, flat[run], 0) * weights)
             np.add.at(areas, places, weights)
         np.divide(totals, areas, out=out, where=areas > 0)
     return out.reshape(target.shape)
 
 
-def mask_on(grid: HarmonicGrid, mask: ArrayLike) -> tuple[RealArray, HarmonicGrid]:
-    """Return a user's array of weights with its grid: `grid`, or the same at another resolution."""
-    weights, own = checks.numeric("mask", mask), grid
-    if weights.shape != grid.shape and isinstance(grid, Healpix) and weights.ndim == 1:
-        own = Healpix.of_size(weights.size, grid.nest)
-    if weights.shape != own.shape or np.iscomplexobj(weights):
-        raise ValueError(
-            f"mask is {weights.dtype} of shape {weights.shape}; give real values of shape "
-            f"{grid.shape}, in the signal's order, or a Signal"
-        )
-    return weights, own
+def placed(name: str, given: Any, grid: HarmonicGrid, like: Metadata, is_rms: bool) -> RealArray:
+    """Return `Pixels`, a labelled array or a plain one on a grid, in the frame of `like`.
+
+    Weights are averaged, with 0 where they are missing, and a plain HEALPix array may have any
+    nside. An rms is NaN where it is missing, and comes in the unit of `like`. Between grids, its
+    square times the area of a pixel is averaged, which is the same at any resolution.
+    """
+    if hasattr(given, "dims"):  # a labelled array lies where its coordinates say
+        given = Pixels(*labelled.given_map(given, None, 0))
+    if not isinstance(given, Pixels):
+        given = units.level(name, given, like.unit) if is_rms else given
+        array, own = checks.numeric(name, given), grid
+        if isinstance(grid, Healpix) and array.ndim == 1 and not is_rms:
+            own = Healpix.of_size(array.size, grid.nest)
+        if array.shape != own.shape or np.iscomplexobj(array):
+            raise ValueError(
+                f"{name} is {array.dtype} of shape {array.shape}; give real values of shape "
+                f"{grid.shape}, in the signal's order, or a Signal"
+            )
+        given = Pixels(array, own)
+    values, own = given.real(name, np.nan if is_rms else 0), given.grid
+    move = own, grid, given.metadata.frame, like.frame
+    if is_rms and like.unit:
+        values *= units.factor(name, given.metadata.unit, like.unit)
+    if not is_rms or own == grid:
+        return resample(values, *move)
+    if own.shape != grid.shape:
+        _log.info("%s is the rms of its own pixels (%s), and is scaled to the map's", name, own)
+    spread = resample(values * np.abs(values) * own.areas(), *move)
+    return np.sign(spread) * np.sqrt(np.abs(spread) / grid.area_divisors())
 
 
 def hide(pixels: Array, weights: RealArray, grid: Grid) -> None:
     """Mark as missing, in place, the pixels whose weight is under a half."""
     hidden = ~(weights >= 0.5) & (grid.areas() > 0)
     if (hidden | Missing.find(pixels))[grid.areas() > 0].all():
-        raise ValueError(
-            "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 hides it"
-        )
-    marker = UNSEEN if isinstance(grid, Healpix) else np.nan
-    pixels[hidden] = complex(marker, marker) if np.iscomplexobj(pixels) else marker
+        raise ValueError(NONE_LEFT)
+    pixels[hidden] = marker(grid, np.iscomplexobj(pixels))
     soft = ", where its weights are at least 0.5" * bool(((weights > 0) & (weights < 1)).any())
     _log.info("the mask keeps %.4g%% of the sky%s", 100 * kept_share(hidden, grid), soft)

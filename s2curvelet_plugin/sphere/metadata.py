@@ -60,7 +60,8 @@ class Metadata:
     others: tuple[str, ...] = ()
     """What else the file holds, each with the flag that selects it."""
     added: tuple[str, ...] = ()
-    """The keywords of `header` that `Signal.with_header` has set. FITS files get these too."""
+    """The keywords of `header` that `Signal.with_header` has set. FITS files get these too, and
+    lose any that `header` no longer has."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What only the source's own format understands."""
 
@@ -136,7 +137,7 @@ class Metadata:
         3
         """
         log = {"S2CLOG": self.log and self.log.offset, "S2CLOGU": self.log and self.log.unit}
-        return {key: self.header[key] for key in self.added} | log
+        return {key: self.header.get(key) for key in self.added} | log
 
     def only_from(self, *formats: str) -> "Metadata":
         """Return this if it came from one of the formats named, else empty metadata.

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, RealArray, as_reals
+from .._support.arrays import Array, BoolArray, as_reals
 from .grids.grid import Grid
 
 UNSEEN = -1.6375e30
+NONE_LEFT = "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 hides it"
 # No sky has values this large, in any unit, and every marker has.
 HUGE = 1e30
 # A missing pixel that holds more than this is a marker that was scaled with the rest of the map.
@@ -17,6 +18,17 @@ _SCALED_MARKER = 1e18
 def is_unseen(values: Array) -> BoolArray:
     """Recognise HEALPix's marker in real values, also after a trip through float32."""
     return (values > UNSEEN * (1 + 1e-5)) & (values < UNSEEN * (1 - 1e-5))
+
+
+def marker(grid: Grid, is_complex: bool = False) -> complex:
+    """Return what stands in a missing pixel: UNSEEN on HEALPix, and NaN elsewhere."""
+    value = UNSEEN if grid.kind == "healpix" else np.nan
+    return complex(value, value) if is_complex else value
+
+
+def marked(values: Array, grid: Grid) -> Array:
+    """Return a real map with the grid's own marker in place of NaN."""
+    return np.where(np.isnan(values), marker(grid), values)
 
 
 def negated(values: Array) -> Array:
@@ -89,17 +101,14 @@ class Missing:
         pixels[self.mask] = marks
 
 
-def is_hidden(grid: Grid, missing: BoolArray | None, theta: RealArray, phi: RealArray) -> BoolArray:
-    """Say which positions lie in a missing pixel, or beyond a band. It broadcasts as they do."""
-    beyond = ~grid.covers(theta)
-    return beyond if missing is None else beyond | missing.reshape(-1)[grid.locate(theta, phi)]
-
-
 def kept_share(missing: BoolArray | None, grid: Grid) -> float:
     """Return the share of the sphere that has pixels which are not missing."""
-    areas = grid.areas()
-    total = 4 * np.pi if is_band(grid) else areas.sum()
-    return float(areas.sum(where=True if missing is None else ~missing) / total)
+    return float(grid.areas().sum(where=True if missing is None else ~missing) / whole_area(grid))
+
+
+def whole_area(grid: Grid) -> float:
+    """Return the area of the sphere, as the grid measures it."""
+    return 4 * np.pi if is_band(grid) else float(grid.areas().sum())
 
 
 def is_band(grid: Grid) -> bool:

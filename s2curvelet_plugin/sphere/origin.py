@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray, energy
 from .._support.checks import require_memory
 from . import harmonics
 from .grids.healpix import Healpix
 from .grids.rings import HarmonicGrid
 from .metadata import Metadata
-from .missing import UNSEEN, Missing, is_band, is_hidden
+from .missing import Missing, is_band, marker
 
 # A change of the harmonics below this share of their norm is the rounding of a round trip.
 _ROUNDING = 1e-13
@@ -40,10 +40,17 @@ class Origin:
         """Say which positions have no value, in an array that broadcasts as they do."""
         if self.grid is None:
             return np.zeros((), dtype=bool)
-        return is_hidden(self.grid, self.missing.mask if self.missing else None, theta, phi)
+        beyond, holes = ~self.grid.covers(theta), self.missing
+        return beyond | holes.mask.reshape(-1)[self.grid.locate(theta, phi)] if holes else beyond
 
     def without_remainder(self) -> "Origin":
         return replace(self, pixels=None, flm=None, cut_share=0.0)
+
+    def power(self, flm: ComplexArray) -> float:
+        """Return the integral of the square of the original, given the harmonics that it gave."""
+        if self.grid is None or self.pixels is None:
+            return energy(flm) / ((1 - self.cut_share) or 1)
+        return energy(self.pixels * np.sqrt(self.grid.pixel_areas()))
 
     def remainder_share(self, spin: int, threads: int) -> float:
         """Return the share of the map's power, by area, that its harmonics do not explain."""
@@ -72,8 +79,7 @@ class Origin:
         pixels = grid.synthesise(flm, spin, reality, threads)
         if own is not None and self.is_partial:
             mask = np.broadcast_to(self.hidden(*grid.positions()), grid.shape)
-            marker = UNSEEN if isinstance(grid, Healpix) else np.nan
-            pixels[mask] = marker if reality else complex(marker, marker)
+            pixels[mask] = marker(grid, not reality)
         return pixels
 
     def _render_own(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,7 @@ from .grids.rings import HarmonicGrid, require_grid
 from .grids.rows import Rows
 from .inputs import checked_alm, checked_flm, copy_of_map, healpix_map, map_on_rows
 from .metadata import Metadata
-from .missing import Missing, kept_share
+from .missing import kept_share
 from .origin import Origin
 
 if TYPE_CHECKING:
@@ -395,10 +395,10 @@ class Signal:
         >>> round(sky.masked(abs(np.cos(theta)) > 0.2).sky_fraction, 1)
         0.8
         """
-        pixels = self.to_pixels(threads=threads)
-        masks.hide(pixels, weights_on(self, mask), grid_of(self))
+        grid, pixels = grid_of(self), self.to_pixels(threads=threads)
+        masks.hide(pixels, on_pixels(self, "mask", mask), grid)
         return Signal(
-            *analysed(grid_of(self), pixels, self.L, self.spin, self.metadata, threads, warn=False)
+            *analysed(grid, pixels, self.L, self.spin, self.metadata, threads, warn=False)
         )
 
     def pixels_like(self, other: "Signal") -> RealArray:
@@ -422,9 +422,9 @@ class Signal:
         >>> s2c.example_sky(16).pixels_like(s2c.example_sky(4)).shape
         (192,)
         """
-        return masks.resample(
-            _real_map(self, np.nan), grid_of(self), self.frame, grid_of(other), other.frame
-        )
+        checks.instance(other, Signal)
+        values = pixels_of(self).real(repr(self), np.nan)
+        return masks.resample(values, grid_of(self), grid_of(other), self.frame, other.frame)
 
     def with_header(self, entries: Mapping[str, str | float]) -> "Signal":
         """Return the same signal with more entries in its `header`. FITS files get them as cards.
@@ -519,7 +519,8 @@ class Signal:
             By default this signal's.
         fit
             False takes the harmonics from a plain sum over the pixels, by area. That is rough, but
-            quick at any L, and it is the adjoint of `to_pixels`, which solvers need.
+            quick at any L. It is the adjoint of `to_pixels` if sums over pixels are weighted by
+            `grid.areas()`; for plain sums, divide the map by those areas first.
         copy
             False hands the array over, to save memory. Do not use it afterwards.
         threads
@@ -542,19 +543,8 @@ class Signal:
             raise ValueError(f"pixels have shape {values.shape}; the grid {grid} has {grid.shape}")
         if self._origin.missing is not None:
             self._origin.missing.mend_markers(values)
-        L = self.L if L is None else L
-        return Signal(
-            *analysed(
-                grid,
-                values,
-                L,
-                spin,
-                self.metadata,
-                threads,
-                warn=not self._origin.is_partial,
-                fit=fit,
-            )
-        )
+        L, warn = self.L if L is None else L, not self._origin.is_partial
+        return Signal(*analysed(grid, values, L, spin, self.metadata, threads, warn=warn, fit=fit))
 
     def to_alm(self) -> ComplexArray:
         """Return healpy's `alm`, or the rows (E, B) for a spin.
@@ -718,22 +708,17 @@ def healpix_of(signal: Signal, nside: int | None = None, nest: bool | None = Non
     return Healpix(ring.nside, own.nest and can_nest if nest is None else nest)
 
 
-def _real_map(signal: Signal, blank: float) -> RealArray:
-    if not signal.reality:
-        raise ValueError(f"{signal!r} is complex; a mask or a map of noise must be real")
-    pixels = signal.to_pixels()
-    if signal.missing is not None:
-        pixels[signal.missing] = blank
-    return pixels
+def signal_on(grid: HarmonicGrid, metadata: Metadata | None = None) -> Signal:
+    """Return zero on a grid, for the formats, which ask a signal where a map is to lie."""
+    return Signal(np.zeros(1, dtype=complex), 0, True, Origin(grid, metadata or Metadata()))
 
 
-def weights_on(signal: Signal, mask: Signal | ArrayLike) -> RealArray:
-    """Return a mask's weights on the pixels of a signal, with 0 where the mask is missing."""
-    if hasattr(mask, "dims"):  # a labelled array lies where its coordinates say
-        mask = Signal.from_xarray(cast("DataArray", mask), L=1)
-    if isinstance(mask, Signal):
-        weights, grid, frame = _real_map(mask, 0), grid_of(mask), mask.frame
-    else:
-        (weights, grid), frame = masks.mask_on(grid_of(signal), mask), None
-        weights[Missing.find(weights)] = 0
-    return masks.resample(weights, grid, frame, grid_of(signal), signal.frame)
+def pixels_of(signal: Signal) -> masks.Pixels:
+    """Return a signal's map, without its harmonics."""
+    return masks.Pixels(signal.to_pixels(), grid_of(signal), signal.metadata)
+
+
+def on_pixels(signal: Signal, name: str, given: object, *, is_rms: bool = False) -> RealArray:
+    """Return a mask, holes or a noise map, in any form, on a signal's pixels. See `placed`."""
+    given = pixels_of(given) if isinstance(given, Signal) else given
+    return masks.placed(name, given, grid_of(signal), signal.metadata, is_rms)

@@ -5,7 +5,7 @@ from scipy.fft import dct
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin import ball
-from s2curvelet_plugin.apps import degrees
+from s2curvelet_plugin.sphere import degrees
 
 from ..stacks import MANTLES, mantle
 from ..support import random_signal
@@ -14,7 +14,7 @@ from .harness import THREADS, close_to, peak_growth, race, table
 
 def _by_rows(matrix, flm, sigma):
     """Denoise each row of an orthogonal mixture of the shells, on the sphere."""
-    rows = (s2c.Signal.from_flm(degrees.real_part(row)) for row in matrix @ flm)
+    rows = (s2c.Signal.from_flm(degrees.project(row, 0, True)) for row in matrix @ flm)
     return matrix.T @ [s2c.denoise(row, sigma=sigma).flm for row in rows]
 
 

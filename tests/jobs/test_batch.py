@@ -14,7 +14,7 @@ import pytest
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin import functions
-from s2curvelet_plugin.apps import restoring
+from s2curvelet_plugin.restore import estimate
 
 from ..engine.test_plugins import install
 
@@ -63,7 +63,7 @@ def test_bad_file_is_named_and_a_second_run_does_only_what_is_missing(run):
 def test_worker_plans_once_and_writes_what_the_single_command_does(run, monkeypatch, task):
     sources, made, original = skies(3), [], s2c.Transform.__init__
     functions._kept_plan.cache_clear()
-    restoring._round_plan.cache_clear()
+    estimate._round_plan.cache_clear()
     monkeypatch.setattr(
         s2c.Transform, "__init__", lambda *a, **k: made.append(1) or original(*a, **k)
     )

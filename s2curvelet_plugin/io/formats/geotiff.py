@@ -40,9 +40,9 @@ def centres(
     extent = abs(across) * columns, abs(down) * rows
     if keys.get("GTModelTypeGeoKey") == _PROJECTED or not (359 < extent[0] < 361 + abs(across)):
         raise ValueError(
-            f"its GeoTIFF tags (GTModelTypeGeoKey, ModelPixelScaleTag) cover {extent[0]:g} "
-            f"x {extent[1]:g}, not 360 x 180 degrees; "
-            "warp it to the whole globe in longitude and latitude"
+            f"its GeoTIFF tags (GTModelTypeGeoKey, ModelPixelScaleTag) cover {extent[0]:g} x "
+            f"{extent[1]:g}, not 360 x 180 degrees; warp it to the whole globe in longitude and "
+            "latitude"
         )
     half = 0 if keys.get("GTRasterTypeGeoKey") == _IS_POINT else 0.5
     return north + down * (np.arange(rows) + half), west + across * (np.arange(columns) + half)

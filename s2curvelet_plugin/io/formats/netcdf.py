@@ -16,17 +16,18 @@ from ..._support.reporting import format_bytes
 from ...engine import container
 from ...hookspecs import hookimpl
 from ...options import GridOptions, ReadOptions
-from ...sphere import labelled
+from ...sphere import labelled, units
 from ...sphere.grids.angular import Angular
 from ...sphere.grids.grid import Grid
+from ...sphere.metadata import Metadata
 from ...sphere.signal import Signal, healpix_of
 from .. import stokes
-from ..contract import Content, Format, InputFile, Output, refuse_others
+from ..contract import Content, Format, InputFile, Output, Stack, refuse_others
 from ..fields import field_pair, pick, single_field
 from .projection import grid_to_write
 
 if TYPE_CHECKING:
-    from xarray import Dataset
+    from xarray import DataArray, Dataset
 
 _NUMBERS = (
     "scale_factor",
@@ -99,29 +100,21 @@ def _opened(file: InputFile) -> Iterator["Dataset"]:
         yield dataset
 
 
-def _decoded(dataset: "Dataset", name: str, select: Mapping[str, int]) -> tuple[Any, list[str]]:
-    """Return one map of a variable, unpacked and with NaN for its fill values."""
-    raw, open_axes = labelled.selected(_described(dataset, name), select)
+def _unpacked(dataset: "Dataset") -> "Dataset":
+    return labelled.import_xarray().decode_cf(dataset, decode_times=False, decode_timedelta=False)
+
+
+def _decoded(raw: "DataArray") -> "DataArray":
+    """Return one map, unpacked and with NaN for its fill values."""
     require_memory(32 * raw.size, f"a map of shape {raw.shape}", "reduce it first")
-    low, high = np.ravel(
-        raw.attrs.get(
-            "valid_range", [raw.attrs.get("valid_min", -np.inf), raw.attrs.get("valid_max", np.inf)]
-        )
-    )
-    array = labelled.import_xarray().decode_cf(
-        raw.to_dataset(), decode_times=False, decode_timedelta=False
-    )[name]
+    usual = [raw.attrs.get("valid_min", -np.inf), raw.attrs.get("valid_max", np.inf)]
+    low, high = np.ravel(raw.attrs.get("valid_range", usual))
+    array = _unpacked(raw.to_dataset())[raw.name]
     # The limits are in packed units, unless they have the type of the unpacked ones.
-    limits = [raw.attrs[key] for key in _NUMBERS[4:] if key in raw.attrs]
-    judged = (
-        array.values
-        if raw.dtype.kind in "iu" and any(np.asarray(each).dtype.kind == "f" for each in limits)
-        else raw.values
-    )
+    kinds = {np.asarray(raw.attrs[key]).dtype.kind for key in _NUMBERS[4:] if key in raw.attrs}
+    judged = array.values if raw.dtype.kind in "iu" and "f" in kinds else raw.values
     # An element that was never written holds the library's own fill value.
-    return array.where(
-        (judged >= low) & (judged <= high) & (np.abs(array.values) < 9e36)
-    ), open_axes
+    return array.where((judged >= low) & (judged <= high) & (np.abs(array.values) < 9e36))
 
 
 def _described(dataset: "Dataset", name: str) -> Any:
@@ -165,7 +158,7 @@ def _components(dataset: "Dataset", names: list[str]) -> tuple[tuple[str, ...], 
         if (
             pair
             and set(pair) <= set(names)
-            and labelled.same_unit(*(dataset[name].attrs.get("units") for name in pair))
+            and units.same(*(dataset[name].attrs.get("units") for name in pair))
         ):
             return pair, spin
     return (), 2
@@ -180,7 +173,8 @@ def _groups(file: InputFile) -> list[str]:
         return [name for name in root if root.get(name, getclass=True) is h5py.Group]
 
 
-def _read(file: InputFile, options: ReadOptions) -> Content:
+def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"], Metadata]:
+    """Return the one or two variables asked for, still packed, and what the file says besides."""
     dataset, spin = file.opened(_opened), options.get("spin", 0)
     names = [
         str(name)
@@ -191,64 +185,104 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     ]
     if not names:
         raise ValueError(
-            f"none of its variables ({', '.join(map(str, dataset.data_vars))}) has latitude "
-            "and longitude along an "
-            "axis each, or HEALPix's attributes; regrid it to latitude and longitude"
+            f"none of its variables ({', '.join(map(str, dataset.data_vars))}) has latitude and "
+            "longitude along an axis each, or HEALPix's attributes; regrid it to latitude and "
+            "longitude"
         )
     pair, own_spin = _components(dataset, names)
-    wanted = (
-        [single_field(options, 0)]
-        if not spin
-        else field_pair(options) or (pair if abs(spin) == own_spin else ())
-    )
-    if not wanted:
+    usual = pair if abs(spin) == own_spin else ()
+    if not (wanted := (field_pair(options) or usual) if spin else [single_field(options, 0)]):
         raise ValueError(
             f"spin={spin} needs two of {', '.join(names)}; name them with field (--field U,V)"
         )
     chosen = [each if each in names else names[pick(each, names, "variable")] for each in wanted]
-    select = options.get("select") or {}
-    arrays, open_axes = zip(*(_decoded(dataset, str(name), select) for name in chosen), strict=True)
-    values, grid, metadata = labelled.pair_of(arrays, spin, options.get("nest"))
-    sizes = {
-        str(dim): size
-        for dim, size in dataset[chosen[0]].sizes.items()
-        if dim not in arrays[0].dims and size > 1
-    }
-    rest = [
-        str(name)
-        for name in dataset.data_vars
-        if name not in names and name not in arrays[0].coords
-    ]
-    everything = labelled.plain(dataset.attrs)
+    arrays = [_described(dataset, str(name)) for name in chosen]
+    rest = [name for name in dataset.data_vars if name not in [*names, *arrays[0].coords]]
+    others = [f"the variable {name}, which is no map" for name in rest]
+    others += [f"the group {name}, which cannot be read" for name in _groups(file)]
+    whole = Metadata(
+        header=labelled.plain(dataset.attrs), fields=tuple(names), others=tuple(others)
+    )
+    return arrays, replace(whole, components=pair, component_spin=own_spin)
+
+
+def _further_axes(array: "DataArray") -> dict[str, int]:
+    """Return the length of each axis along which a variable has several maps."""
+    sphere = labelled.sphere_dims(array)
+    return {str(dim): size for dim, size in array.sizes.items() if dim not in sphere and size > 1}
+
+
+def _with_slices(whole: Metadata, sizes: Mapping[str, int]) -> Metadata:
+    """Name the other maps along some axes as left out."""
+    text = "the rest of the {1} positions along {0}: --select {0}=N"
+    return replace(whole, others=(*(text.format(*each) for each in sizes.items()), *whole.others))
+
+
+def _content(
+    arrays: list["DataArray"], whole: Metadata, select: Mapping[str, int], options: ReadOptions
+) -> Content:
+    maps, open_axes = zip(*(labelled.selected(each, select) for each in arrays), strict=True)
+    decoded, first = [_decoded(each) for each in maps], arrays[0]
+    values, grid, own = labelled.pair_of(decoded, options.get("spin", 0), options.get("nest"))
     metadata = replace(
-        metadata,
-        header={**everything, **metadata.header},
-        fields=tuple(names),
-        dtype=metadata.dtype
-        if {"scale_factor", "add_offset"} & set(dataset[chosen[0]].attrs)
-        else dataset[chosen[0]].dtype.name,
-        components=pair,
-        component_spin=own_spin,
-        others=(
-            *(
-                f"the rest of the {size} positions along {dim}: --select {dim}=N"
-                for dim, size in sizes.items()
-            ),
-            *(f"the variable {name}, which is no map" for name in rest),
-            *(f"the group {name}, which cannot be read" for name in _groups(file)),
-        ),
-        details={**metadata.details, "file": everything, "open_axes": open_axes[0], "sizes": sizes},
+        own,
+        header={**whole.header, **own.header},
+        fields=whole.fields,
+        dtype=own.dtype if {"scale_factor", "add_offset"} & set(first.attrs) else first.dtype.name,
+        components=whole.components,
+        component_spin=whole.component_spin,
+        others=whole.others,
+        details={**own.details, "file": whole.header, "open_axes": open_axes[0]},
     )
-    assumed = [
-        f"the first position along {axis} is the one wanted (select)" for axis in open_axes[0]
-    ]
-    return Content(
-        values,
-        grid,
-        metadata,
-        {"variables": ", ".join(names), "read": ", ".join(metadata.columns)},
-        assumed,
-    )
+    assumed = [f"the first position along {dim} is the one wanted (select)" for dim in open_axes[0]]
+    found = {"variables": ", ".join(whole.fields), "read": ", ".join(own.columns)}
+    return Content(values, grid, metadata, found, assumed)
+
+
+def _read(file: InputFile, options: ReadOptions) -> Content:
+    arrays, whole = _variables(file, options)
+    whole = _with_slices(whole, _further_axes(arrays[0]))
+    return _content(arrays, whole, options.get("select") or {}, options)
+
+
+def _read_stack(file: InputFile, axis: str | None, options: ReadOptions) -> Stack[Content]:
+    """Read along an axis; by default the vertical one, or else the only one."""
+    (arrays, whole), select = _variables(file, options), options.get("select") or {}
+    if axis in select:
+        raise ValueError(f"{axis} is the axis of the shells; leave it out of select")
+    sizes = {dim: size for dim, size in _further_axes(arrays[0]).items() if dim not in select}
+    if not sizes:
+        return Stack("", [None], [_read(file, options)])
+    labels: Any = {dim: arrays[0][dim].attrs if dim in arrays[0].coords else {} for dim in sizes}
+    meanings = {dim: labelled.meaning_of(dim, labelled.plain(labels[dim])) for dim in sizes}
+    vertical = [dim for dim in sizes if meanings[dim][0]] or list(sizes)
+    if axis is None and len(vertical) > 1:
+        raise ValueError(
+            f"it has the axes {', '.join(sizes)}; name that of the shells with shells (--shells)"
+        )
+    name = checks.choice("axis of shells", axis or vertical[0], sizes)
+    for other in (dim for dim in sizes if dim != name):
+        raise ValueError(f"it has the axis {other} too; choose with select (--select {other}=N)")
+    positions: list[Any] = [None] * sizes[name]
+    if name in arrays[0].coords:
+        positions = _unpacked(arrays[0][name].coords.to_dataset())[name].values.tolist()
+    kind, unit, surface = meanings[name]
+    is_negative = all(isinstance(at, int | float) and at <= 0 for at in positions)
+    if kind == "depth" and is_negative and "S2CAXIS" not in labels[name]:
+        kind = None  # they may well be elevations
+    rest = {dim: size for dim, size in _further_axes(arrays[0]).items() if dim != name}
+    arrays = [labelled.selected(each, select, keep=name)[0] for each in arrays]
+
+    def maps() -> Iterator[Content]:
+        # A compressed chunk is unpacked whole, so all the maps that it holds are read together.
+        step = arrays[0].encoding.get("preferred_chunks", {}).get(name, 1)
+        step = step if checks.fits_in_memory(2 * step * arrays[0].nbytes / sizes[name]) else 1
+        for start in range(0, sizes[name], step):
+            slab = [each.isel({name: slice(start, start + step)}).load() for each in arrays]
+            for at in range(slab[0].sizes[name]):
+                yield _content(slab, _with_slices(whole, rest), {name: at}, options)
+
+    return Stack(name, positions, maps(), kind, unit, surface)
 
 
 def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
@@ -270,7 +304,7 @@ def _as_stored(values: RealArray, dtype: str | None) -> Array:
     return whole if np.array_equal(whole, values) else values
 
 
-def _write(path: Path, output: Output) -> None:
+def _dataset(output: Output) -> "Dataset":
     variables = {}
     for each in output.each():
         ((name, values),) = each.layers.items()
@@ -279,17 +313,42 @@ def _write(path: Path, output: Output) -> None:
         for array in labelled.arrays_of(values, each.grid, each.spin, each.metadata, name):
             single = _as_stored(array.values, each.metadata.dtype)
             mapping = {"grid_mapping": "crs"} if "crs" in array.coords else {}
-            variables[re.sub(r"[^\w.@+-]", "_", str(array.name))] = array.copy(
-                data=single
-            ).assign_attrs(mapping)
+            label = re.sub(r"[^\w.@+-]", "_", str(array.name))
+            variables[label] = array.copy(data=single).assign_attrs(mapping)
     whole = output.metadata.only_from("netcdf").details.get("file", {})
-    kept = {
-        key: value
-        for key, value in whole.items()
-        if not re.search("(?i)nside|^(healpix_)?order", key)
-    }
+    kept = {k: v for k, v in whole.items() if not re.search("(?i)nside|^(healpix_)?order", k)}
+    return labelled.import_xarray().Dataset(variables, attrs=kept)
+
+
+def _write(path: Path, output: Output) -> None:
     with checks.ignoring():
-        labelled.import_xarray().Dataset(variables, attrs=kept).to_netcdf(path)
+        _dataset(output).to_netcdf(path)
+
+
+def _write_stack(path: Path, stack: Stack[Output]) -> None:
+    first, name = next(outputs := iter(stack.maps)), stack.axis
+    sets = [_dataset(first), *map(_dataset, outputs)]
+    came = first.metadata.only_from("netcdf").details.get("shells")
+    stale = [
+        key
+        for key, own in sets[0].coords.items()
+        if key in (came, name) or any(not own.variable.equals(s[key].variable) for s in sets)
+    ]
+    for key in (key for key in stale if sets[0][key].ndim):
+        raise ValueError(f"the maps have an axis {key} already; choose another name for shells")
+    labels = dict(sets[0][came].attrs) if came in sets[0].coords else {}
+    if labelled.meaning_of(name, labels)[0] != stack.kind and (stack.surface or not labels):
+        labels = {"long_name": stack.kind}
+    labels |= {"positive": "down" if stack.kind == "depth" else "up"} if stack.surface else {}
+    labels |= {"units": stack.unit, "S2CAXIS": stack.kind, "S2CSURF": stack.surface}
+    labels = {key: value for key, value in labels.items() if value is not None}
+    names = list(sets[0].data_vars)
+    sets = [s.drop_vars(stale).rename(dict(zip(s.data_vars, names, strict=True))) for s in sets]
+    with checks.ignoring():
+        joined = labelled.import_xarray().concat(
+            sets, name, data_vars="all", coords="minimal", compat="override", join="exact"
+        )
+        joined.assign_coords({name: (name, list(stack.positions), labels)}).to_netcdf(path)
 
 
 @hookimpl
@@ -306,5 +365,7 @@ def s2curvelet_formats() -> list[Format]:
             write_options=("nside", "nest", "width", "left_longitude"),
             columns=True,
             keeps=("unit", "frame", "missing", "log"),
+            read_stack=_read_stack,
+            write_stack=_write_stack,
         )
     ]

@@ -131,9 +131,8 @@ def _parse(file: InputFile) -> tuple[RealArray, str, bool]:
                 raise ValueError
         except ValueError:
             raise ValueError(
-                f"line {number}, {text[:60]!r}, is not l m C S with whole numbers 0 <= m <= "
-                "l, decimal "
-                "points and as many cells as the others; mend it, or start it with # if it "
+                f"line {number}, {text[:60]!r}, is not l m C S with whole numbers 0 <= m <= l, "
+                "decimal points and as many cells as the others; mend it, or start it with # if it "
                 "is a comment"
             ) from None
     if not rows:

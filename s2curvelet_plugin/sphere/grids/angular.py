@@ -1,6 +1,7 @@
 """The angular map of light probes: a disc whose radius is the angle from the view's centre."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import ducc0
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
 from .. import harmonics
-from .rings import HarmonicGrid, Rings, real_fields
+from .rings import HarmonicGrid, Rings, by_field, joined, real_fields
 from .rows import Rows
+
+# The pixels by which `map_coordinates` continues the edges of an image.
+_SCIPY_PADDING = 12
 
 
 @dataclass(frozen=True)
@@ -83,38 +87,64 @@ class Angular(HarmonicGrid):
     def from_rings(self, values: Array, threads: int) -> Array:
         return np.where(self.pixel_areas() > 0, values[self._even.locate(*self.positions())], 0)
 
-    def integrate(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
-        _refuse_spin(spin)
-        even = self._even  # each of its pixels takes what `from_rings` spreads from it
-        totals = np.zeros(even.shape, dtype=pixels.dtype)
-        np.add.at(totals.reshape(-1), even.locate(*self.positions()), pixels * self.pixel_areas())
-        return even.integrate(totals / even.pixel_areas(), L, 0, threads)
-
-    def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
-        """Interpolate onto an even grid that is twice as fine, and integrate there."""
-        from scipy.ndimage import map_coordinates
-
-        _refuse_spin(spin)
-        # Captions and the dark edge must not leak in, so the rim is continued outward.
-        angle, bearing = self._polar()
-        row, column = np.rint(self._position(np.array(self._rim), bearing)).astype(int)
-        disc = np.where(angle < np.pi * (1 - 1 / self.size), pixels, pixels[row, column])
-        where = self._position(*self._seen_at(*self._even.positions()))
-        return self._even.analyse(map_coordinates(disc, where, mode="nearest"), L, 0, threads)
+    def _general(self, L: int, threads: int) -> dict[str, Any]:
+        """Return the keywords of ducc0's transforms at the centres of the pixels in the disc."""
+        points = np.stack([each[self.pixel_areas() > 0] for each in self.positions()], axis=-1)
+        return {"loc": points, "spin": 0, "lmax": L - 1, "epsilon": 1e-12, "nthreads": threads}
 
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         _refuse_spin(spin)
-        inside, alm = self.pixel_areas() > 0, harmonics.to_alm(flm, 0, reality)
-        points = np.stack([each[inside] for each in self.positions()], axis=-1)
-        values = np.empty(len(points), dtype=float if reality else complex)
-        options = {"spin": 0, "lmax": harmonics.band_limit(flm) - 1, "epsilon": 1e-12}
-        for rows, maps in real_fields(values, 0):
-            maps[...] = ducc0.sht.synthesis_general(
-                alm=alm[rows], loc=points, nthreads=threads, **options
-            )
-        pixels = np.zeros(self.shape, dtype=values.dtype)
-        pixels[inside] = values
+        options = self._general(harmonics.band_limit(flm), threads)
+        pixels = np.zeros(self.shape, dtype=float if reality else complex)
+        for alm, (_, maps) in zip(by_field(flm, 0, reality), real_fields(pixels, 0), strict=True):
+            maps[:, self.pixel_areas() > 0] = ducc0.sht.synthesis_general(alm=alm, **options)
         return pixels
+
+    def integrate(
+        self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True
+    ) -> ComplexArray:
+        _refuse_spin(spin)
+        areas, options = self.pixel_areas(), self._general(L, threads)
+        fields = real_fields((pixels * areas if by_area else pixels)[areas > 0], 0)
+        return joined([ducc0.sht.adjoint_synthesis_general(map=m, **options) for _, m in fields], 0)
+
+    def _sources(self) -> IntArray:
+        """Return the pixel that stands in for each: the rim is continued outward.
+
+        So captions and the dark edge do not leak in.
+        """
+        angle, bearing = self._polar()
+        row, column = np.rint(self._position(np.array(self._rim), bearing)).astype(int)
+        own = np.arange(angle.size).reshape(self.shape)
+        return np.where(angle < np.pi * (1 - 1 / self.size), own, own[row, column])
+
+    def _on_even(self) -> Array:
+        """Return the fractional row and column of each pixel of the even grid."""
+        return self._position(*self._seen_at(*self._even.positions()))
+
+    def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
+        """Interpolate by cubic splines onto an even grid twice as fine, and integrate there."""
+        from scipy.ndimage import map_coordinates
+
+        _refuse_spin(spin)
+        even = map_coordinates(pixels.reshape(-1)[self._sources()], self._on_even(), mode="nearest")
+        return self._even.analyse(even, L, 0, threads)
+
+    def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        """The splines are B P x Pᵀ Bᵀ, for SciPy's padded prefilter P and cubic B-splines B."""
+        from scipy.interpolate import BSpline
+        from scipy.ndimage import spline_filter1d
+
+        _refuse_spin(spin)
+        values = self._even.analyse_adjoint(flm, 0, reality, threads).reshape(-1, 1)
+        padded = np.pad(np.eye(self.size), ((_SCIPY_PADDING,) * 2, (0, 0)), "edge")
+        prefilter = spline_filter1d(padded, axis=0, mode="nearest")
+        knots = np.arange(-2.0, len(padded) + 2) - _SCIPY_PADDING
+        down, across = (BSpline.design_matrix(x.ravel(), knots, 3) for x in self._on_even())
+        disc = prefilter.T @ (down.T @ across.multiply(values)).toarray() @ prefilter
+        pixels = np.zeros(disc.size, dtype=disc.dtype)
+        np.add.at(pixels, self._sources(), disc)
+        return pixels.reshape(self.shape)
 
 
 def _refuse_spin(spin: int) -> None:

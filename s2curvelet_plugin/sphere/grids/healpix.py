@@ -15,7 +15,7 @@ from ..._support.parallel import thread_map
 from .. import harmonics
 from . import healpix_fit
 from .healpix_gram import gram
-from .rings import HarmonicGrid, Rings, q_plus_iu, real_fields
+from .rings import HarmonicGrid, Rings, by_field, joined, q_plus_iu, real_fields
 
 # Pixels reordered at a time: their indices stay in the cache.
 _REORDER_CHUNK = 1 << 16
@@ -62,6 +62,10 @@ class Healpix(HarmonicGrid):
     @property
     def max_L(self) -> int:
         return 3 * self.nside
+
+    @property
+    def linear_L(self) -> int:
+        return 5 * self.nside // 2
 
     def _base(self, nest: bool) -> Any:
         return ducc0.healpix.Healpix_Base(self.nside, "NEST" if nest else "RING")
@@ -135,15 +139,13 @@ class Healpix(HarmonicGrid):
                 healpix_fit.fit(maps, rings, L, abs(spin), threads)
                 for _, maps in real_fields(ring_ordered, spin)
             ]
-        return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+        return joined(alm, spin)
 
     def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         """The fit is G⁻¹YᴴA with a symmetric G, so its adjoint is AYG⁻¹."""
-        alm, rings = harmonics.to_alm(flm, spin, reality), self.rings()
-        for rows in [slice(None)] if spin else [slice(i, i + 1) for i in range(len(alm))]:
-            alm[rows] = healpix_fit.solve(alm[rows], rings, abs(spin), threads)
-        solved = harmonics.to_flm(alm, spin) * self.pixel_areas()
-        return self.synthesise(solved, spin, reality, threads)
+        rings, fields = self.rings(), by_field(flm, spin, reality)
+        solved = joined([healpix_fit.solve(alm, rings, abs(spin), threads) for alm in fields], spin)
+        return self.synthesise(solved * self.pixel_areas(), spin, reality, threads)
 
     def unexplained_share(self, pixels: Array, flm: ComplexArray, spin: int, threads: int) -> float:
         """Use Pythagoras, which needs no transform: a fit is orthogonal to what it leaves."""

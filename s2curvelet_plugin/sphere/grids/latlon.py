@@ -12,10 +12,10 @@ import numpy as np
 from ..._support import checks
 from ..._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from ..._support.checks import require_memory
-from .. import harmonics
+from .. import harmonics, units
 from .grid import Grid
 from .mw import band_areas, nearest_row
-from .rings import HarmonicGrid, Rings, q_plus_iu, quadrature, real_fields
+from .rings import HarmonicGrid, Quadrature, Rings, by_field, joined, q_plus_iu, real_fields
 from .rows import Rows
 
 # Coordinates count as a known rule's if they are within this share of a row, or of a column: files
@@ -87,7 +87,7 @@ class LatLon(HarmonicGrid):
 
     def __post_init__(self) -> None:
         for name in ("lat", "lon"):
-            values = checks.finite(name, getattr(self, name))
+            values = checks.finite(name, units.converted(name, getattr(self, name), "deg"))
             if values.ndim != 1 or len(values) < 2 or np.iscomplexobj(values):
                 raise ValueError(
                     f"{name} has shape {values.shape}; give two or more degrees in a row"
@@ -97,8 +97,7 @@ class LatLon(HarmonicGrid):
         if np.abs(self.lat).max() > 90 + 1e-4 or not ((steps > 0).all() or (steps < 0).all()):
             raise ValueError(
                 f"lat runs from {self.lat[0]:g} to {self.lat[-1]:g}; it must rise or fall "
-                "steadily, "
-                "within -90 to 90 degrees"
+                "steadily, within -90 to 90 degrees"
             )
         _ = self._layout
 
@@ -111,15 +110,12 @@ class LatLon(HarmonicGrid):
             ((np.abs(t - theta).max(), r, t, L) for r, t, L in _rules(len(theta))),
             key=lambda each: each[0],
         )
+        phi0 = math.radians(self.lon[0] % 360)
         if misfit > _TOLERANCE * np.pi / len(theta):
             gap = np.diff(np.r_[-theta[0], theta, 2 * np.pi - theta[-1]]).max()
             L = max(math.floor(_DEGREES_PER_GAP * np.pi / gap), 1)
-            return _Layout(
-                Rings.regular(theta, count, math.radians(self.lon[0] % 360)), None, L, rows, columns
-            )
-        return _Layout(
-            Rings.regular(nodes, count, math.radians(self.lon[0] % 360)), rule, L, rows, columns
-        )
+            return _Layout(Rings.regular(theta, count, phi0), None, L, rows, columns)
+        return _Layout(Rings.regular(nodes, count, phi0), rule, L, rows, columns)
 
     def __str__(self) -> str:
         names = {
@@ -195,35 +191,53 @@ class LatLon(HarmonicGrid):
         whole[self._layout.rows, 0] += pixels[:, count:].sum(axis=1)
         return whole.reshape(-1)
 
+    def _rule(self, L: int) -> Quadrature | None:
+        """Return the quadrature that is exact below L, if the rows have one."""
+        rings, name, exact_L = self._layout[:3]
+        is_exact = name and exact_L >= L
+        return (
+            Quadrature(str(name), exact_L, self._whole_shape, rings.phi0[0]) if is_exact else None
+        )
+
+    def _ring_weights(self) -> RealArray:
+        """Return the area of a pixel on each ring, once a repeated column is merged."""
+        return band_areas(self.rings().theta, self._whole_shape[1])[:, 0].copy()
+
+    def _solved(self, sums: list[ComplexArray], spin: int, threads: int) -> ComplexArray:
+        """Apply the inverse of the normal equations' matrix to the `alm` of each real field."""
+        rings, areas = self.rings(), self._ring_weights()
+        fits = [rings.solve(each, areas, abs(spin), threads, _MAX_ITERATIONS) for each in sums]
+        if not all(converged for _, converged in fits):
+            checks.warn(
+                f"the fit at L={harmonics.alm_band_limit(sums[0])} did not converge on these rows, "
+                f"so the highest degrees are uncertain; L={self.default_L} converges. No pixel is "
+                "lost",
+                checks.ConvergenceWarning,
+            )
+        return joined([alm for alm, _ in fits], spin)
+
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Integrate exactly where the rows allow it, and else fit by least squares."""
-        rings, rule, exact_L = self._layout[:3]
         require_memory(48 * math.prod(self._whole_shape), f"the grid {self}", "use a coarser one")
         whole, kept = self.to_rings(pixels, threads).reshape(self._whole_shape), min(L, self.max_L)
         whole[:, 0] /= 1 + len(self.lon) - whole.shape[1]
         if abs(spin) >= kept:
             raise ValueError(f"spin={spin} is more than the grid {self} holds; use a finer one")
-        if rule and kept <= exact_L:
-            flm = quadrature(whole, rule, exact_L, kept, spin, rings.phi0[0], threads)
-            return harmonics.resize(flm, L)
-        areas = band_areas(rings.theta, whole.shape[1])[:, 0].copy()
-        fits = [
-            rings.solve(
-                rings.summed(maps, areas, kept, abs(spin), threads),
-                areas,
-                abs(spin),
-                threads,
-                _MAX_ITERATIONS,
-            )
-            for _, maps in real_fields(q_plus_iu(whole.reshape(-1), spin), spin)
-        ]
-        if not all(converged for _, converged in fits):
-            checks.warn(
-                f"the fit at L={L} did not converge on these rows, so the highest degrees are "
-                f"uncertain; L={self.default_L} converges. No pixel is lost",
-                checks.ConvergenceWarning,
-            )
-        return harmonics.resize(harmonics.to_flm(np.concatenate([alm for alm, _ in fits]), spin), L)
+        if rule := self._rule(kept):
+            return harmonics.resize(rule.analyse(whole, kept, spin, threads), L)
+        rings, areas = self.rings(), self._ring_weights()
+        fields = real_fields(q_plus_iu(whole.reshape(-1), spin), spin)
+        sums = [rings.summed(maps, areas, kept, abs(spin), threads) for _, maps in fields]
+        return harmonics.resize(self._solved(sums, spin, threads), L)
+
+    def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        if rule := self._rule(harmonics.band_limit(flm)):
+            pixels = self.from_rings(rule.adjoint(flm, spin, reality, threads), threads)
+        else:
+            solved = self._solved(by_field(flm, spin, reality), spin, threads)
+            pixels = self.synthesise(solved, spin, reality, threads)
+            pixels *= self._ring_weights()[self._layout.rows, None]
+        return pixels / np.bincount(self._layout.columns)[self._layout.columns]
 
 
 def grid_at(lat: RealArray, lon: RealArray) -> HarmonicGrid:

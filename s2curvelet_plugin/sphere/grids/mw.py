@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import ducc0
 import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
 from .. import harmonics
-from .rings import HarmonicGrid, Rings, q_plus_iu, real_fields
+from .rings import HarmonicGrid, Quadrature, Rings
 
 SAMPLINGS = ("mw", "mwss")
 
@@ -117,14 +116,8 @@ class McEwenWiaux(HarmonicGrid):
         return flm if L == self.L else harmonics.resize(flm, L)
 
     def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
-        alm = harmonics.to_alm(harmonics.resize(flm, self.L), spin, reality)
-        pixels = np.empty(self.shape, dtype=float if reality else complex)
-        options = {"lmax": self.L - 1, "geometry": "MW" if self.sampling == "mw" else "CC"}
-        for rows, maps in real_fields(pixels, spin):
-            ducc0.sht.adjoint_analysis_2d(
-                alm=alm[rows], map=maps, spin=abs(spin), nthreads=threads, **options
-            )
-        return q_plus_iu(pixels, spin)
+        rule = Quadrature("MW" if self.sampling == "mw" else "CC", self.L, self.shape, 0.0)
+        return rule.adjoint(flm, spin, reality, threads)
 
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         if harmonics.band_limit(flm) != self.L or (spin == 0 and not reality):

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import ducc0
 import numpy as np
@@ -111,29 +111,51 @@ def real_fields(pixels: Array, spin: int) -> Iterator[tuple[slice, Array]]:
         yield rows, maps[rows]
 
 
+def by_field(flm: ComplexArray, spin: int, reality: bool) -> list[ComplexArray]:
+    """Return the `alm` of each of the `real_fields`."""
+    alm = harmonics.to_alm(flm, spin, reality)
+    return [alm] if spin else list(alm[:, None])
+
+
+def joined(alm: list[ComplexArray], spin: int) -> ComplexArray:
+    """Invert `by_field`."""
+    return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+
+
 def q_plus_iu(pixels: Array, spin: int) -> Array:
     """Convert between a signal's pixels and Q + iU, which at negative spin is their conjugate."""
     return pixels.conj() if spin < 0 else pixels
 
 
-def quadrature(
-    pixels: Array, rule: str, exact_L: int, L: int, spin: int, phi0: float, threads: int
-) -> ComplexArray:
-    """Return the `flm` below L of a rectangular map, by a rule that is exact to `exact_L`."""
-    options = {
-        "lmax": exact_L - 1,
-        "mmax": L - 1,
-        "geometry": rule,
-        "phi0": phi0,
-        "nthreads": threads,
-    }
-    alm = [
-        ducc0.sht.analysis_2d(map=maps, spin=abs(spin), **options)
-        for _, maps in real_fields(q_plus_iu(pixels, spin), spin)
-    ]
-    m = np.arange(L)
-    below = np.repeat(m * (2 * exact_L - 1 - m) // 2, L - m) + harmonics.alm_degrees(L)
-    return harmonics.to_flm(np.concatenate(alm)[:, below], spin)
+class Quadrature(NamedTuple):
+    """One of ducc0's rules for a rectangular map, which is exact up to a band-limit."""
+
+    name: str
+    exact_L: int
+    shape: tuple[int, int]
+    phi0: float
+
+    def _options(self, L: int, spin: int, threads: int) -> tuple[dict[str, Any], IntArray]:
+        """Return ducc0's keywords, and where its `alm` has the degrees below L."""
+        m, limits = np.arange(L), {"lmax": self.exact_L - 1, "mmax": L - 1, "spin": abs(spin)}
+        below = np.repeat(m * (2 * self.exact_L - 1 - m) // 2, L - m) + harmonics.alm_degrees(L)
+        return {"geometry": self.name, "phi0": self.phi0, "nthreads": threads, **limits}, below
+
+    def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
+        """Return the `flm` below L."""
+        options, below = self._options(L, spin, threads)
+        fields = real_fields(q_plus_iu(pixels, spin), spin)
+        return joined([ducc0.sht.analysis_2d(map=m, **options)[:, below] for _, m in fields], spin)
+
+    def adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        """Return the adjoint of `analyse`."""
+        options, below = self._options(harmonics.band_limit(flm), spin, threads)
+        alm = np.zeros((2 - reality, below[-1] + self.exact_L - options["mmax"]), dtype=complex)
+        alm[:, below] = harmonics.to_alm(flm, spin, reality)
+        pixels = np.empty(self.shape, dtype=float if reality else complex)
+        for rows, maps in real_fields(pixels, spin):
+            ducc0.sht.adjoint_analysis_2d(alm=alm[rows], map=maps, **options)
+        return q_plus_iu(pixels, spin)
 
 
 class HarmonicGrid(Grid):
@@ -143,9 +165,19 @@ class HarmonicGrid(Grid):
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Return the `flm` of a map with no missing pixel."""
 
+    @abstractmethod
     def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
-        """Return the adjoint of `analyse`, for plain sums over the pixels and over `flm`."""
-        raise NotImplementedError
+        """Return the adjoint of `analyse` up to `linear_L`, for plain sums on both sides."""
+
+    @property
+    def linear_L(self) -> int:
+        """The band-limit up to which `analyse` holds every degree, and any fit converges."""
+        return self.default_L
+
+    @property
+    def is_interpolated(self) -> bool:
+        """Whether the analysis smooths the pixels, so that no formula gives its noise."""
+        return False
 
     @abstractmethod
     def rings(self) -> Rings:
@@ -171,6 +203,10 @@ class HarmonicGrid(Grid):
     def areas(self) -> RealArray:
         return np.broadcast_to(self.pixel_areas(), self.shape)
 
+    def area_divisors(self) -> RealArray:
+        """Return `pixel_areas()`, with 1 for the pixels that are off the sphere."""
+        return np.where((areas := self.pixel_areas()) > 0, areas, 1)
+
     def smooth(self, values: Array, steps: int = 1) -> RealArray:
         from scipy.ndimage import convolve1d
 
@@ -180,15 +216,17 @@ class HarmonicGrid(Grid):
                 convolve1d(out, np.array([1, 4, 1]) / 6, axis, out, mode)
         return out
 
-    def integrate(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
-        """Return the adjoint of `synthesise`, applied to a map times the areas of its pixels."""
+    def integrate(
+        self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True
+    ) -> ComplexArray:
+        """Return the adjoint of `synthesise`, applied to a map times any areas of its pixels."""
         rings, values = self.rings(), q_plus_iu(self.to_rings(pixels, threads), spin)
-        areas = self.ring_areas().copy()
+        areas = self.ring_areas().copy() if by_area else np.ones(len(rings.theta))
         alm = [
             rings.summed(maps, areas, L, abs(spin), threads)
             for _, maps in real_fields(values, spin)
         ]
-        return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+        return joined(alm, spin)
 
     def ring_areas(self) -> RealArray:
         """Return the area of a pixel on each of `rings()`."""

@@ -9,7 +9,7 @@ from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
 from ..._support.checks import require_memory
 from .. import harmonics
 from .mw import band_areas, nearest_row
-from .rings import HarmonicGrid, Rings, quadrature
+from .rings import HarmonicGrid, Quadrature, Rings
 
 _SPACINGS = {
     "latitude": "equirectangular",
@@ -84,31 +84,51 @@ class Rows(HarmonicGrid):
         column = np.rint((phi - self._first_phi) * self.columns / (2 * np.pi)).astype(int)
         return nearest_row(self.theta, theta) * self.columns + column % self.columns
 
+    @property
+    def is_interpolated(self) -> bool:
+        return self.spacing == "sine"
+
+    @property
+    def _rule(self) -> Quadrature:
+        """The quadrature of the rows or, if they are even in sine, of twice as many even ones."""
+        rows, has_poles = self.rows * (1 + self.is_interpolated), self.spacing == "poles"
+        name = "CC" if has_poles else "F1"
+        return Quadrature(name, rows - has_poles, (rows, self.columns), self._first_phi)
+
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Integrate exactly up to the grid's own limit and cut afterwards, so nothing aliases."""
-        if self.spacing == "sine":
-            even = Rows(2 * self.rows, self.columns, self.left)
-            return even.analyse(self._onto(even, pixels, spin), L, spin, threads)
-        exact_L, kept = self.rows - (self.spacing == "poles"), min(L, self.default_L)
-        if abs(spin) >= kept:
+        if abs(spin) >= (kept := min(L, self._rule.exact_L, (self.columns + 1) // 2)):
             raise ValueError(f"spin={spin} is more than the grid {self} holds; use a finer one")
-        rule = "CC" if self.spacing == "poles" else "F1"
-        return harmonics.resize(
-            quadrature(pixels, rule, exact_L, kept, spin, self._first_phi, threads), L
-        )
+        if self.is_interpolated:
+            modes = np.fft.fft(pixels, axis=1)
+            modes = self._spline(np.vstack([modes, modes[::-1] * self._signs(spin)]))
+            pixels = _from_modes(modes, not np.iscomplexobj(pixels))
+        return harmonics.resize(self._rule.analyse(pixels, kept, spin, threads), L)
 
-    def _onto(self, even: "Rows", pixels: Array, spin: int) -> Array:
-        """Interpolate along whole meridians, through the poles.
+    def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
+        pixels = self._rule.adjoint(flm, spin, reality, threads)
+        if not self.is_interpolated:
+            return pixels
+        near, far = np.split(self._spline(np.eye(2 * self.rows)).T @ np.fft.fft(pixels, axis=1), 2)
+        return _from_modes(near + far[::-1] * self._signs(spin), reality)
+
+    def _signs(self, spin: int) -> RealArray:
+        """Return what continues each Fourier mode of a row through a pole."""
+        return (-1.0) ** (np.rint(np.fft.fftfreq(self.columns) * self.columns) + spin)
+
+    def _spline(self, values: Array) -> Array:
+        """Interpolate along whole meridians, through the poles, onto the rows of `_rule`.
 
         Rows uniform in sine latitude are so sparse near the poles that a least-squares fit of the
         harmonics would be unstable above L ≈ 3√rows.
         """
         from scipy.interpolate import CubicSpline
 
-        modes = np.fft.fft(pixels, axis=1)
-        m = np.rint(np.fft.fftfreq(self.columns) * self.columns)
-        beyond = modes[::-1] * (-1.0) ** (m + spin)
         circle = np.r_[self.theta, 2 * np.pi - self.theta[::-1], 2 * np.pi + self.theta[0]]
-        spline = CubicSpline(circle, np.vstack([modes, beyond, modes[:1]]), bc_type="periodic")
-        values = np.fft.ifft(spline(even.theta), axis=1)
-        return np.ascontiguousarray(values if np.iscomplexobj(pixels) else values.real)
+        spline = CubicSpline(circle, np.vstack([values, values[:1]]), bc_type="periodic")
+        return spline(Rows(2 * self.rows, self.columns).theta)
+
+
+def _from_modes(modes: ComplexArray, reality: bool) -> Array:
+    values = np.fft.ifft(modes, axis=1)
+    return np.ascontiguousarray(values.real if reality else values)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
@@ -18,6 +17,7 @@ from ...fields import field_pair, pick, single_field
 from ..real_harmonics import place, real_alm
 from . import fitsfile
 from .fitsfile import Hdu
+from .stacks import fits_format
 
 
 def is_alm(unit: Hdu) -> bool:
@@ -85,7 +85,7 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     return Content(harmonics.to_flm(alm, spin), None, metadata, found, assumed)
 
 
-def _write(path: Path, output: Output) -> None:
+def _units(output: Output) -> list[Hdu]:
     layers = sorted(output.each(), key=lambda each: abs(each.spin))
     if [bool(each.spin) for each in layers] not in ([False], [True], [False, True]):
         output.only_layer("alm")
@@ -110,21 +110,17 @@ def _write(path: Path, output: Output) -> None:
         units.append(fitsfile.table([*columns]))
         cards = {"MAX-LPOL": L - 1, "MAX-MPOL": mmax, "COORDSYS": output.metadata.frame}
         fitsfile.set_cards(units[-1], own.details.get("cards", []), cards | {"EXTNAME": None})
-    fitsfile.save(path, units, output.metadata)
+    return units
 
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
-    recognise = fitsfile.starts_with(is_alm)
-    return [
-        Format(
-            "alm",
-            fitsfile.SUFFIXES,
-            recognise,
-            _read,
-            _write,
-            read_options=("field", "hdu"),
-            columns=True,
-            keeps=("unit", "frame", "log"),
-        )
-    ]
+    form = fits_format(
+        "alm",
+        _units,
+        recognise=fitsfile.starts_with(is_alm),
+        read=_read,
+        read_options=("field", "hdu"),
+        keeps=("unit", "frame", "log"),
+    )
+    return [form]

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
 from astropy.io import fits
@@ -22,10 +22,8 @@ from ...contract import InputFile
 from ...fields import pick
 
 Hdu: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
+_Result = TypeVar("_Result")
 
-SUFFIXES = (".fits", ".fit", ".fts")
-# What every FITS format of maps can hold.
-TRAITS: dict[str, Any] = {"columns": True, "keeps": ("unit", "frame", "missing", "log")}
 _BLOCK = 2880
 # 360,000 cards: a longer header has lost its END.
 _MAX_HEADER_BLOCKS = 10_000
@@ -111,6 +109,18 @@ def open_fits(file: InputFile) -> Iterator[fits.HDUList]:
             yield units
 
 
+def once(file: InputFile, work: Callable[..., _Result], *arguments: object) -> _Result:
+    """Return `work(file, *arguments)`, which is done once for all the maps read from a file."""
+    done = file.opened(_memory)
+    if (key := (work, *arguments)) not in done:
+        done[key] = work(file, *arguments)
+    return done[key]
+
+
+def _memory(file: InputFile) -> contextlib.nullcontext[dict[object, Any]]:
+    return contextlib.nullcontext({})
+
+
 def is_fits(file: InputFile) -> bool:
     """Say whether a file begins as FITS does."""
     return file.start[:9].upper() == b"SIMPLE  ="
@@ -149,8 +159,8 @@ def other_units(units: fits.HDUList, read: Iterable[Hdu]) -> tuple[str, ...]:
     """Describe the units that hold data and were not read."""
     used = set(map(id, read))
     return tuple(
-        "extension "
-        f"{number}{f' ({name})' if (name := card('EXTNAME', unit.header)) else ''}: --hdu {number}"
+        f"extension {number}{f' ({name})' if (name := card('EXTNAME', unit.header)) else ''}: "
+        f"--hdu {number}"
         for number, unit in enumerate(units)
         if _has_data(unit) and id(unit) not in used
     )
@@ -220,10 +230,8 @@ def keep_cards(header: fits.Header) -> list[str]:
 
 def metadata_of(units: fits.HDUList, unit: Hdu, **details: object) -> Metadata:
     """Return what any FITS unit says, with its cards and the primary unit's among the details."""
-    cards, primary = (
-        keep_cards(unit.header),
-        [] if unit is units[0] else keep_cards(units[0].header),
-    )
+    cards = keep_cards(unit.header)
+    primary = [] if unit is units[0] else keep_cards(units[0].header)
     return Metadata(
         unit=card("BUNIT", unit.header),
         frame=coordinate_system(unit.header, units[0].header),
@@ -254,19 +262,18 @@ def set_cards(
                 header[key] = value
 
 
-def save(path: Path, units: list[Hdu], metadata: Metadata) -> None:
-    """Write units to a file, with the header entries that were added since it was read."""
-    added = metadata.recorded()
-    if clash := [
-        key for key in added if _STRUCTURAL.fullmatch(key.upper()) or key.upper() in _RESERVED
-    ]:
-        raise ValueError(f"header entry {clash[0]} would change what the file means; leave it out")
-    for unit in units[: not units[0].header["NAXIS"]]:  # the cards of the data say it now
-        set_cards(unit, [], dict.fromkeys(["BUNIT", *added]))
-    for unit in units[not units[0].header["NAXIS"] :]:
-        set_cards(
-            unit, [], {k: ascii_text(v) if isinstance(v, str) else v for k, v in added.items()}
-        )
+def recorded(units: list[Hdu], metadata: Metadata) -> list[Hdu]:
+    """Give units the header entries that were added since their file was read, and return them."""
+    added = {k: ascii_text(v) if isinstance(v, str) else v for k, v in metadata.recorded().items()}
+    for key in (k for k in added if _STRUCTURAL.fullmatch(k.upper()) or k.upper() in _RESERVED):
+        raise ValueError(f"header entry {key} would change what the file means; leave it out")
+    for unit in units:  # where the first has no data, the cards of the data say it now
+        set_cards(unit, [], added if unit.header["NAXIS"] else dict.fromkeys(["BUNIT", *added]))
+    return units
+
+
+def save(path: Path, units: list[Hdu]) -> None:
+    """Write units to a file."""
     with _lenient(), path.open("wb") as file:
         fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
 

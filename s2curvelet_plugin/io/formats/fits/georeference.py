@@ -40,8 +40,7 @@ def centres(header: fits.Header, rows: int, columns: int) -> tuple[RealArray, Re
         card = next((key for key in _TURNING if numbers.get(key)), "CDELT2")
         raise ValueError(
             f"by its card {card} = {own.get(card)}, its rows are not circles of latitude; "
-            "reproject "
-            "it or, if they are meant to be and span the sphere, say so with projection "
+            "reproject it or, if they are meant to be and span the sphere, say so with projection "
             "(--projection)"
         )
     return lat[:, 0], np.unwrap(lon[:, 0], period=360)

@@ -1,7 +1,7 @@
 """HEALPix maps in FITS: tables of the whole or a partial sky, and bare 1-D images."""
 
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.io import fits
@@ -20,6 +20,7 @@ from ... import stokes
 from ...contract import Content, Format, InputFile, Output
 from . import fitsfile
 from .fitsfile import Hdu, card, word
+from .stacks import fits_format
 
 _INDEX_NAMES = ("PIXEL", "PIX", "IPIX", "HPIX", "HPX", "HEALPIX", "PIXEL_ID", "PIXNUM", "INDEX")
 _RELATIVES = ("healpix", "healpix-image", "multi-order")
@@ -86,37 +87,43 @@ def table_metadata(units: fits.HDUList, unit: Hdu) -> Metadata:
     )
 
 
-def read_columns(content: Content, unit: Hdu, index: str | None, options: ReadOptions) -> None:
-    """Set the content's values, flat, from the table's columns other than the `index`."""
-    names = [name for name in unit.columns.names if name != index]
-    known, spin = content.metadata, options.get("spin", 0)
-    if not names:
+def _columns(file: InputFile, index: str | None) -> tuple[Metadata, str]:
+    """Return what holds for all the columns other than the `index`, and their list for `info`."""
+    units, unit = fitsfile.first_unit(file)
+    if not (columns := [column for column in unit.columns if column.name != index]):
         raise ValueError("its table has no column of values; give a HEALPix map")
+    names = tuple(column.name for column in columns)
+    known = replace(table_metadata(units, unit), components=stokes.components_among(names))
+    labels = (f"{column.name} [{column.unit}]".removesuffix(" [None]") for column in columns)
+    return replace(known, fields=names), ", ".join(labels)
+
+
+def read_columns(file: InputFile, index: str | None, options: ReadOptions) -> Content:
+    """Return a table's flat values, with no grid yet, from its columns other than the `index`."""
+    (known, listing), unit = fitsfile.once(file, _columns, index), fitsfile.first_unit(file)[1]
+    names, spin = list(known.fields), options.get("spin", 0)
     chosen = [unit.columns[names[i]] for i in stokes.choose_columns(names, options)]
     raw = [unit.data[column.name] for column in chosen]
     values = [
         marked_values(data, column.name, [known.details["bad_data"], _null(column)])
         for data, column in zip(raw, chosen, strict=True)
     ]
-    content.metadata = replace(
+    metadata = replace(
         known,
         columns=tuple(column.name for column in chosen),
-        fields=tuple(names),
-        components=stokes.components_among(names),
         unit=(chosen[0].unit or "").strip() or known.unit,
         dtype=np.result_type(*raw).name,
         details={**known.details, "per_row": raw[0][0].size},
     )
     if spin and len({(column.unit or "").strip() for column in chosen}) > 1:
         raise ValueError(f"Q and U are in {chosen[0].unit} and {chosen[1].unit}; make them agree")
-    labels = (f"{name} [{unit.columns[name].unit}]".removesuffix(" [None]") for name in names)
-    content.found |= {"columns": ", ".join(labels), "read": ", ".join(content.metadata.columns)}
+    found = {"columns": listing, "read": ", ".join(metadata.columns)}
+    content = Content(values[0], None, metadata, found)
     if options.get("field") is None and not spin and len(names) > 1:
         content.assumed.append("the first column is the one wanted (field chooses another)")
     if spin:
         stokes.combine(content, values[0], values[1], options)
-    else:
-        content.values = values[0]
+    return content
 
 
 def _null(column: fits.Column) -> float | None:
@@ -126,9 +133,12 @@ def _null(column: fits.Column) -> float | None:
     return column.null * (column.bscale or 1) + (column.bzero or 0)
 
 
-def _index_column(unit: Hdu, headers: list[fits.Header]) -> str | None:
+def _index_column(file: InputFile) -> str | None:
     """Return the name of the column of pixel numbers, if the table has one."""
-    names = unit.columns.names
+    units, unit = fitsfile.first_unit(file)
+    if fitsfile.is_spectrum(unit):
+        raise ValueError("it is a power spectrum, not a map; give a map or its harmonics")
+    names, headers = unit.columns.names, [unit.header, units[0].header]
     whole = [name for name in names if unit.data[name].dtype.kind in "iu"]
     known = [name for name in names if name.upper() in _INDEX_NAMES]
     scheme, nside = word("INDXSCHM", *headers), card("NSIDE", *headers)
@@ -143,20 +153,16 @@ def _index_column(unit: Hdu, headers: list[fits.Header]) -> str | None:
 def _read_table(file: InputFile, options: ReadOptions) -> Content:
     """Read a table of the whole sky, of listed pixels, or of a run of pixels."""
     units, unit = fitsfile.first_unit(file)
-    if fitsfile.is_spectrum(unit):
-        raise ValueError("it is a power spectrum, not a map; give a map or its harmonics")
-    headers = [unit.header, units[0].header]
-    name = _index_column(unit, headers)
-    size = unit.data[unit.columns.names[0]].size
+    name, headers = fitsfile.once(file, _index_column), [unit.header, units[0].header]
+    size = unit.data.field(0).size
     first, last = (card(key, *headers) for key in ("FIRSTPIX", "LASTPIX"))
     nside = card("NSIDE", *headers)
     is_run = all(isinstance(number, int) for number in (first, last, nside))
     is_run = is_run and last - first + 1 == size < 12 * nside**2
     grid = _grid(headers, options, None if name or is_run else size)
-    metadata = table_metadata(units, unit)
-    details = {**metadata.details, "index": name or ("PIXEL" if is_run else None)}
-    content = Content(np.empty(0), grid, replace(metadata, details=details))
-    read_columns(content, unit, name, options)
+    content = read_columns(file, name, options)
+    details = {**content.metadata.details, "index": name or ("PIXEL" if is_run else None)}
+    content.grid, content.metadata = grid, replace(content.metadata, details=details)
     if name or is_run:
         index = unit.data[name].reshape(-1) if name else np.arange(first, last + 1)
         content.values = scatter(content.values, index, grid)
@@ -194,8 +200,8 @@ def stored_columns(
     return columns
 
 
-def save_table(path: Path, output: Output, unit: Hdu, cards: dict[str, object]) -> None:
-    """Write a table with the kept cards, brought up to date."""
+def table_units(output: Output, unit: Hdu, cards: dict[str, object]) -> list[Hdu]:
+    """Return the units of a table, with the kept cards, brought up to date."""
     own, grid = output.metadata.only_from(*_RELATIVES), output.grid
     kept = own.details.get("cards", [])
     cards = {"PIXTYPE": "HEALPIX", **_grid_cards(grid), **cards}
@@ -216,7 +222,7 @@ def save_table(path: Path, output: Output, unit: Hdu, cards: dict[str, object]) 
     for each, texts in ((primary, own.details.get("primary_cards", [])), (unit, kept)):
         fitsfile.set_cards(each, texts, _repeated_grid_cards(grid) | cards, only_if_present=True)
     fitsfile.set_cards(unit, [], cards)
-    fitsfile.save(path, [primary, unit], output.metadata)
+    return [primary, unit]
 
 
 def _grid_cards(grid: Healpix) -> dict[str, object]:
@@ -229,7 +235,7 @@ def _repeated_grid_cards(grid: Healpix) -> dict[str, object]:
     return {"NPIX": size, "FIRSTPIX": 0, "LASTPIX": size - 1, "RESOLUTN": order, "ORDER": order}
 
 
-def _write_table(path: Path, output: Output) -> None:
+def _as_table(output: Output) -> list[Hdu]:
     own, size = output.metadata.only_from(*_RELATIVES), output.grid.shape[0]
     present = None
     if own.details.get("index"):
@@ -245,10 +251,10 @@ def _write_table(path: Path, output: Output) -> None:
         per_row = own.details.get("per_row", 1024)
         unit = fitsfile.table(stored_columns(output), 1 if size % per_row else per_row)
         cards = {"INDXSCHM": "IMPLICIT", "OBS_NPIX": None, "FIRSTPIX": 0, "LASTPIX": size - 1}
-    save_table(path, output, unit, cards)
+    return table_units(output, unit, cards)
 
 
-def _write_image(path: Path, output: Output) -> None:
+def _as_image(output: Output) -> list[Hdu]:
     if np.iscomplexobj(output.only_layer("healpix-image")):
         raise ValueError("a FITS image holds one real map; use format='healpix'")
     ((_, values, label),) = stored_columns(output)
@@ -262,33 +268,31 @@ def _write_image(path: Path, output: Output) -> None:
     extra = {"NSIDE": grid.nside, "BUNIT": label and fitsfile.ascii_text(label), "COORDSYS": frame}
     fitsfile.set_cards(unit, [], {key: value for key, value in extra.items() if value})
     fitsfile.set_cards(unit, [], {} if label else {"BUNIT": None})
-    fitsfile.save(path, [unit], output.metadata)
+    return [unit]
 
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
+    shared: dict[str, Any] = {"grid": _choose_grid, "write_options": ("nside", "nest")}
     # Any other FITS file is taken for a table, whose reader says what is wrong with it.
-    table = Format(
+    table = fits_format(
         "healpix",
-        fitsfile.SUFFIXES,
-        fitsfile.is_fits,
-        _read_table,
-        _write_table,
-        _choose_grid,
+        _as_table,
+        recognise=fitsfile.is_fits,
+        read=_read_table,
         read_options=("field", "hdu", "nest", "nside", "polcconv"),
-        write_options=("nside", "nest"),
         generality=2,
-        **fitsfile.TRAITS,
+        **shared,
     )
-    image = replace(
-        table,
-        name="healpix-image",
+    image = fits_format(
+        "healpix-image",
+        _as_image,
         recognise=fitsfile.starts_with(lambda unit: len(unit.shape) == 1, image=True),
         read=_read_image,
-        write=_write_image,
         read_options=("hdu", "nest", "nside", "polcconv"),
         columns=False,
         generality=1,
         survives_regridding=False,  # healpy cannot open it
+        **shared,
     )
     return [table, image]

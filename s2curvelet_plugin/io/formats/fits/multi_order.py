@@ -1,7 +1,6 @@
 """Multi-order HEALPix maps, whose cells have the numbers UNIQ = 4 nside² + NESTED index."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ...contract import Content, Format, InputFile, Output
 from ...per_pixel import PER_PIXEL_UNITS
 from . import fitsfile, healpix
 from .fitsfile import Hdu
+from .stacks import fits_format
 
 # The finest cells that the standard numbers, within 64 bits.
 LAST_ORDER = 29
@@ -71,17 +71,14 @@ def flat_grid(finest: int, options: ReadOptions) -> Healpix:
 
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read a multi-order map at its finest order, or at the nside asked for."""
-    units, unit = fitsfile.first_unit(file)
+    unit = fitsfile.first_unit(file)[1]
     name = index_column(unit)
     order, index = cells(unit.data[name].reshape(-1))
     finest = 2 ** int(order.max())
     grid = flat_grid(finest, options)
-    content = Content(np.empty(0), grid, healpix.table_metadata(units, unit))
-    healpix.read_columns(content, unit, name, options)
+    content = replace(healpix.read_columns(file, name, options), grid=grid)
     depth, values = grid.nside.bit_length() - 1, content.values
-    if (
-        content.metadata.unit in PER_PIXEL_UNITS
-    ):  # a share of the total is divided among a cell's pixels
+    if content.metadata.unit in PER_PIXEL_UNITS:  # a cell's share is divided among its pixels
         np.multiply(values, 4.0 ** (order - depth), out=values, where=~Missing.find(values))
     content.values = flatten(values, order, index, depth)
     content.found["cells"] = f"{len(order)}, from nside {2 ** int(order.min())} to {finest}"
@@ -107,7 +104,7 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Healpix:
     return healpix_of(signal, options.get("nside"), True)
 
 
-def _write(path: Path, output: Output) -> None:
+def _units(output: Output) -> list[Hdu]:
     depth = output.grid.nside.bit_length() - 1
     order, index = _merge(list(output.layers.values()), depth)
     size = 4 ** (depth - order)
@@ -122,24 +119,18 @@ def _write(path: Path, output: Output) -> None:
     ]
     gone = dict.fromkeys(("NSIDE", "FIRSTPIX", "LASTPIX", "OBS_NPIX"))
     cards = {"ORDERING": "NUNIQ", "INDXSCHM": "EXPLICIT", "MOCORDER": depth, **gone}
-    healpix.save_table(path, output, fitsfile.table(columns), cards)
+    return healpix.table_units(output, fitsfile.table(columns), cards)
 
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
-    functions = (
-        fitsfile.starts_with(lambda t: index_column(t) and len(t.columns) > 1),
-        _read,
-        _write,
-        _choose_grid,
+    form = fits_format(
+        "multi-order",
+        _units,
+        recognise=fitsfile.starts_with(lambda t: index_column(t) and len(t.columns) > 1),
+        read=_read,
+        grid=_choose_grid,
+        read_options=("field", "hdu", "nside", "polcconv"),
+        write_options=("nside",),
     )
-    return [
-        Format(
-            "multi-order",
-            fitsfile.SUFFIXES,
-            *functions,
-            ("field", "hdu", "nside", "polcconv"),
-            ("nside",),
-            **fitsfile.TRAITS,
-        )
-    ]
+    return [form]

@@ -1,7 +1,5 @@
 """S2LET's MW maps in FITS: a flat column, and a card L."""
 
-from pathlib import Path
-
 import numpy as np
 from astropy.io import fits
 
@@ -13,6 +11,7 @@ from ... import stokes
 from ...contract import Content, Format, InputFile, Output
 from . import fitsfile, healpix
 from .fitsfile import Hdu
+from .stacks import fits_format
 
 
 def _is_mw(table: Hdu) -> bool:
@@ -21,10 +20,9 @@ def _is_mw(table: Hdu) -> bool:
 
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read a map on the MW or the MWSS grid, whichever its length fits."""
-    units, unit = fitsfile.first_unit(file)
+    unit = fitsfile.first_unit(file)[1]
     grids = [McEwenWiaux(fitsfile.card("L", unit.header), sampling) for sampling in SAMPLINGS]
-    content = Content(np.empty(0), None, healpix.table_metadata(units, unit))
-    healpix.read_columns(content, unit, None, options)
+    content = healpix.read_columns(file, None, options)
     for grid in grids:
         if content.values.size == np.prod(grid.shape):
             content.grid, content.values = grid, content.values.reshape(grid.shape)
@@ -39,7 +37,7 @@ def _choose_grid(signal: Signal, options: GridOptions) -> McEwenWiaux:
     return signal.grid if isinstance(signal.grid, McEwenWiaux) else McEwenWiaux(signal.L)
 
 
-def _write(path: Path, output: Output) -> None:
+def _units(output: Output) -> list[Hdu]:
     metadata, own = output.metadata, output.metadata.only_from("mw")
     unit = fitsfile.table(
         [
@@ -50,19 +48,18 @@ def _write(path: Path, output: Output) -> None:
     convention = stokes.convention_of(output)
     cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention, "BUNIT": None}
     fitsfile.set_cards(unit, own.details.get("cards", []), cards)
-    fitsfile.save(path, [fits.PrimaryHDU(), unit], output.metadata)
+    return [fits.PrimaryHDU(), unit]
 
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
-    functions = fitsfile.starts_with(_is_mw), _read, _write, _choose_grid
-    return [
-        Format(
-            "mw",
-            fitsfile.SUFFIXES,
-            *functions,
-            ("field", "hdu", "polcconv"),
-            preferred_for="mw",
-            **fitsfile.TRAITS,
-        )
-    ]
+    form = fits_format(
+        "mw",
+        _units,
+        recognise=fitsfile.starts_with(_is_mw),
+        read=_read,
+        grid=_choose_grid,
+        read_options=("field", "hdu", "polcconv"),
+        preferred_for="mw",
+    )
+    return [form]

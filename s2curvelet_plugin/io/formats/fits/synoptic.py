@@ -4,7 +4,6 @@ import json
 import math
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from ..projection import IMAGE_OPTIONS, grid_to_write
 from . import fitsfile
 from .fitsfile import Hdu, card, word
 from .georeference import centres
+from .stacks import fits_format
 
 _GEOMETRY_CARDS = re.compile(
     r"C(TYPE|RPIX|RVAL|DELT|UNIT|ROTA)\d|(CD|PC|PV)\d_|WCSNAME|LONG0|L(ON|AT)POLE"
@@ -171,18 +171,28 @@ def _stokes_names(unit: Hdu, is_sky: bool) -> list[str] | None:
     return list("IQU") if count == 3 and is_sky and not word("CTYPE3", header) else None
 
 
-def _read(file: InputFile, options: ReadOptions) -> Content:
-    """Read one plane of the file's images, or two as Q and U."""
-    (units, first), spin, assumed = fitsfile.first_unit(file), options.get("spin", 0), list[str]()
-    *stack, rows, columns = first.shape
-    check_image_size(rows, columns, math.prod(stack))
-    alike = (unit for unit in units if unit.is_image and unit.shape[-2:] == (rows, columns))
+def _planes(file: InputFile) -> tuple[list[Hdu], list[Any], list[str], Metadata]:
+    """Return the images, their planes, the planes' names by place, and what holds for all."""
+    units, first = fitsfile.first_unit(file)
+    alike = (unit for unit in units if unit.is_image and unit.shape[-2:] == first.shape[-2:])
     images = list(alike) if file.hdu is None else [first]
     planes = [(unit, at) for unit in images for at in np.ndindex(unit.shape[:-2])]
     axis = word("CTYPE1", first.header)[:4]
     frame = next((frame for frame, axes in _AXES.items() if axes[0] == axis), None)
     places = [unit.name + "".join(f"_{i}" for i in at) for unit, at in planes]
-    names = (len(images) == 1 and _stokes_names(first, bool(frame))) or places
+    names = tuple((len(images) == 1 and _stokes_names(first, bool(frame))) or places)
+    others, pair = fitsfile.other_units(units, images), stokes.components_among(names)
+    shared = Metadata(frame=frame, fields=names, components=pair, others=others)
+    return images, planes, places, shared
+
+
+def _read(file: InputFile, options: ReadOptions) -> Content:
+    """Read one plane of the file's images, or two as Q and U."""
+    (units, first), spin, assumed = fitsfile.first_unit(file), options.get("spin", 0), list[str]()
+    *stack, rows, columns = first.shape
+    check_image_size(rows, columns, math.prod(stack))
+    images, planes, places, shared = fitsfile.once(file, _planes)
+    names = list(shared.fields)
     wanted = field_pair(options) or [str(options.get("field"))]
     by_place = all(str(each).upper() in places for each in wanted)
     chosen = stokes.choose_columns(places if by_place else names, options)
@@ -200,12 +210,12 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     }
     metadata = replace(
         fitsfile.metadata_of(units, unit, **details, repeats_column=grid.shape[1] < columns),
-        frame=frame,
+        frame=shared.frame,
         dtype=maps[0].dtype.name,
         fields=tuple(names) if len(names) > 1 else (),
         columns=tuple(names[i] for i in chosen) if len(names) > 1 else (),
-        components=stokes.components_among(names),
-        others=fitsfile.other_units(units, images),
+        components=shared.components,
+        others=shared.others,
     )
     found = (
         {"planes": ", ".join(names), "read": ", ".join(metadata.columns)} if len(names) > 1 else {}
@@ -234,13 +244,8 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
 
 def _geometry_cards(grid: Rows, metadata: Metadata) -> dict[str, Any]:
     """Return the standard's description of a map whose first row is the southernmost."""
-    code, axes = (
-        "CEA" if grid.spacing == "sine" else "CAR",
-        _AXES.get(
-            metadata.frame or "",
-            ("CRLN", "CRLT") if _is_solar(metadata.header) else ("XLON", "XLAT"),
-        ),
-    )
+    plain = ("CRLN", "CRLT") if _is_solar(metadata.header) else ("XLON", "XLAT")
+    code, axes = "CEA" if grid.spacing == "sine" else "CAR", _AXES.get(metadata.frame or "", plain)
     height = 360 / math.pi if grid.spacing == "sine" else 180
     return {
         "CTYPE1": f"{axes[0]}-{code}",
@@ -256,7 +261,7 @@ def _geometry_cards(grid: Rows, metadata: Metadata) -> dict[str, Any]:
     }
 
 
-def _write(path: Path, output: Output) -> None:
+def _units(output: Output) -> list[Hdu]:
     own = output.metadata.only_from("synoptic")
     same = _listed(output.grid).items() <= (own.details.get("grid") or {}).items()
     kept = own.details.get("cards", [])
@@ -271,15 +276,8 @@ def _write(path: Path, output: Output) -> None:
         values = np.where(Missing.find(values), np.nan, values)[::down, ::across]
         if same and own.details["repeats_column"]:
             values = np.hstack([values, values[:, :1]])
-        planes.append(
-            (
-                name,
-                fitsfile.as_stored(
-                    np.ascontiguousarray(values), source.only_from("synoptic").dtype
-                ),
-                source.unit,
-            )
-        )
+        dtype = source.only_from("synoptic").dtype
+        planes.append((name, fitsfile.as_stored(np.ascontiguousarray(values), dtype), source.unit))
     names, maps, labels = zip(*planes, strict=True)
     if own.details.get("stack") and names == own.fields and len(set(labels)) == 1:
         planes = [(names[0], np.reshape(maps, (*own.details["stack"], *maps[0].shape)), labels[0])]
@@ -290,23 +288,19 @@ def _write(path: Path, output: Output) -> None:
         fitsfile.set_cards(
             units[-1], kept, cards | named | {"BUNIT": fitsfile.ascii_text(label or "") or None}
         )
-    fitsfile.save(path, units, output.metadata)
+    return units
 
 
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
-    recognise = fitsfile.starts_with(lambda unit: len(unit.shape) > 1, image=True)
-    taken = ("field", "hdu", "projection", "left_longitude", "polcconv"), IMAGE_OPTIONS
-    return [
-        Format(
-            "synoptic",
-            fitsfile.SUFFIXES,
-            recognise,
-            _read,
-            _write,
-            _choose_grid,
-            *taken,
-            generality=1,
-            **fitsfile.TRAITS,
-        )
-    ]
+    form = fits_format(
+        "synoptic",
+        _units,
+        recognise=fitsfile.starts_with(lambda unit: len(unit.shape) > 1, image=True),
+        read=_read,
+        grid=_choose_grid,
+        read_options=("field", "hdu", "projection", "left_longitude", "polcconv"),
+        write_options=IMAGE_OPTIONS,
+        generality=1,
+    )
+    return [form]

@@ -1,1 +1,0 @@
-"""What curvelets are for. These use the public API alone, as a user's own code would."""

@@ -1,0 +1,132 @@
+"""One run of a task: its files, and the ways to read and write them that all tasks share."""
+
+import contextlib
+import logging
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from .._support import checks
+from .._support.checks import PathLike, Paths
+from ..io import stacks
+from ..io.reading import read, read_pixels
+from ..io.spectrum import read_spectrum
+from ..io.writing import write_whole
+from ..options import Flag
+from ..sphere.signal import Signal
+from .whole_files import left_out_of, read_whole, report_left_out
+
+if TYPE_CHECKING:
+    from .. import ball
+
+_log = logging.getLogger(__name__)
+
+
+def paths_among(options: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str, PathLike]:
+    """Return the options that are given as a path."""
+    may_be = {key: options.get(key) for key, flag in flags.items() if flag.holds}
+    return {key: value for key, value in may_be.items() if isinstance(value, str | os.PathLike)}
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a task's `run` gets. The output has been checked."""
+
+    source: Paths
+    output: PathLike | None
+    overwrite: bool
+    reading: Any
+    writing: Any
+    options: dict[str, Any]
+    flags: Mapping[str, Flag]
+
+    @property
+    def path(self) -> PathLike:
+        """The output of a task that must have one."""
+        return cast(PathLike, self.output)
+
+    @property
+    def is_stack(self) -> bool:
+        return "shells" in self.reading
+
+    def signal(self) -> Signal:
+        """Read the input's one signal, and name what that leaves out."""
+        signal = read(self.source, **self.reading)
+        report_left_out(self.source, self.output, left_out_of([signal]))
+        return signal
+
+    def stack(self) -> "ball.Signal":
+        """Do the same for a stack of shells."""
+        from .. import ball
+
+        stack = ball.read(self.source, **self.reading)
+        report_left_out(self.source, self.output, left_out_of([stack[0]]))
+        return stack
+
+    def options_for(self, signal: Any, read_map: Callable[..., object] = read_pixels) -> Any:
+        """Return the keywords of the application, with the maps and spectra that they name read."""
+        given = {
+            k: v for k, v in self.options.items() if self.flags.get(k, Flag()).holds != "output"
+        }
+        for key, path in paths_among(given, self.flags).items():
+            is_map = self.flags[key].holds == "map"
+            given[key] = read_map(path, signal) if is_map else _spectrum(path, signal.spin)
+        return given
+
+    def show(self, result: object) -> None:
+        """Log a result as it prints, which the command then does."""
+        for line in str(result).splitlines():
+            _log.info("%s", line)
+
+    def rewrite(self, apply: Callable[..., Signal] | None) -> None:
+        """Write the input again, with any function applied to its maps. See `run_file`."""
+        changed, carried, left_out = read_whole(self.source, self.path, self.reading, self.writing)
+        report_left_out(self.source, self.output, left_out)
+        is_prepared = bool({"log", "clip"} & set(self.reading))
+        if carried and (apply or is_prepared):
+            _log.info("carried along unchanged: %s", ", ".join(carried))
+        if len(changed) > 1 and is_prepared and any(each.spin for each in changed.values()):
+            _log.info("log and clip apply to the scalar map alone")
+        units = sorted({each.unit for each in changed.values() if each.unit})
+        if len(units) > 1 and isinstance(self.options.get("sigma"), int | float):
+            checks.warn(
+                f"the one sigma is used for maps in {' and in '.join(units)}; give it a unit, or "
+                "choose a map with field"
+            )
+        results = self._applied(apply, changed) if apply else changed
+        write_whole(self.path, results, carried, self.overwrite, self.writing)
+
+    def rewrite_stack(self, apply: Callable[..., "ball.Signal"]) -> None:
+        """Do the same for a stack of shells."""
+        from .. import ball
+        from ..ball.reading import read_pixels as read_for_each
+
+        stacks.stack_format(self.path, None, (stack := self.stack())[0], self.writing)
+        result = apply(stack, **self.options_for(stack, read_for_each))
+        ball.write(self.path, result, overwrite=self.overwrite, **self.writing)
+
+    def _applied(self, apply: Callable[..., Signal], signals: dict[str, Signal]) -> Any:
+        """Return the results by name, and empty `signals`. The first has all the reports."""
+        results: dict[str, Signal] = {}
+        for name in list(signals):
+            if len(signals) + len(results) > 1:
+                _log.info("%s:", name)
+            options = self.options_for(signals[name])
+            results[name] = apply(signals.pop(name), **options)
+        first, *rest = results
+        for name in rest:
+            own, label = results[name].metadata, re.sub(r"[^A-Za-z0-9]+", "_", name)[:24]
+            reports = {f"{key} {label}": own.header[key] for key in own.added}
+            results[first] = results[first].with_header(reports)
+        return results
+
+
+def _spectrum(path: PathLike, spin: int) -> Any:
+    with contextlib.suppress(ValueError):  # a file with one column serves any spin
+        if spin:
+            return np.mean([read_spectrum(path, field=each) for each in ("EE", "BB")], axis=0)
+    return read_spectrum(path)

@@ -1,0 +1,82 @@
+"""The tasks that find lines."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...options import Flag
+from .task import NOISE_MAP, Task
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+_log = logging.getLogger(__name__)
+
+
+def _ridges(job: "Job") -> None:
+    from ...io.catalogue import get_format
+    from ...measure.ridges import ridges
+
+    get_format(job.writing.get("format") or Path(job.path))
+    found = ridges(job.signal(), **job.options)
+    _log.info("scales %s", ", ".join(map(str, found.scales)))
+    found.write(job.path, overwrite=job.overwrite, format=job.writing.get("format"))
+
+
+def _filaments(job: "Job") -> None:
+    from ..._support.checks import table_suffix
+    from ...io.catalogue import get_format
+    from ...measure.filaments import filaments
+
+    table_suffix(job.path)
+    if maps := job.options.get("maps"):
+        get_format(Path(maps))
+    signal = job.signal()
+    found = filaments(signal, **job.options_for(signal))
+    job.show(found)
+    found.write(job.path, overwrite=job.overwrite)
+    if maps:
+        found.write_maps(maps, overwrite=job.overwrite)
+        _log.info("wrote %s", maps)
+
+
+TASKS = [
+    Task(
+        "ridges",
+        _ridges,
+        """Map the strength and direction of lines.
+
+        The direction is in degrees from south toward east, so a line along the equator has 90.
+        """,
+        "STRENGTH and DIRECTION on the grid of IN: .fits, .npy, .exr or .tiff.",
+        {
+            "scales": Flag("--scales J,J", "The scales to sum."),
+            "blur": Flag("--blur ANGLE|RADIANS", "0 for straight lines.  [default: 0.3]"),
+            "polarity": Flag("--polarity NAME", "bright (default), dark or both."),
+            "position_angle": Flag("--position-angle", "From north toward east."),
+        },
+        suffix=".fits",
+        writing=("format",),
+    ),
+    Task(
+        "filaments",
+        _filaments,
+        """List the filaments of a map, and measure them.
+
+        Position angles run from north through east, in the coordinates of IN.
+        """,
+        "The catalogue: .fits or .ecsv.",
+        {
+            "maps": Flag(
+                "--maps FILE",
+                "Write SIGNIFICANCE, POSITION_ANGLE, LABEL, Q and U (COSMO) on the grid of IN.",
+                holds="output",
+            ),
+            "width": Flag("--width ANGLE", "The FWHM to seek, as 1deg.  [default: three pixels]"),
+            "polarity": Flag("--polarity NAME", "bright (default) or dark."),
+            "noise_map": NOISE_MAP,
+            "threshold": Flag("--threshold FLOAT", "A row's significance.  [default: by the area]"),
+        },
+        suffix=".ecsv",
+    ),
+]

@@ -1,0 +1,68 @@
+"""The task that measures each scale."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...options import Flag
+from .task import Task
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+# What OTHER takes over from IN. The rest describes one file, and would misread another.
+_SHARED = ("L", "mask", "threads")
+
+
+def _statistics(job: "Job") -> None:
+    from ..._support.checks import table_suffix
+    from ...io.results import write_table
+    from ...measure.statistics import statistics
+    from ...sphere.signal import Signal
+
+    own = {key: value for key, value in job.options.items() if not key.startswith("other_")}
+    second = {key[6:]: value for key, value in job.options.items() if key not in own}
+    other = own.pop("other", None)
+    if second and (other is None or isinstance(other, Signal)):
+        raise ValueError("the --other options describe a second map's file; name it after IN")
+    if "u_file" in second:
+        other, second = (other, second.pop("u_file")), {"spin": 2} | second
+    if second.get("spin") and "polcconv" in job.reading and "polcconv" not in second:
+        raise ValueError("--polcconv holds for IN alone; give --other-polcconv for OTHER")
+    if job.output:
+        table_suffix(job.output)
+    signal = job.signal()
+    if other is not None and not isinstance(other, Signal):
+        shared = {key: job.reading[key] for key in _SHARED if key in job.reading}
+        other = replace(job, source=other, reading=shared | second).signal()
+    job.show(table := statistics(signal, other, **own))
+    if job.output:
+        write_table(job.output, table, overwrite=job.overwrite)
+
+
+TASKS = [
+    Task(
+        "statistics",
+        _statistics,
+        """Measure power, skewness, kurtosis and anisotropy.
+
+        Each scale gets a row, with errors. OTHER adds the correlation and the alignment with a
+        second map. -L and --mask hold for both maps, and the other reading options for IN alone.
+        """,
+        "Write the table: .fits or .ecsv.",
+        {
+            "simulations": Flag("--simulations INTEGER", "For the errors; or 0.  [default: 40]"),
+            "seed": Flag("--seed INTEGER", "Of the simulations.  [default: 0]"),
+            "other": Flag("--other FILE", "OTHER: a second map, for every input.", holds="input"),
+            "other_spin": Flag("--other-spin INTEGER", "2 reads Q + iU from OTHER.  [default: 0]"),
+            "other_field": Flag("--other-field NAME[,NAME]", "Column or colour of OTHER."),
+            "other_hdu": Flag("--other-hdu NAME", "The FITS extension of OTHER."),
+            "other_select": Flag("--other-select AXIS=N", "The position in OTHER, as time=0."),
+            "other_u_file": Flag("--other-u-file FILE", "U, if OTHER is Q.", holds="input"),
+            "other_polcconv": Flag("--other-polcconv COSMO|IAU", "The sign of U in OTHER."),
+            "other_log": Flag("--other-log", "Take the logarithm of OTHER."),
+        },
+        suffix=".ecsv",
+        argument="other",
+        prints=True,
+    )
+]

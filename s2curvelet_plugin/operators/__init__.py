@@ -1,0 +1,1 @@
+"""Linear maps with their adjoints, and the solver, which sees nothing else."""

@@ -1,0 +1,62 @@
+"""Operators that scale or pick values one by one: masks, weights, beams and priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.arrays import Array, BoolArray, IntArray, RealArray
+from ..sphere import degrees
+from .operator import Harmonics, Operator, Space, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Weights(Operator):
+    """Multiplies by real factors, and gives zero outside a mask, even for NaN. Both broadcast."""
+
+    space: Values
+    factors: RealArray | float = 1.0
+    mask: BoolArray | bool = True
+
+    @property
+    def spaces(self) -> tuple[Space, Space]:
+        return self.space, self.space
+
+    def forward(self, x: Array) -> Array:
+        return np.multiply(x, self.factors, out=np.zeros(x.shape, x.dtype), where=self.mask)
+
+    adjoint = forward  # type: ignore[assignment]
+
+
+@dataclass(frozen=True, eq=False)
+class ByDegree(Operator):
+    """Multiplies harmonics by a factor for each degree, as a beam does, or part and degree."""
+
+    space: Harmonics
+    factors: RealArray
+
+    @property
+    def spaces(self) -> tuple[Space, Space]:
+        return self.space, self.space
+
+    def forward(self, x: Array) -> Array:
+        return degrees.scaled(x, self.factors)
+
+    adjoint = forward  # type: ignore[assignment]
+
+
+@dataclass(frozen=True, eq=False)
+class Pick(Operator):
+    """Takes the entries at some places of a flat, real array. A place may repeat."""
+
+    size: int
+    places: IntArray
+
+    @property
+    def spaces(self) -> tuple[Space, Space]:
+        return Values((self.size,)), Values(self.places.shape)
+
+    def forward(self, x: Array) -> Array:
+        return x[self.places].astype(float, copy=False)
+
+    def adjoint(self, y: Array) -> Array:
+        return np.bincount(self.places.ravel(), y.ravel(), self.size)

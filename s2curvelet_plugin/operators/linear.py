@@ -1,0 +1,184 @@
+"""Analysis and synthesis as maps between real arrays, each with its transpose.
+
+This is all that `jax`, `torch` and `linear_operator` need. Complex numbers cross as pairs of reals,
+along a last axis, so each framework applies its own rule for complex gradients, and no conjugate is
+ours to get wrong.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Array, as_reals
+from ..engine.frame import Key
+from ..engine.planning import require_coefficient_memory
+from ..sphere.grids.grid import Grid
+from ..sphere.grids.healpix import Healpix
+from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.rings import HarmonicGrid, require_grid
+from ..transform import Transform, frame_of
+from .operator import Operator
+from .transforms import Draw, Fit, Project, Wavelets
+
+
+@dataclass(frozen=True)
+class Linear:
+    """One of four maps between a signal, as harmonics or pixels, and flat coefficients."""
+
+    transform: Transform
+    threads: int  # plans that differ in this alone are equal
+    grid: HarmonicGrid | None
+    is_synthesis: bool
+    is_transposed: bool = False
+
+    def __post_init__(self) -> None:
+        _ = self._to_harmonics  # which refuses a grid that is too coarse
+
+    @property
+    def T(self) -> "Linear":
+        return replace(self, is_transposed=not self.is_transposed)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the signal is a complex array."""
+        return self.grid is None or not self.transform.reality
+
+    @property
+    def _spreads(self) -> bool:
+        return self.is_synthesis == self.is_transposed
+
+    @property
+    def shapes(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The shapes of one input and of its output."""
+        signal = (self.transform.L**2,) if self.grid is None else self.grid.shape
+        pair = signal + (2,) * self.is_complex, (_size(self.transform),)
+        return pair if self._spreads else pair[::-1]
+
+    def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the shape of the result for an input with any leading axes."""
+        given, made = self.shapes
+        return (*shape[: len(shape) - len(given)], *made)
+
+    def require_memory(self, shape: tuple[int, ...], itemsize: int) -> None:
+        """Refuse a batch that cannot be held."""
+        require_coefficient_memory(frame_of(self.transform))
+        nbytes = math.prod(self.output_shape(shape)) * itemsize
+        checks.require_memory(nbytes, "the result", "use a smaller batch")
+
+    @property
+    def _to_harmonics(self) -> Operator:
+        """The step from the signal's array to what the wavelets take."""
+        space = Wavelets(self.transform).spaces[0]
+        if self.grid is None:
+            return Project(space)
+        on_grid = space, self.grid, self.threads
+        return Draw(*on_grid).T if self.is_synthesis else Fit(*on_grid)
+
+    @np.errstate(all="ignore")
+    def apply(self, values: Array, out: Array) -> None:
+        """Fill `out`, which is C-ordered. NaN passes, as it does through any other operation."""
+        wavelets, first = Wavelets(self.transform, self.is_synthesis), self._to_harmonics
+        for at in np.ndindex(values.shape[: values.ndim - len(self.shapes[0])]):
+            x, own = values[at], out[at]
+            x = np.array(x, float, order="C") if self._spreads else wavelets.adjoint(x)
+            if not np.isfinite(x).all():
+                own[...] = np.nan
+            elif not self._spreads:
+                own[...] = as_reals(first.adjoint(x)).reshape(own.shape)
+            else:
+                flm = first.forward(x.view(complex)[..., 0] if self.is_complex else x)
+                if (flat := wavelets.forward(flm, own)) is not own:
+                    own[...] = flat
+
+
+def linear_of(transform: Transform, grid: Grid | None, is_synthesis: bool) -> Linear:
+    """Return the analysis or the synthesis, of harmonics or of a map on any grid."""
+    checks.instance(transform, Transform)
+    own = None if grid is None else require_grid(grid)
+    return Linear(transform, transform.threads, own, is_synthesis)
+
+
+def _size(transform: Transform) -> int:
+    checks.instance(transform, Transform)
+    return Wavelets(transform).spaces[1].shape[0]
+
+
+def _grid_by_shape(shape: tuple[int, ...], L: int) -> Grid | None:
+    """Tell harmonics, MW and HEALPix apart: no L² is 12 nside², and 2L − 1 is neither."""
+    if shape[-1:] == (L * L,):
+        return None
+    if shape[-2:] == (L, 2 * L - 1):
+        return McEwenWiaux(L)
+    if shape and shape[-1] == 12 * math.isqrt(shape[-1] // 12) ** 2 > 0:
+        return Healpix.of_size(shape[-1], nest=False)
+    raise ValueError(
+        f"x has shape {shape}; at L={L} it must end in {L * L} harmonics, an MW map of shape "
+        f"{(L, 2 * L - 1)}, or 12 nside² HEALPix pixels"
+    )
+
+
+def analysis_of(
+    transform: Transform, shape: tuple[int, ...], is_complex: bool, grid: Grid | None
+) -> Linear:
+    """Return the analysis of an array, or say why it has none."""
+    checks.instance(transform, Transform)
+    grid = _grid_by_shape(shape, transform.L) if grid is None else grid
+    linear = linear_of(transform, grid, False)
+    if linear.grid is not None and shape[-len(linear.grid.shape) :] != linear.grid.shape:
+        raise ValueError(f"x has shape {shape}; on the grid {grid} it ends in {linear.grid.shape}")
+    if is_complex and not linear.is_complex:
+        raise ValueError("the map is complex and the plan is real; plan with reality=False")
+    if transform.spin and not is_complex and linear.grid is not None:
+        raise ValueError(f"a map of spin {transform.spin} is complex; give Q + 1j * U")
+    return linear
+
+
+def synthesis_of(
+    transform: Transform, shape: tuple[int, ...], is_complex: bool, grid: Grid | None
+) -> Linear:
+    """Return the synthesis of an array, or say why it has none."""
+    check_flat(transform, shape, is_complex)
+    return linear_of(transform, grid, True)
+
+
+def check_flat(transform: Transform, shape: tuple[int, ...], is_complex: bool) -> None:
+    """Refuse what is not the flat coefficients of a plan."""
+    if shape[-1:] != (_size(transform),) or is_complex:
+        raise ValueError(
+            f"c is {'complex' if is_complex else 'real'}, of shape {shape}; {transform!r} needs "
+            f"reals that end in an axis of {_size(transform)}, as analysis and join return them"
+        )
+
+
+class Part(NamedTuple):
+    """Where one scale lies in the flat coefficients."""
+
+    key: Key
+    size: int
+    shape: tuple[int, ...]
+    is_complex: bool
+
+    def batch_of(self, shape: tuple[int, ...], is_complex: bool) -> tuple[int, ...]:
+        """Return the leading axes of an array of this scale."""
+        if shape[-len(self.shape) :] != self.shape or is_complex > self.is_complex:
+            kind = "complex" if self.is_complex else "real"
+            raise ValueError(
+                f"scale {self.key} must be {kind} and end in the shape {self.shape}, as split "
+                f"returns it; it has the shape {shape}"
+            )
+        return shape[: -len(self.shape)]
+
+
+def parts_of(transform: Transform, keys: object = None) -> Iterator[Part]:
+    """Yield the scaling function, then the scales. If `keys` are given, they must be those."""
+    checks.instance(transform, Transform)
+    bands = frame_of(transform).bands
+    if keys is not None and keys != set(bands):
+        raise ValueError(f"the scales are {keys}; give each of {list(bands)}")
+    for key, band in bands.items():
+        reals = band.nbytes // band.precision.itemsize
+        yield Part(key, reals, band.sampler.shape, band.sampler.is_complex)

@@ -1,0 +1,1 @@
+"""From a signal to a better or a smaller one: denoise, deconvolve, inpaint and compress."""
