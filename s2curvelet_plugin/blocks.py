@@ -9,15 +9,7 @@ from .hookspecs import Atoms
 
 
 class Block:
-    """Part of one scale: a ring of shape (γ, α) in layout `compact`, else the whole scale.
-
-    Examples
-    --------
-    >>> sky = s2c.example_sky(4)
-    >>> plan = s2c.plan_for(sky)
-    >>> plan.survey(sky, lambda block: block.j, scales=["scaling"])
-    ['scaling']
-    """
+    """Part of one scale: a ring of shape (γ, α) in layout `compact`, else the whole scale."""
 
     values: Array
     """The coefficients. `Transform.process` synthesises what is left in this array."""
@@ -57,12 +49,6 @@ class Block:
         -------
         numpy.ndarray
             In steradians times radians; for the scaling function, in steradians.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> plan = s2c.plan_for(sky)
-        >>> areas = plan.survey(sky, lambda block: block.weights())
         """
         return self._band.sampler.weights(self._index)
 
@@ -73,12 +59,6 @@ class Block:
         -------
         Atoms
             `theta`, `phi` and `orientation`, in radians.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> plan = s2c.plan_for(sky)
-        >>> colatitudes = plan.survey(sky, lambda block: block.atoms().theta)
         """
         return self._band.sampler.atoms(self._index)
 

@@ -100,12 +100,6 @@ class Coefficients:
         -------
         Coefficients
             With the same plan and remainder.
-
-        Examples
-        --------
-        >>> coeffs = s2c.analysis(s2c.example_sky(4))
-        >>> np.shares_memory(coeffs.copy().flat, coeffs.flat)
-        False
         """
         return Coefficients(self._transform, self._flat.copy(), self._remainder)
 
@@ -121,12 +115,6 @@ class Coefficients:
             One for each scale.
         scaling : numpy.ndarray
             An MW map.
-
-        Examples
-        --------
-        >>> wavelets, scaling = s2c.analysis(s2c.example_sky(4), "directional").to_arrays()
-        >>> wavelets[0].shape
-        (7, 8, 15)
         """
         scaling, *scales = (s2wav.to_theirs(b, self[b.key]) for b in self._frame.bands.values())
         return scales, scaling
@@ -143,12 +131,6 @@ class Coefficients:
         -------
         Atoms
             In radians. The orientation turns from south toward east.
-
-        Examples
-        --------
-        >>> coeffs = s2c.analysis(s2c.example_sky(4))
-        >>> coeffs.atoms(2).theta.shape == coeffs[2].shape
-        True
         """
         band = self._frame.band(j)
 
@@ -169,12 +151,6 @@ class Coefficients:
         -------
         numpy.ndarray
             Read-only, and shaped like `self[j]`.
-
-        Examples
-        --------
-        >>> coeffs = s2c.analysis(s2c.example_sky(4))
-        >>> print(f"{coeffs.weights('scaling').sum() / np.pi:.1f}")
-        4.0
         """
         band = self._frame.band(j)
         return band.spread(band.sampler.weights)
@@ -214,12 +190,6 @@ class Coefficients:
         -------
         numpy.ndarray
             Shaped like `self[j]`.
-
-        Examples
-        --------
-        >>> coeffs = s2c.Transform("curvelet", 16).zeros()
-        >>> coeffs.norms(3).shape == coeffs[3].shape
-        True
         """
         band = self._frame.band(j)
         halved = math.sqrt(0.5) if self._frame.reality and band.sampler.is_complex else 1.0
@@ -269,11 +239,6 @@ class Coefficients:
         ------
         OSError
             If the file exists, or cannot be written.
-
-        Examples
-        --------
-        >>> coeffs = s2c.analysis(s2c.example_sky(4))
-        >>> coeffs.save("coeffs.h5")
         """
         with create_archive(path, self._frame, self._remainder, overwrite) as archive:
             for key, band in self._frame.bands.items():

@@ -40,11 +40,6 @@ def plan_for(
     -------
     Transform
         The plan.
-
-    Examples
-    --------
-    >>> s2c.plan_for(s2c.example_sky(4), lam=3).L
-    8
     """
     checks.instance(signal, Signal)
     if isinstance(family, Transform):
@@ -144,12 +139,6 @@ def load(path: PathLike, *, threads: int | None = None) -> Coefficients:
     ------
     ValueError
         If the file is damaged, from a later release, or needs a plugin that is absent.
-
-    Examples
-    --------
-    >>> s2c.analysis(s2c.example_sky(4)).save("coeffs.h5")
-    >>> s2c.load("coeffs.h5").transform.family
-    'curvelet'
     """
     with open_archive(path) as archive:
         frame = archive.frame(thread_count(threads))
@@ -185,12 +174,6 @@ def synthesis_from_file(
     ------
     ValueError
         If the file is damaged, from a later release, or needs a plugin that is absent.
-
-    Examples
-    --------
-    >>> s2c.analysis(s2c.example_sky(4)).save("coeffs.h5")
-    >>> s2c.synthesis_from_file("coeffs.h5").nside
-    4
     """
     with open_archive(path) as archive:
         frame = archive.frame(thread_count(threads))

@@ -19,11 +19,6 @@ class Atoms(NamedTuple):
     """Where the atoms lie: the zyz angles (`phi`, `theta`, `orientation`) of their rotations.
 
     `orientation` turns from south toward east. For curvelets it is the direction of the ridge.
-
-    Examples
-    --------
-    >>> coeffs = s2c.analysis(s2c.example_sky(4))
-    >>> theta, phi, orientation = coeffs.atoms(2)
     """
 
     theta: RealArray
@@ -33,15 +28,7 @@ class Atoms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """One scale of a transform, as a family or a layout sees it.
-
-    Examples
-    --------
-    >>> family, window = s2c.get_family("curvelet"), np.array([0, 0, 1, 0.7])
-    >>> scale = s2c.Scale(1, 2.0, 4, 0, True, None, range(2, 4), window, family)
-    >>> len(family.zeta(3, scale))
-    7
-    """
+    """One scale of a transform, as a family or a layout sees it."""
 
     j: int
     """The scale's index; it peaks at degree `lam**j`."""

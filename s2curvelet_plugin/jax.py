@@ -128,14 +128,6 @@ def synthesis(c: ArrayLike, transform: Transform, *, grid: Grid | None = None) -
     ------
     ValueError
         If `c` does not suit the plan.
-
-    Examples
-    --------
-    >>> import jax
-    >>> plan = s2c.Transform("curvelet", 8)
-    >>> c = jax.numpy.asarray(plan.zeros().flat)
-    >>> tuple(s2c.jax.synthesis(c, plan, grid=s2c.Grid.of("healpix", nside=4)).shape)
-    (192,)
     """
     c = _inexact(c)
     operation = linear.synthesis_of(transform, c.shape, jnp.iscomplexobj(c), grid)
@@ -156,13 +148,6 @@ def split(c: ArrayLike, transform: Transform) -> dict[Key, jax.Array]:
     -------
     dict
         For `"scaling"` and each j, an array shaped like `Coefficients[j]`, and complex if that is.
-
-    Examples
-    --------
-    >>> import jax
-    >>> plan = s2c.Transform("curvelet", 8)
-    >>> list(s2c.jax.split(jax.numpy.asarray(plan.zeros().flat), plan))
-    ['scaling', 2, 3]
     """
     c, parts = _inexact(c), list(linear.parts_of(transform))
     linear.check_flat(transform, c.shape, jnp.iscomplexobj(c))
@@ -188,14 +173,6 @@ def join(scales: Mapping[Key, ArrayLike], transform: Transform) -> jax.Array:
     -------
     jax.Array
         Coefficients as `synthesis` takes them.
-
-    Examples
-    --------
-    >>> import jax
-    >>> plan = s2c.Transform("curvelet", 8)
-    >>> scales = s2c.jax.split(jax.numpy.asarray(plan.zeros().flat), plan)
-    >>> tuple(s2c.jax.join(scales, plan).shape) == plan.zeros().flat.shape
-    True
     """
     pieces = []
     for part in linear.parts_of(transform, set(scales)):

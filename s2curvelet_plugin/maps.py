@@ -44,9 +44,10 @@ def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> 
 
     Examples
     --------
-    >>> coeffs = s2c.analysis(s2c.example_sky(4))
-    >>> list(s2c.scale_maps(coeffs))
-    ['scaling', 2, 3]
+    >>> sky = s2c.example_sky(8)
+    >>> parts = s2c.scale_maps(s2c.analysis(sky))
+    >>> np.allclose(sum(part.flm for part in parts.values()), sky.flm)
+    True
     """
     checks.instance(coeffs, Coefficients)
     transform = coeffs.transform

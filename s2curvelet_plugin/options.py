@@ -65,14 +65,7 @@ class FileOptions(TypedDict, total=False):
 
 
 class ReadOptions(FileOptions, total=False):
-    """The keywords of `read`, which describes them. A format gets those that were given.
-
-    Examples
-    --------
-    >>> s2c.write("sky.fits", s2c.example_sky(4))
-    >>> s2c.read("sky.fits", **s2c.ReadOptions(L=5)).L
-    5
-    """
+    """The keywords of `read`, which describes them. A format gets those that were given."""
 
     L: Annotated[int | None, Flag("-L --L INTEGER", "Band-limit.  [default: the grid's]")]
     clip: Annotated[
@@ -155,12 +148,7 @@ class GridOptions(TypedDict, total=False):
 
 
 class WriteOptions(GridOptions, total=False):
-    """The keywords of `write`, which describes them.
-
-    Examples
-    --------
-    >>> s2c.write("sky.fits", s2c.example_sky(4), **s2c.WriteOptions(nside=8))
-    """
+    """The keywords of `write`, which describes them."""
 
     format: Annotated[str | None, Flag("--format NAME", "[default: by OUT's suffix, and as IN]")]
     L: Annotated[int | None, Flag()]

@@ -11,11 +11,6 @@ def available_families() -> list[str]:
     -------
     list of str
         In order.
-
-    Examples
-    --------
-    >>> "curvelet" in s2c.available_families()
-    True
     """
     return plugins.families().names()
 
@@ -37,10 +32,5 @@ def get_family(name: str | Family) -> Family:
     ------
     ValueError
         If no plugin provides it, or two do.
-
-    Examples
-    --------
-    >>> s2c.get_family("curvelet").default_layout
-    'compact'
     """
     return plugins.family_of(name)

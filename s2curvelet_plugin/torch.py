@@ -125,14 +125,6 @@ def synthesis(c: torch.Tensor, transform: Transform, *, grid: Grid | None = None
     ------
     ValueError
         If `c` does not suit the plan.
-
-    Examples
-    --------
-    >>> import torch
-    >>> plan = s2c.Transform("curvelet", 8)
-    >>> c = torch.tensor(plan.zeros().flat)
-    >>> tuple(s2c.torch.synthesis(c, plan, grid=s2c.Grid.of("healpix", nside=4)).shape)
-    (192,)
     """
     c = _inexact(c)
     operation = linear.synthesis_of(transform, tuple(c.shape), c.is_complex(), grid)
@@ -153,13 +145,6 @@ def split(c: torch.Tensor, transform: Transform) -> dict[Key, torch.Tensor]:
     -------
     dict
         For `"scaling"` and each j, an array shaped like `Coefficients[j]`, and complex if that is.
-
-    Examples
-    --------
-    >>> import torch
-    >>> plan = s2c.Transform("curvelet", 8)
-    >>> list(s2c.torch.split(torch.tensor(plan.zeros().flat), plan))
-    ['scaling', 2, 3]
     """
     c, parts, scales = _inexact(c), list(linear.parts_of(transform)), {}
     linear.check_flat(transform, tuple(c.shape), c.is_complex())
@@ -183,14 +168,6 @@ def join(scales: Mapping[Key, torch.Tensor], transform: Transform) -> torch.Tens
     -------
     torch.Tensor
         Coefficients as `synthesis` takes them.
-
-    Examples
-    --------
-    >>> import torch
-    >>> plan = s2c.Transform("curvelet", 8)
-    >>> scales = s2c.torch.split(torch.tensor(plan.zeros().flat), plan)
-    >>> tuple(s2c.torch.join(scales, plan).shape) == plan.zeros().flat.shape
-    True
     """
     pieces = []
     for part in linear.parts_of(transform, set(scales)):

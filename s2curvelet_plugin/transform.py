@@ -220,11 +220,6 @@ class Transform:
         -------
         numpy.ndarray
             Read-only, of length L.
-
-        Examples
-        --------
-        >>> float(s2c.Transform("curvelet", 16).kernel(3)[8])
-        1.0
         """
         key = self._frame.band(j).key
         return self._frame.tiling.kernel(None if key == "scaling" else key)
@@ -236,11 +231,6 @@ class Transform:
         -------
         Coefficients
             With no remainder.
-
-        Examples
-        --------
-        >>> bool(s2c.Transform("curvelet", 8).zeros().flat.any())
-        False
         """
         return self._allocate(np.zeros, Remainder())
 
@@ -256,11 +246,6 @@ class Transform:
         -------
         Signal
             Of the plan's spin.
-
-        Examples
-        --------
-        >>> s2c.Transform("curvelet", 8).wavelet(2).to_healpix(4).shape
-        (192,)
         """
         flm = self._frame.band(j).wavelet()
         return Signal.from_flm(flm, spin=self.spin)
@@ -284,12 +269,6 @@ class Transform:
         ------
         ValueError
             If an array's shape is not that of its scale.
-
-        Examples
-        --------
-        >>> plan = s2c.Transform("directional", 8)
-        >>> plan.from_arrays(*plan.zeros().to_arrays()).scales
-        range(2, 4)
         """
         if len(wavelets) != len(self.scales):
             raise ValueError(f"{len(wavelets)} arrays were given for {len(self.scales)} scales")
@@ -317,13 +296,6 @@ class Transform:
             If the signal's L or spin is not the plan's, or it is complex and the plan is real.
         MemoryError
             Before any work, if they would not fit.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> plan = s2c.plan_for(sky)
-        >>> plan.analysis(sky).nbytes == plan.nbytes
-        True
         """
         flm = self._harmonics(signal)
         return self._sample(flm, False, Remainder.of(signal, self._frame))
@@ -347,13 +319,6 @@ class Transform:
         ------
         ValueError
             If the coefficients belong to another plan, or are not finite.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> plan = s2c.plan_for(sky)
-        >>> np.allclose(plan.synthesis(plan.analysis(sky)).flm, sky.flm)
-        True
         """
         flm = self._frame.synthesise(self._blocks(coeffs), "synthesis")
         return coeffs._remainder.complete(flm, self._frame, remainder)
@@ -579,13 +544,6 @@ class Transform:
         ------
         ValueError
             If the signal's L or spin is not the plan's, or it is complex and the plan is real.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> plan = s2c.plan_for(sky)
-        >>> plan.analysis_to_file(sky, "coeffs.h5") < 1
-        True
         """
         flm, frame = self._harmonics(signal), self._frame
         remainder = Remainder.of(signal, frame)

@@ -48,25 +48,11 @@ _one_at_a_time, _filters = threading.Lock(), threading.RLock()
 
 
 class MissingPixelsWarning(UserWarning):
-    """A map has missing pixels, which the transform counts as zero.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="error", category=s2c.MissingPixelsWarning):
-    ...     sky = s2c.example_sky(4)
-    """
+    """A map has missing pixels, which the transform counts as zero."""
 
 
 class ConvergenceWarning(UserWarning):
-    """An iteration stopped before it reached its tolerance.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="error", category=s2c.ConvergenceWarning):
-    ...     sky = s2c.example_sky(4)
-    """
+    """An iteration stopped before it reached its tolerance."""
 
 
 class NoiseWarning(UserWarning):
@@ -75,20 +61,14 @@ class NoiseWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> with warnings.catch_warnings(action="error", category=s2c.NoiseWarning):
-    ...     sky = s2c.example_sky(4)
+    >>> with warnings.catch_warnings(action="ignore", category=s2c.NoiseWarning):
+    ...     s2c.estimate_sigma(s2c.example_sky(32)) < 0.01  # this sky has no floor of noise
+    True
     """
 
 
 class PluginWarning(UserWarning):
-    """A plugin could not be loaded.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="error", category=s2c.PluginWarning):
-    ...     sky = s2c.example_sky(4)
-    """
+    """A plugin could not be loaded."""
 
 
 class NoDirection(ValueError):

@@ -105,12 +105,6 @@ class Coefficients:
         -------
         Atoms
             `theta`, `phi` and `orientation`, in radians, each shaped like `self[j, k][0]`.
-
-        Examples
-        --------
-        >>> coeffs = s2c.ball.analysis(s2c.ball.Signal.from_healpix(np.ones((2, 192)), [1, 2]))
-        >>> coeffs.atoms(2).theta.shape == coeffs[2, 1][0].shape
-        True
         """
         return OnSphere(self._transform.sphere, self._rows[0], Remainder()).atoms(j)
 
@@ -121,12 +115,6 @@ class Coefficients:
         -------
         Coefficients
             With the same plan and remainder.
-
-        Examples
-        --------
-        >>> coeffs = s2c.ball.analysis(s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2]))
-        >>> np.shares_memory(coeffs.copy().flat, coeffs.flat)
-        False
         """
         return Coefficients(self._transform, self._rows.copy(), self._remainders)
 
@@ -139,10 +127,6 @@ class Coefficients:
             The file to write.
         overwrite
             Whether to replace a file that exists.
-
-        Examples
-        --------
-        >>> s2c.ball.analysis(s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])).save("c.h5")
         """
         plan = self._transform
         archive.save(

@@ -38,12 +38,6 @@ def plan_for(
     -------
     Transform
         The plan.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-    >>> s2c.ball.plan_for(stack, "directional", N=3, nu=3).sphere.N
-    3
     """
     axis = axis_of(signal)
     if isinstance(family, Transform):
@@ -80,12 +74,6 @@ def analysis(
     ------
     MemoryError
         Before any work, if they would not fit.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-    >>> s2c.ball.analysis(stack).radial_scales
-    range(1, 3)
     """
     return plan_for(signal, family, **options).analysis(signal)
 
@@ -104,12 +92,6 @@ def synthesis(coeffs: Coefficients, *, remainder: bool = True) -> Signal:
     -------
     Signal
         On the grid that was analysed.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-    >>> s2c.ball.synthesis(s2c.ball.analysis(stack)).to_pixels().shape
-    (4, 48)
     """
     checks.instance(coeffs, Coefficients)
     return coeffs.transform.synthesis(coeffs, remainder=remainder)
@@ -140,13 +122,6 @@ def load(path: PathLike, *, threads: int | None = None) -> Coefficients:
     ------
     ValueError
         If the file is damaged, of another kind, or from a later release.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-    >>> s2c.ball.analysis(stack).save("coeffs.h5")
-    >>> s2c.ball.load("coeffs.h5").transform.basis
-    'cosine'
     """
     with archive.opened(path) as file:
         plan = _stored_plan(file, threads)
@@ -174,13 +149,6 @@ def synthesis_from_file(
     -------
     Signal
         On the grid that was analysed.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-    >>> s2c.ball.analysis(stack).save("coeffs.h5")
-    >>> len(s2c.ball.synthesis_from_file("coeffs.h5"))
-    4
     """
     with archive.opened(path) as file:
         plan, kept = _stored_plan(file, threads), [s.remainder(remainder) for s in file.shells]

@@ -154,13 +154,6 @@ def describe(
     -------
     dict
         Facts by name. What the file leaves open stands under "shells", with the way to settle it.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
-    >>> s2c.ball.write("stack.fits", stack)
-    >>> s2c.ball.describe("stack.fits")["shells"]
-    '2 shells, radius 1 to 2'
     """
     where, rest = split(options, AxisOptions)
     try:

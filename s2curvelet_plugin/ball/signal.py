@@ -57,11 +57,6 @@ class Signal:
         ------
         ValueError
             If the shells differ, or the positions do not suit them.
-
-        Examples
-        --------
-        >>> s2c.ball.Signal.from_shells([s2c.example_sky(4)] * 2, [1, 2]).L
-        8
         """
         return stacked(shells.__getitem__, len(shells), Axis.of(positions, options), False)
 
@@ -140,12 +135,6 @@ class Signal:
         -------
         Signal
             The stack.
-
-        Examples
-        --------
-        >>> lat, lon = np.linspace(-90, 90, 7), np.arange(0, 360, 30)
-        >>> s2c.ball.Signal.from_grid(np.ones((2, 7, 12)), lat, lon, [1, 2]).L
-        6
         """
         return _each(
             lambda one: Shell.from_grid(one, lat, lon, L=L, spin=spin, threads=threads),
@@ -175,11 +164,6 @@ class Signal:
         -------
         Signal
             The stack.
-
-        Examples
-        --------
-        >>> s2c.ball.Signal.from_flm(np.zeros((2, 16)), [1, 2]).L
-        4
         """
         return _each(lambda one: Shell.from_flm(one, spin=spin), flm, Axis.of(positions, options))
 
@@ -259,11 +243,6 @@ class Signal:
         -------
         numpy.ndarray
             With the shells along the first axis, and missing pixels marked.
-
-        Examples
-        --------
-        >>> s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2]).to_pixels().shape
-        (2, 48)
         """
         first = self[0].to_pixels(grid, threads=threads)
         dtype = np.dtype(float if self.reality else complex)
@@ -287,12 +266,6 @@ class Signal:
         -------
         Signal
             With the same positions, grid and metadata.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
-        >>> float(stack.with_pixels(3 * stack.to_pixels()).to_pixels().max())
-        3.0
         """
         given = _sequence(maps)
         return stacked(
@@ -314,12 +287,6 @@ class Signal:
         -------
         Signal
             The masked stack.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
-        >>> round(stack.masked(np.arange(48) < 12)[1].sky_fraction, 2)
-        0.25
         """
         masks = per_shell("mask", mask, self)
 

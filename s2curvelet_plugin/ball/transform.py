@@ -56,11 +56,6 @@ class Transform:
     References
     ----------
     Leistedt and McEwen (2012), IEEE Trans. Signal Process. 60, 6257.
-
-    Examples
-    --------
-    >>> s2c.ball.Transform(s2c.Transform("curvelet", 16), np.arange(1, 9)).radial_scales
-    range(1, 4)
     """
 
     __slots__ = ("_radial", "_sphere")
@@ -114,13 +109,6 @@ class Transform:
         -------
         numpy.ndarray
             κ_k(p), for each order p below the number of shells.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> plan.radial_kernel("scaling")
-        array([1., 1., 0., 0.])
         """
         return self._radial.kernel(k)
 
@@ -131,13 +119,6 @@ class Transform:
         -------
         Coefficients
             With no remainder.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> bool(plan.zeros().flat.any())
-        False
         """
         return Coefficients(self, self._allocate(), self._no_remainders())
 
@@ -153,13 +134,6 @@ class Transform:
         -------
         Coefficients
             They carry each shell's metadata, missing pixels and remainder.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> plan.analysis(stack).flat.nbytes == plan.nbytes
-        True
         """
         return self._sampled(signal, False)
 
@@ -177,13 +151,6 @@ class Transform:
         -------
         Signal
             On the grid that was analysed.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> bool((plan.synthesis(plan.analysis(stack)).to_pixels() == 1).all())
-        True
         """
         kept = [each if remainder else each.dropped() for each in self._own(coeffs)._remainders]
         return self._gathered(coeffs._rows.__getitem__, kept, True)
@@ -200,13 +167,6 @@ class Transform:
         -------
         Signal
             A stack of harmonics.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> plan.analysis_adjoint(plan.zeros()).flm.shape
-        (4, 16)
         """
         return self._gathered(self._own(coeffs)._rows.__getitem__, self._no_remainders(), False)
 
@@ -222,13 +182,6 @@ class Transform:
         -------
         Coefficients
             With no remainder.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> plan.synthesis_adjoint(stack).transform == plan
-        True
         """
         return self._sampled(signal, True)
 
@@ -248,12 +201,6 @@ class Transform:
         -------
         float
             The share of the power, summed over the shells, that went into the remainder.
-
-        Examples
-        --------
-        >>> stack = s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4])
-        >>> plan = s2c.ball.plan_for(stack)
-        >>> plan.analysis_to_file(stack, "coeffs.h5")
         """
         self._check(signal)
         self._require(self._sphere.nbytes, "one shell of coefficients")

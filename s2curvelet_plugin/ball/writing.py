@@ -39,11 +39,6 @@ def write(
     ------
     ValueError
         If the format cannot hold several shells.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
-    >>> s2c.ball.write("stack.fits", stack, shells="columns")
     """
     axis = axis_of(signal)
     stack = Stack(shells or "", axis.positions, list(signal), axis.kind, axis.unit, axis.surface)

@@ -36,11 +36,6 @@ def available_formats() -> list[str]:
     -------
     list of str
         In order.
-
-    Examples
-    --------
-    >>> "healpix" in s2c.available_formats()
-    True
     """
     return _catalogue().names()
 

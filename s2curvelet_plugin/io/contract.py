@@ -27,13 +27,7 @@ _UNPACK_BYTES = 1 << 24
 
 
 class InputFile:
-    """A file that is being read, as a `Format` sees it: gzip is already taken care of.
-
-    Examples
-    --------
-    >>> def recognise(file: s2c.InputFile) -> bool:
-    ...     return file.start.startswith(b"ncols")
-    """
+    """A file that is being read, as a `Format` sees it: gzip is already taken care of."""
 
     name: Path
     """The path that the user gave."""
@@ -93,13 +87,7 @@ class InputFile:
 
 @dataclass
 class Content:
-    """What a format's `read` returns.
-
-    Examples
-    --------
-    >>> s2c.Content(np.zeros(48), s2c.Grid.of("healpix", nside=2)).grid.kind
-    'healpix'
-    """
+    """What a format's `read` returns."""
 
     values: Array
     """A map shaped like the grid, with NaN where it is missing; or harmonics in ssht's order. They
@@ -118,14 +106,7 @@ class Content:
 
 @dataclass(frozen=True)
 class Output:
-    """What a format's `write` gets.
-
-    Examples
-    --------
-    >>> output = s2c.Output({"T": np.zeros(48)}, None, 0, s2c.Metadata())
-    >>> list(output.layers)
-    ['T']
-    """
+    """What a format's `write` gets."""
 
     layers: Mapping[str, Array]
     """The maps, or harmonics, by name. A lone signal has the name "". Missing pixels are NaN, or
@@ -146,12 +127,6 @@ class Output:
         -------
         list of Output
             In order.
-
-        Examples
-        --------
-        >>> output = s2c.Output({"T": np.zeros(48)}, None, 0, s2c.Metadata())
-        >>> len(output.each())
-        1
         """
         usual = self.spin, self.metadata
         return [
@@ -176,12 +151,6 @@ class Output:
         ------
         ValueError
             If there are several.
-
-        Examples
-        --------
-        >>> output = s2c.Output({"T": np.zeros(48)}, None, 0, s2c.Metadata())
-        >>> output.only_layer("mine").shape
-        (48,)
         """
         if len(self.layers) != 1:
             raise ValueError(
@@ -224,11 +193,6 @@ class Format:
 
     Its functions refuse a file or a signal with a ValueError that gives the way out. Any other
     error in reading is reported as damage.
-
-    Examples
-    --------
-    >>> s2c.get_format("healpix").write_options
-    ('nside', 'nest')
     """
 
     name: str

@@ -86,12 +86,6 @@ def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     -------
     dict
         Facts by name, as text.
-
-    Examples
-    --------
-    >>> s2c.write("sky.fits", s2c.example_sky(4))
-    >>> s2c.describe("sky.fits")["default L"]
-    '8'
     """
     try:
         return of_signal(read_content(path, cast(ReadOptions, options)))

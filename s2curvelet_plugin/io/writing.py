@@ -243,10 +243,6 @@ def write(
         If the file exists, or cannot be written.
     ValueError
         If the format cannot hold the signal.
-
-    Examples
-    --------
-    >>> s2c.write("sky.fits", s2c.example_sky(4), nside=8)
     """
     write_whole(path, _named(signal), {}, overwrite, options)
 
@@ -276,10 +272,6 @@ def write_maps(
         A name from `available_formats()`. By default it follows from the suffix.
     overwrite
         Whether to replace a file that exists.
-
-    Examples
-    --------
-    >>> s2c.write_maps("maps.fits", {"COUNT": np.arange(48)})
     """
     checks.instance(maps, Mapping)
     layers: dict[str, Array] = {}

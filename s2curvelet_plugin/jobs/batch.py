@@ -21,13 +21,7 @@ _NAMED, _LINE = 3, 100
 
 @dataclass(frozen=True, repr=False)
 class BatchReport:
-    """What became of each input.
-
-    Examples
-    --------
-    >>> s2c.BatchReport().failed
-    {}
-    """
+    """What became of each input."""
 
     done: list[Path] = field(default_factory=list)
     """The inputs whose outputs were written."""

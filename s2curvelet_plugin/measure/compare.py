@@ -45,14 +45,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The result of `compare`.
-
-    Examples
-    --------
-    >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
-    >>> len(result.rows)
-    1
-    """
+    """The result of `compare`."""
 
     settings: dict[str, Any]
     """L, spin, scale, peak (the degree at which that scale's kernel peaks), numbers (the budget of
@@ -72,12 +65,6 @@ class Comparison:
         -------
         str
             One object, with `settings` and `rows`.
-
-        Examples
-        --------
-        >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
-        >>> "gini" in result.to_json()
-        True
         """
         return json.dumps({"settings": self.settings, "rows": self.rows}, indent=2)
 
@@ -90,11 +77,6 @@ class Comparison:
             The file to write.
         overwrite
             Whether to replace a file that exists.
-
-        Examples
-        --------
-        >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
-        >>> result.save("table.json")
         """
         with atomic_write(path, overwrite) as temporary:
             temporary.write_text(self.to_json() + "\n", encoding="utf-8")

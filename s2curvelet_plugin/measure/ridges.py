@@ -37,14 +37,7 @@ READING = Reading()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ridges:
-    """Two maps on the grid of the signal, with NaN where that is missing.
-
-    Examples
-    --------
-    >>> found = s2c.ridges(s2c.example_sky(8))
-    >>> found.strength.shape
-    (768,)
-    """
+    """Two maps on the grid of the signal, with NaN where that is missing."""
 
     strength: RealArray
     """The response at the best direction. White noise of rms σ per pixel gives rms σ at any one."""
@@ -87,11 +80,6 @@ class Ridges:
             A name from `available_formats()`. By default it follows from the suffix.
         overwrite
             Whether to replace a file that exists.
-
-        Examples
-        --------
-        >>> found = s2c.ridges(s2c.example_sky(8))
-        >>> found.write("ridges.fits")
         """
         name = "POSITION_ANGLE" if self.position_angle else "DIRECTION"
         maps = {"STRENGTH": self.strength, name: np.degrees(self.direction)}

@@ -72,10 +72,6 @@ def ridges(found: Ridges, *, share: float = 0.08, **options: Unpack[MapOptions])
     -------
     Figure
         With one panel.
-
-    Examples
-    --------
-    >>> figure = s2c.plot.ridges(s2c.ridges(s2c.example_sky(8)), share=0.2)
     """
     checks.instance(found, Ridges)
     share = min(checks.above("share", share, 0), 1)

@@ -70,11 +70,6 @@ def histogram(comparison: Comparison, *, axes: Axes | None = None) -> Figure:
     -------
     Figure
         With a curve for each family.
-
-    Examples
-    --------
-    >>> result = s2c.compare(s2c.example_sky(8), families=["curvelet"], numbers=0, snr_db=None)
-    >>> figure = s2c.plot.histogram(result)
     """
     checks.instance(comparison, Comparison)
     figure, (panel,) = panels_for(1, 1, (6.4, 4.2), axes)

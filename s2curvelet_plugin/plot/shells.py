@@ -49,10 +49,6 @@ def shell(signal: Signal, position: float, **options: Unpack[MapOptions]) -> Fig
     ------
     ValueError
         If the position lies outside the stack.
-
-    Examples
-    --------
-    >>> figure = s2c.plot.shell(s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2]), 2)
     """
     checks.instance(signal, Signal)
     own = signal.positions
@@ -117,11 +113,6 @@ def section(
     ------
     ValueError
         If the two ends are the same, or opposite, and so fix no circle.
-
-    Examples
-    --------
-    >>> stack = s2c.ball.Signal.from_healpix(np.ones((2, 48)), [1, 2])
-    >>> figure = s2c.plot.section(stack, (0, 0), (1, 0.5))
     """
     checks.instance(signal, Signal)
     if unused := [name for name in _NOT_FOR_SECTIONS if name in options]:

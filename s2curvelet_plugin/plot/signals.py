@@ -100,12 +100,6 @@ def scales(
     -------
     Figure
         With a panel for the signal, and one for each scale.
-
-    Examples
-    --------
-    >>> figure = s2c.plot.scales(s2c.analysis(s2c.example_sky(8)), scales=[3])
-    >>> figure.axes[1].get_title()
-    'scale j = 3 (22.5°, ℓ = 8)'
     """
     checks.instance(coeffs, Coefficients)
     plan = coeffs.transform
@@ -152,12 +146,6 @@ def coefficients(
     -------
     Figure
         With a row for each scale, and a column for each orientation.
-
-    Examples
-    --------
-    >>> figure = s2c.plot.coefficients(s2c.analysis(s2c.example_sky(8)), scales=[3], angles=[0])
-    >>> figure.axes[0].get_title()
-    'j = 3 (22.5°, ℓ = 8), orientation 0°'
     """
     checks.instance(coeffs, Coefficients)
     plan = coeffs.transform

@@ -44,10 +44,6 @@ def atoms(
     -------
     Figure
         With a panel for each scale; for a spin, its real part, imaginary part and modulus.
-
-    Examples
-    --------
-    >>> figure = s2c.plot.atoms(s2c.Transform("curvelet", 16), scales=[3])
     """
     checks.instance(transform, Transform)
     radius = units.converted("radius", radius, "deg")
@@ -90,10 +86,6 @@ def tiling(transform: Transform, *, axes: Iterable[Axes] | None = None) -> Figur
     -------
     Figure
         With two panels.
-
-    Examples
-    --------
-    >>> figure = s2c.plot.tiling(s2c.Transform("curvelet", 16))
     """
     checks.instance(transform, Transform)
     figure, (curves, plane) = panels_for(2, 2, (5.6, 3.6), axes)

@@ -27,25 +27,13 @@ def analysis_axisym_lm_wav(
     ----------
     flm_hp
         Harmonics in healpy's order.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    spin_lowered
-        It has no effect.
+    B, L, J_min, spin_lowered
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav_lm_hp, f_scal_lm_hp : numpy.ndarray
         In healpy's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_axisym_lm_wav(np.ones(10), 2, 4, 1)[0].shape
-    (10, 2)
     """
     scaling, wavelets = _kernels(B, L, J_min)
     alm = sized("flm_hp", flm_hp, scaling.size, nests=False)
@@ -69,25 +57,13 @@ def synthesis_axisym_lm_wav(
         A column of harmonics for each scale, in healpy's order.
     f_scal_lm_hp
         The scaling function's, in the same order.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    spin_lowered
-        It has no effect.
+    B, L, J_min, spin_lowered
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         Harmonics in healpy's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_axisym_lm_wav(np.ones((10, 2)), np.ones(10), 2, 4, 1).shape
-    (10,)
     """
     scaling, wavelets = _kernels(B, L, J_min)
     alm = scaling * sized("f_scal_lm_hp", f_scal_lm_hp, scaling.size, nests=False)
@@ -103,25 +79,13 @@ def analysis_axisym_wav_mw(
     ----------
     f
         A flat MW map.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    spin_lowered
-        It has no effect.
+    B, L, J_min, spin_lowered
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav, f_scal : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_axisym_wav_mw(np.ones(28), 2, 4, 1)[0].shape
-    (56,)
     """
     return directional.analysis_px2wav(f, B, L, J_min, 1, 0, True)
 
@@ -137,25 +101,13 @@ def synthesis_axisym_wav_mw(
         The flat wavelet coefficients.
     f_scal
         The flat MW map of the scaling function.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    spin_lowered
-        It has no effect.
+    B, L, J_min, spin_lowered
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         A flat MW map.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_axisym_wav_mw(np.ones(56), np.ones(28), 2, 4, 1).shape
-    (28,)
     """
     return directional.synthesis_wav2px(f_wav, f_scal, B, L, J_min, 1, 0, True)
 
@@ -171,25 +123,13 @@ def analysis_adjoint_axisym_wav_mw(
         The flat wavelet coefficients.
     f_scal
         The flat MW map of the scaling function.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    spin_lowered
-        It has no effect.
+    B, L, J_min, spin_lowered
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         A flat MW map.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_adjoint_axisym_wav_mw(np.ones(56), np.ones(28), 2, 4, 1).shape
-    (28,)
     """
     return directional.analysis_adjoint_wav2px(f_wav, f_scal, B, L, J_min, 1, 0, True)
 
@@ -203,24 +143,12 @@ def synthesis_adjoint_axisym_wav_mw(
     ----------
     f
         A flat MW map.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    spin_lowered
-        It has no effect.
+    B, L, J_min, spin_lowered
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav, f_scal : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_adjoint_axisym_wav_mw(np.ones(28), 2, 4, 1)[0].shape
-    (56,)
     """
     return directional.synthesis_adjoint_px2wav(f, B, L, J_min, 1, 0, True)

@@ -41,12 +41,6 @@ def analysis_px2wav(setup: Setup, f: ArrayLike) -> tuple[Array, Array]:
     -------
     f_wav, f_scal : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_px2wav(np.ones(28), 2, 4, 1, 2, 0, 0)[0].shape
-    (168,)
     """
     return setup.spread(from_map(f, setup.L, setup.plan.spin))
 
@@ -61,35 +55,13 @@ def synthesis_wav2px(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array
         The flat wavelet coefficients.
     f_scal
         The flat MW map of the scaling function.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         A flat MW map.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_wav2px(np.ones(168), np.ones(6), 2, 4, 1, 2, 0, 0).shape
-    (28,)
     """
     return to_map(setup.collect(f_wav, f_scal), setup.plan.spin)
 
@@ -104,35 +76,13 @@ def analysis_adjoint_wav2px(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -
         The flat wavelet coefficients.
     f_scal
         The flat MW map of the scaling function.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         A flat MW map.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_adjoint_wav2px(np.ones(168), np.ones(6), 2, 4, 1, 2, 0, 0).shape
-    (28,)
     """
     return to_map(setup.collect(f_wav, f_scal, dual=True), setup.plan.spin, weighted=True)
 
@@ -145,35 +95,13 @@ def synthesis_adjoint_px2wav(setup: Setup, f: ArrayLike) -> tuple[Array, Array]:
     ----------
     f
         A flat MW map.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav, f_scal : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_adjoint_px2wav(np.ones(28), 2, 4, 1, 2, 0, 0)[0].shape
-    (168,)
     """
     return setup.spread(from_map(f, setup.L, setup.plan.spin, weighted=False), dual=True)
 
@@ -186,35 +114,13 @@ def analysis_lm2wav(setup: Setup, flm_hp: ArrayLike) -> tuple[Array, Array]:
     ----------
     flm_hp
         Harmonics in healpy's order.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav, f_scal : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_lm2wav(np.ones(10), 2, 4, 1, 2, 0, 0)[0].shape
-    (168,)
     """
     return setup.spread(lm_hp2lm(flm_hp, setup.L))
 
@@ -229,35 +135,13 @@ def synthesis_wav2lm(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array
         The flat wavelet coefficients.
     f_scal
         The flat MW map of the scaling function.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         Harmonics in healpy's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_wav2lm(np.ones(168), np.ones(6), 2, 4, 1, 2, 0, 0).shape
-    (10,)
     """
     return lm2lm_hp(setup.collect(f_wav, f_scal), setup.L)
 
@@ -283,29 +167,13 @@ def wav_ind(
         The scale.
     n
         The orientation, from 0.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    N
-        The azimuthal band-limit.
-    J_min
-        The coarsest scale.
-    upsample
-        Whether every scale lies on the grid of L.
-    family
-        The wavelets; pys2let has only its own.
+    B, L, N, J_min, upsample, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     offset, bandlimit, nelem, nelem_wav : int
         Those four.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.wav_ind(2, 1, 2, 4, 2, 1, 0)
-    (112, 4, 28, 84)
     """
     # The shapes do not depend on the spin, and spin 0 accepts every N.
     setup = setup_for(family, B, L, J_min, N, 0, upsample)

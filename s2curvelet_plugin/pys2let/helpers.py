@@ -111,23 +111,13 @@ def pys2let_j_max(B: float, L: int, J_min: int) -> int:
 
     Parameters
     ----------
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
+    B, L, J_min
+        As for `analysis_px2wav`.
 
     Returns
     -------
     int
         The least J with B^J ≥ L.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.pys2let_j_max(2, 100, 0)
-    7
     """
     return last_scale(kernel_length(int(plain(L))), checks.above("B", plain(B), 1))
 
@@ -144,12 +134,6 @@ def mw_size(L: int) -> int:
     -------
     int
         L(2L − 1).
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.mw_size(4)
-    28
     """
     return L * (2 * L - 1)
 
@@ -166,12 +150,6 @@ def mw_sampling(L: int) -> tuple[Array, Array]:
     -------
     thetas, phis : numpy.ndarray
         In radians.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.mw_sampling(4)[1].shape
-    (7,)
     """
     return McEwenWiaux(L).theta, McEwenWiaux(L).phi
 
@@ -190,12 +168,6 @@ def mw_lm(el: int, em: int) -> int:
     -------
     int
         The index.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.mw_lm(3, 2)
-    14
     """
     return el * el + el + em
 
@@ -216,12 +188,6 @@ def healpy_lm(el: int, em: int, L: int) -> int:
     -------
     int
         The index.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.healpy_lm(3, 2, 4)
-    8
     """
     return em * (2 * L - 1 - em) // 2 + el
 
@@ -244,12 +210,6 @@ def lm2lm_hp(f_lm: ArrayLike, L: int) -> Array:
     -------
     numpy.ndarray
         Harmonics in healpy's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.lm2lm_hp(np.ones(16), 4).shape
-    (10,)
     """
     flm, L = sized("f_lm", f_lm, band_limit(L) ** 2), band_limit(L)
     return flm[np.concatenate([_zonal(L)[m:] + m for m in range(L)])]
@@ -269,12 +229,6 @@ def lm_hp2lm(flm_hp: ArrayLike, L: int) -> Array:
     -------
     numpy.ndarray
         Harmonics in ssht's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.lm_hp2lm(np.ones(10), 4).shape
-    (16,)
     """
     L = band_limit(L)
     alm = sized("flm_hp", flm_hp, L * (L + 1) // 2, nests=False)
@@ -290,21 +244,13 @@ def alm2map_mw(f_lm: ArrayLike, L: int, spin: int) -> Array:
     ----------
     f_lm
         Harmonics in ssht's order.
-    L
-        The band-limit.
-    spin
-        The spin of the signal.
+    L, spin
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         A flat MW map.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.alm2map_mw(np.ones(16), 4, 0).shape
-    (28,)
     """
     L = band_limit(L)
     # pys2let's own examples pass healpy's order here, and make it read past the array.
@@ -320,21 +266,13 @@ def map2alm_mw(f: ArrayLike, L: int, spin: int) -> Array:
     ----------
     f
         A flat MW map.
-    L
-        The band-limit.
-    spin
-        The spin of the signal.
+    L, spin
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         Harmonics in ssht's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.map2alm_mw(np.ones(28), 4, 0).shape
-    (16,)
     """
     return from_map(f, L, spin)
 
@@ -353,12 +291,6 @@ def ssht_dl_beta_risbo(beta: float, L: int) -> Array:
     -------
     numpy.ndarray
         Of shape (L, 2L−1, 2L−1).
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.ssht_dl_beta_risbo(0.5, 4).shape
-    (4, 7, 7)
     """
     require_memory(64 * band_limit(L) ** 3, f"the Wigner matrices at L={L}", "use a smaller L")
     return import_pyssht().generate_dl(float(beta), L)

@@ -58,12 +58,8 @@ def analysis_lm2wav_manualtiling(
     ----------
     flm_hp
         Harmonics in healpy's order.
-    L
-        The band-limit.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
+    L, N, spin
+        As for `analysis_px2wav`.
     kappa_scal_l
         The scaling kernel, of length L.
     kappa_wav_l
@@ -77,13 +73,6 @@ def analysis_lm2wav_manualtiling(
     -------
     f_wav, f_scal : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> tiling = [1, 1, 0, 0], [0, 0, 1, 1], 2, [4]
-    >>> pys2let.analysis_lm2wav_manualtiling(np.ones(10), 4, 1, 0, *tiling)[0].shape
-    (28,)
     """
     kernels, limits = manual_kernels(L, kappa_scal_l, kappa_wav_l, scal_bandlimit, wav_bandlimits)
     flm, window = lm_hp2lm(flm_hp, L), _scaling_window(kernels, limits, spin)
@@ -114,12 +103,8 @@ def synthesis_wav2lm_manualtiling(
         The flat wavelet coefficients.
     f_scal
         The flat MW map of the scaling function.
-    L
-        The band-limit.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
+    L, N, spin
+        As for `analysis_px2wav`.
     kappa_scal_l
         The scaling kernel, of length L.
     kappa_wav_l
@@ -133,13 +118,6 @@ def synthesis_wav2lm_manualtiling(
     -------
     numpy.ndarray
         Harmonics in healpy's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> tiling = [1, 1, 0, 0], [0, 0, 1, 1], 2, [4]
-    >>> pys2let.synthesis_wav2lm_manualtiling(np.ones(28), np.ones(6), 4, 1, 0, *tiling).shape
-    (10,)
     """
     kernels, limits = manual_kernels(L, kappa_scal_l, kappa_wav_l, scal_bandlimit, wav_bandlimits)
     scaling = from_map(sized("f_scal", f_scal, mw_size(limits[0])), limits[0], 0)

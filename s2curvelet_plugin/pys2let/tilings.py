@@ -17,23 +17,13 @@ def axisym_wav_l(B: float, L: int, J_min: int) -> tuple[Array, Array]:
 
     Parameters
     ----------
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
+    B, L, J_min
+        As for `analysis_px2wav`.
 
     Returns
     -------
     scal_l, wav_l : numpy.ndarray
         The kernels.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.axisym_wav_l(2, 4, 1)[1].shape
-    (4, 2)
     """
     kernels = tiling_for(B, L, J_min).kernels
     return kernels[0].copy(), kernels[1:].T.copy()
@@ -55,31 +45,13 @@ def wavelet_tiling(
 
     Parameters
     ----------
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    N
-        The azimuthal band-limit.
-    J_min
-        The coarsest scale.
-    spin
-        The spin of the signal.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, N, J_min, spin, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     scal_l, wav_lm : numpy.ndarray
         Of lengths L and L².
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.wavelet_tiling(2, 4, 2, 1, 0)[1].shape
-    (16, 2)
     """
     setup = setup_for(family, B, L, J_min, N, spin, False)
     el = np.arange(setup.L)
@@ -120,12 +92,6 @@ def construct_hybrid_tiling(
     -----
     Each λ ends at its last power below its transition. The scale that peaks there stays at 1 up
     to the next λ's following power, and then falls as that one's scale does.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.construct_hybrid_tiling(32, 1, [2, 3], [9])[5].tolist()
-    [0, 8, 32]
     """
     L = kernel_length(L)
     ratios = [checks.above("an entry of Bs", B, 1) for B in np.ravel(Bs)]
@@ -197,13 +163,6 @@ def verify_tiling(
     -------
     bool
         Whether the transform can be inverted.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> tiling = [1, 1, 0, 0], [0, 0, 1, 1], 2, [4]
-    >>> pys2let.verify_tiling(4, *tiling)
-    True
     """
     kernels, limits = manual_kernels(L, scal_l, wav_l, scal_bandlimit, wav_bandlimits)
     limited = all(_reach(kernel) <= limit for kernel, limit in zip(kernels, limits, strict=True))

@@ -70,35 +70,13 @@ def analysis_lm2lmn(setup: Setup, flm: ArrayLike) -> tuple[Array, Array]:
     ----------
     flm
         Harmonics in ssht's order.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav_lmn, f_scal_lm : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_lm2lmn(np.ones(16), 2, 4, 1, 2, 0, 0)[0].shape
-    (92,)
     """
     return _spread(setup, flm, normed=True)
 
@@ -113,35 +91,13 @@ def synthesis_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike) -
         The Wigner coefficients of all scales.
     f_scal_lm
         The scaling function's harmonics.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         Harmonics in ssht's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_lmn2lm(np.ones(92), np.ones(4), 2, 4, 1, 2, 0, 0).shape
-    (16,)
     """
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=False)
 
@@ -156,35 +112,13 @@ def analysis_adjoint_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: Array
         The Wigner coefficients of all scales.
     f_scal_lm
         The scaling function's harmonics.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     numpy.ndarray
         Harmonics in ssht's order.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.analysis_adjoint_lmn2lm(np.ones(92), np.ones(4), 2, 4, 1, 2, 0, 0).shape
-    (16,)
     """
     return _collect(setup, f_wav_lmn, f_scal_lm, normed=True)
 
@@ -197,34 +131,12 @@ def synthesis_adjoint_lm2lmn(setup: Setup, flm: ArrayLike) -> tuple[Array, Array
     ----------
     flm
         Harmonics in ssht's order.
-    B
-        λ, the ratio between scales.
-    L
-        The band-limit.
-    J_min
-        The coarsest scale.
-    N
-        The azimuthal band-limit.
-    spin
-        The spin of the signal.
-    upsample
-        Whether every scale lies on the grid of L.
-    spin_lowered
-        It has no effect.
-    original_spin
-        If not 0, both tilings are multiplied by (−1)^s √((ℓ+s)!/(ℓ−s)!).
-    family
-        The wavelets; pys2let has only its own.
+    B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
+        As for `analysis_px2wav`.
 
     Returns
     -------
     f_wav_lmn, f_scal_lm : numpy.ndarray
         Flat and complex.
-
-    Examples
-    --------
-    >>> from s2curvelet_plugin import pys2let
-    >>> pys2let.synthesis_adjoint_lm2lmn(np.ones(16), 2, 4, 1, 2, 0, 0)[0].shape
-    (92,)
     """
     return _spread(setup, flm, normed=False)

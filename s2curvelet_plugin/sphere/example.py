@@ -21,11 +21,6 @@ def example_sky(nside: int = 128, *, seed: int | np.random.Generator | None = 0)
     -------
     Signal
         With L = 2 nside.
-
-    Examples
-    --------
-    >>> s2c.example_sky(8).L
-    16
     """
     grid, rng = Healpix(nside), np.random.default_rng(seed)
     points = np.ascontiguousarray(frames.vectors(*grid.angles()).T)

@@ -98,11 +98,6 @@ class Metadata:
         ------
         ValueError
             If a keyword or a value could not stand in a header.
-
-        Examples
-        --------
-        >>> s2c.Metadata().with_entries({"OBJECT": "dust"}).added
-        ('OBJECT',)
         """
         plain = {
             key: value.item() if isinstance(value, np.generic) else value
@@ -130,11 +125,6 @@ class Metadata:
         -------
         dict
             Values by keyword.
-
-        Examples
-        --------
-        >>> s2c.Metadata().with_entries({"N": 3}).recorded()["N"]
-        3
         """
         log = {"S2CLOG": self.log and self.log.offset, "S2CLOGU": self.log and self.log.unit}
         return {key: self.header.get(key) for key in self.added} | log
@@ -151,11 +141,6 @@ class Metadata:
         -------
         Metadata
             This, or an empty one.
-
-        Examples
-        --------
-        >>> s2c.Metadata(format="png", unit="K").only_from("healpix").unit is None
-        True
         """
         return self if self.format in formats else Metadata()
 

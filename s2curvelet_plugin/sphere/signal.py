@@ -75,11 +75,6 @@ class Signal:
         ------
         ValueError
             If the length is no square, or a value is not finite.
-
-        Examples
-        --------
-        >>> s2c.Signal.from_flm([1, 0, 0, 0]).L
-        2
         """
         return cls(*checked_flm(flm, spin, reality))
 
@@ -107,11 +102,6 @@ class Signal:
         ------
         ValueError
             If the length suits no lmax, or not L − 1.
-
-        Examples
-        --------
-        >>> s2c.Signal.from_alm([1, 0, 0]).flm.size
-        4
         """
         return cls(*checked_alm(alm, spin, L))
 
@@ -141,11 +131,6 @@ class Signal:
         References
         ----------
         McEwen and Wiaux (2011), IEEE Trans. Signal Process. 59, 5876.
-
-        Examples
-        --------
-        >>> s2c.Signal.from_mw(np.ones((4, 7))).L
-        4
         """
         pixels = checks.numeric("samples", samples)
         grid = McEwenWiaux.of_shape(pixels.shape)
@@ -192,11 +177,6 @@ class Signal:
         Notes
         -----
         The harmonics are a least-squares fit, which is exact to 1e-10 up to L = 2 nside.
-
-        Examples
-        --------
-        >>> s2c.Signal.from_healpix(np.ones((2, 48)), spin=2).L
-        4
         """
         grid, values = healpix_map(pixels, spin, nest)
         return Signal(*analysed(grid, values, L, spin, Metadata(), threads))
@@ -283,12 +263,6 @@ class Signal:
         -------
         Signal
             On the array's grid.
-
-        Examples
-        --------
-        >>> array = s2c.example_sky(4).to_xarray()
-        >>> s2c.Signal.from_xarray(array).nside
-        4
         """
         pixels, grid, metadata = labelled.given_map(array, select, spin)
         return Signal(*analysed(grid, pixels, L, spin, metadata, threads))
@@ -416,11 +390,6 @@ class Signal:
         -------
         numpy.ndarray
             Shaped like `other.to_pixels()`.
-
-        Examples
-        --------
-        >>> s2c.example_sky(16).pixels_like(s2c.example_sky(4)).shape
-        (192,)
         """
         checks.instance(other, Signal)
         values = pixels_of(self).real(repr(self), np.nan)
@@ -454,12 +423,6 @@ class Signal:
         -------
         Signal
             Of the degrees below L.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> sky.band_limited().remainder_share
-        0.0
         """
         return Signal(self._flm, self.spin, self.reality, self._origin.without_remainder())
 
@@ -558,12 +521,6 @@ class Signal:
         ------
         ValueError
             If the signal is complex, with spin 0.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> sky.to_alm().shape
-        (36,)
         """
         if self.spin == 0 and not self.reality:
             raise ValueError("alm describe a real field and this one is complex; use .flm")
@@ -582,12 +539,6 @@ class Signal:
         -------
         numpy.ndarray
             Real for a real signal.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> sky.to_mw().shape
-        (8, 15)
         """
         return self.to_pixels(McEwenWiaux(self.L), threads=threads)
 
@@ -611,12 +562,6 @@ class Signal:
         -------
         numpy.ndarray
             With missing pixels marked.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> sky.to_healpix(8).shape
-        (768,)
         """
         return self.to_pixels(healpix_of(self, nside, nest), threads=threads)
 
@@ -636,12 +581,6 @@ class Signal:
         -------
         numpy.ndarray
             Shaped like the grid; complex for a spin.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> sky.to_pixels(s2c.Grid.of("rows", rows=9, columns=18)).shape
-        (9, 18)
         """
         grid = grid_of(self) if grid is None else require_grid(grid)
         return self._origin.render(grid, self._flm, self.spin, self.reality, thread_count(threads))
@@ -665,12 +604,6 @@ class Signal:
         ------
         ImportError
             Without the extra `geo`.
-
-        Examples
-        --------
-        >>> sky = s2c.example_sky(4)
-        >>> sky.to_xarray().dims
-        ('cell',)
         """
         grid = Rows(self.L, 2 * self.L) if grid_of(self).kind == "angular" else grid_of(self)
         arrays = labelled.arrays_of(

@@ -58,11 +58,6 @@ def curvelet_inverse(
     References
     ----------
     Chan, Leistedt, Kitching and McEwen (2017), IEEE Trans. Signal Process. 65, 5.
-
-    Examples
-    --------
-    >>> s2c.wigner.curvelet_inverse(np.ones((2, 16))).shape
-    (7, 4, 7)
     """
     values, L = _checked(outer)
     grid = RotationGrid(McEwenWiaux(L), 2 * L - 1)
@@ -95,11 +90,6 @@ def curvelet_forward(samples: ArrayLike, *, threads: int | None = None) -> Array
     References
     ----------
     Chan, Leistedt, Kitching and McEwen (2017), IEEE Trans. Signal Process. 65, 5.
-
-    Examples
-    --------
-    >>> s2c.wigner.curvelet_forward(np.ones((7, 4, 7))).shape
-    (2, 16)
     """
     values, grid = checked_samples(samples)
     L = grid.sphere.L
@@ -136,11 +126,6 @@ def rotate_to_pole(outer: ArrayLike, colatitude: float) -> Array:
     -------
     numpy.ndarray
         `flmn`, of shape (2L−1, L²).
-
-    Examples
-    --------
-    >>> s2c.wigner.rotate_to_pole(np.ones((2, 16)), np.pi / 2).shape
-    (7, 16)
     """
     (values, L), beta = _checked(outer), _angle(colatitude)
     require_memory(32 * L**3, f"flmn at L={L}", "use a smaller L")
@@ -166,11 +151,6 @@ def rotate_from_pole(flmn: ArrayLike, colatitude: float) -> Array:
     -------
     numpy.ndarray
         `outer`, of shape (2, L²).
-
-    Examples
-    --------
-    >>> s2c.wigner.rotate_from_pole(np.ones((7, 16)), np.pi / 2).shape
-    (2, 16)
     """
     values, beta = checked_flmn(flmn), _angle(colatitude)
     middle, outer = len(values) // 2, np.empty((2, values.shape[1]), dtype=complex)

@@ -118,11 +118,6 @@ def inverse(
     References
     ----------
     McEwen, Büttner, Leistedt, Peiris and Wiaux (2015), IEEE Signal Process. Lett. 22, 2425.
-
-    Examples
-    --------
-    >>> s2c.wigner.inverse(np.ones((3, 16))).shape
-    (3, 4, 7)
     """
     values = checked_flmn(flmn)
     grid = RotationGrid(McEwenWiaux(harmonics.band_limit(values), sampling), len(values))

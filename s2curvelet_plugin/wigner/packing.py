@@ -32,11 +32,6 @@ def to_so3(flmn: ArrayLike, *, compact: bool = False, zero_first: bool = False) 
     -------
     numpy.ndarray
         With one axis.
-
-    Examples
-    --------
-    >>> s2c.wigner.to_so3(np.ones((3, 16)), compact=True).shape
-    (46,)
     """
     values = checked_flmn(flmn)
     L, N = harmonics.band_limit(values), (len(values) + 1) // 2
@@ -65,11 +60,6 @@ def from_so3(
     -------
     numpy.ndarray
         `flmn`, of shape (2N−1, L²).
-
-    Examples
-    --------
-    >>> s2c.wigner.from_so3(np.ones(48), 4, 2).shape
-    (3, 16)
     """
     L, N = checks.integer("L", L, 1, checks.MAX_L), checks.integer("N", N, 1, checks.MAX_L)
     values = checks.finite("flat", flat)

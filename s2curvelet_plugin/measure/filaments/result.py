@@ -26,14 +26,7 @@ _PRINTED_ROWS = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Filaments:
-    """The result of `filaments`. Its maps are on the signal's grid, with NaN where that is missing.
-
-    Examples
-    --------
-    >>> found = s2c.filaments(s2c.example_sky(32))
-    >>> found.significance.shape, found.catalogue["length"].unit
-    ((12288,), Unit("deg"))
-    """
+    """The result of `filaments`. Its maps are on the signal's grid, with NaN where that is missing."""
 
     significance: RealArray
     """In Gaussian deviations: a Gaussian sky has 0.135% of its pixels above 3."""
@@ -97,10 +90,6 @@ class Filaments:
             Ending in .fits or .ecsv.
         overwrite
             Whether to replace a file that exists.
-
-        Examples
-        --------
-        >>> s2c.filaments(s2c.example_sky(32)).write("filaments.ecsv")
         """
         write_table(path, self.catalogue, overwrite=overwrite)
 
@@ -117,10 +106,6 @@ class Filaments:
             A name from `available_formats()`. By default it follows from the suffix.
         overwrite
             Whether to replace a file that exists.
-
-        Examples
-        --------
-        >>> s2c.filaments(s2c.example_sky(32)).write_maps("filament_maps.fits")
         """
         maps = {"SIGNIFICANCE": self.significance, "POSITION_ANGLE": np.degrees(self.direction)}
         maps |= {"LABEL": self.labels, **dict(zip("QU", self.stokes(), strict=True))}

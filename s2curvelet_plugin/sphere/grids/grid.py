@@ -96,12 +96,6 @@ class Grid(ABC):
         -------
         theta, phi : numpy.ndarray
             From the north pole, and eastward.
-
-        Examples
-        --------
-        >>> grid = s2c.Grid.of("healpix", nside=2)
-        >>> grid.angles()[0].shape
-        (48,)
         """
 
     @abstractmethod
@@ -112,12 +106,6 @@ class Grid(ABC):
         -------
         numpy.ndarray
             In steradians.
-
-        Examples
-        --------
-        >>> grid = s2c.Grid.of("healpix", nside=2)
-        >>> print(round(grid.areas()[0] * 12 / np.pi, 9))
-        1.0
         """
 
     def covers(self, theta: RealArray) -> BoolArray:
@@ -132,12 +120,6 @@ class Grid(ABC):
         -------
         numpy.ndarray
             Booleans, shaped like `theta`.
-
-        Examples
-        --------
-        >>> grid = s2c.Grid.of("healpix", nside=2)
-        >>> grid.covers(np.array([0.0]))
-        array([ True])
         """
         return np.ones(np.shape(theta), dtype=bool)
 
@@ -159,12 +141,6 @@ class Grid(ABC):
         -------
         numpy.ndarray
             Shaped like the grid.
-
-        Examples
-        --------
-        >>> grid = s2c.Grid.of("healpix", nside=4)
-        >>> int(np.count_nonzero(grid.smooth(np.arange(192) == 100)))
-        7
         """
 
     @abstractmethod
@@ -182,10 +158,4 @@ class Grid(ABC):
         -------
         numpy.ndarray
             Integers, in the shape to which the two broadcast.
-
-        Examples
-        --------
-        >>> grid = s2c.Grid.of("healpix", nside=2)
-        >>> grid.locate(np.array([np.pi]), np.array([6.0]))
-        array([47])
         """
