@@ -68,11 +68,6 @@ class Block:
         It is this block of `Coefficients.coverage`, shaped like `values`. The masks of the guides
         do not count.
 
-        Returns
-        -------
-        numpy.ndarray
-            From 0 to 1.
-
         Examples
         --------
         >>> sky = s2c.example_sky(16)

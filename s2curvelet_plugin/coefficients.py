@@ -94,13 +94,7 @@ class Coefficients:
     __iter__ = None
 
     def copy(self) -> "Coefficients":
-        """Return coefficients with values of their own.
-
-        Returns
-        -------
-        Coefficients
-            With the same plan and remainder.
-        """
+        """Return coefficients with values of their own, and the same plan and remainder."""
         return Coefficients(self._transform, self._flat.copy(), self._remainder)
 
     def to_arrays(self) -> tuple[list[Array], Array]:
@@ -205,11 +199,6 @@ class Coefficients:
         ----------
         j
             The scale, or `"scaling"`.
-
-        Returns
-        -------
-        numpy.ndarray
-            From 0 to 1.
 
         Examples
         --------

@@ -9,6 +9,7 @@ from .hookspecs import Family
 from .operators.operator import dot_test
 from .operators.transforms import Wavelets
 from .registry import get_family
+from .sphere import degrees
 from .transform import Transform
 
 # A sound family is a thousand times better than this at these sizes.
@@ -21,7 +22,7 @@ def _errors(plan: Transform, rng: np.random.Generator) -> dict[str, float]:
     for j in plan.scales:
         plan.wavelet(j)  # raises unless ζ is admissible, which a layout of its own may not ask
     analysis, dual = Wavelets(plan), Wavelets(plan, is_dual=True)
-    flm = analysis.spaces[0].random(rng)
+    flm = degrees.scaled(analysis.spaces[0].random(rng), plan.seen)
     return {
         "round trip": float(np.abs((dual.T @ analysis).forward(flm) - flm).max()),
         "analysis dot test": dot_test(analysis, rng),
@@ -32,23 +33,17 @@ def _errors(plan: Transform, rng: np.random.Generator) -> dict[str, float]:
 def check_family(family: str | Family) -> dict[str, float]:
     """Check a family in each of its layouts: admissibility, the round trip and both dot tests.
 
-    It tries real, complex and spin signals at small L. It returns the worst error of each kind,
-    or raises AssertionError with every case that failed.
+    It tries real, complex and spin signals at small L, and returns the worst error of each kind.
 
     Parameters
     ----------
     family
         A `Family`, or the name of an installed one.
 
-    Returns
-    -------
-    dict
-        The worst error of each kind.
-
     Raises
     ------
     AssertionError
-        If a case fails.
+        With every case that failed.
 
     Examples
     --------

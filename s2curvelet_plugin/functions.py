@@ -35,11 +35,6 @@ def plan_for(
         A name such as "curvelet", a `Family`, a hybrid of them, or a `Transform` to reuse.
     **options
         The keywords of `Transform`.
-
-    Returns
-    -------
-    Transform
-        The plan.
     """
     checks.instance(signal, Signal)
     if isinstance(family, Transform):
@@ -158,22 +153,8 @@ def synthesis_from_file(
 
     Parameters
     ----------
-    path
-        A coefficient file.
-    remainder
-        Whether to put back the part of the map that lies above L.
-    threads
-        By default, as many as the CPUs that the process may use.
-
-    Returns
-    -------
-    Signal
-        On the grid that was analysed.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, from a later release, or needs a plugin that is absent.
+    path, remainder, threads
+        As for those two.
     """
     with open_archive(path) as archive:
         frame = archive.frame(thread_count(threads))

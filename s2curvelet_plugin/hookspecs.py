@@ -132,11 +132,6 @@ class Sampler(Protocol):
             Whether to use the layout's quadrature.
         threads
             How many it may use.
-
-        Returns
-        -------
-        callable
-            `add(flm, degrees)`.
         """
 
     def add_response(self, out: Array, degrees: range) -> None:
@@ -157,11 +152,6 @@ class Sampler(Protocol):
         ----------
         block
             The index of a block, from 0.
-
-        Returns
-        -------
-        numpy.ndarray
-            The weights.
         """
 
     def atoms(self, block: int) -> Atoms:

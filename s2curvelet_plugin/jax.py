@@ -17,8 +17,7 @@ from jax.typing import ArrayLike
 
 from ._support.arrays import Array
 from .engine.frame import Key
-from .operators import linear
-from .operators.linear import Linear
+from .operators.linear import Framework, Linear
 from .sphere.grids.grid import Grid
 from .transform import Transform
 
@@ -62,12 +61,15 @@ def _inexact(x: ArrayLike) -> jax.Array:
     return array.astype(jnp.result_type(array, least, jnp.float32))
 
 
-def _pairs(x: jax.Array) -> jax.Array:
-    return jnp.stack([x.real, x.imag], axis=-1)
-
-
-def _complex(pairs: jax.Array) -> jax.Array:
-    return jax.lax.complex(pairs[..., 0], pairs[..., 1])
+_JAX = Framework(
+    _apply,
+    _inexact,
+    jnp.iscomplexobj,
+    to_pairs=lambda x: jnp.stack([x.real, x.imag], axis=-1),
+    from_pairs=lambda pairs: jax.lax.complex(pairs[..., 0], pairs[..., 1]),
+    cut=lambda c, sizes: jnp.split(c, list(accumulate(sizes[:-1])), axis=-1),
+    concatenate=jnp.concatenate,
+)
 
 
 def analysis(x: ArrayLike, transform: Transform, *, grid: Grid | None = None) -> jax.Array:
@@ -102,9 +104,7 @@ def analysis(x: ArrayLike, transform: Transform, *, grid: Grid | None = None) ->
     >>> jax.grad(lambda x: (s2c.jax.analysis(x, plan) ** 2).sum())(x).shape
     (192,)
     """
-    x = _inexact(x)
-    operation = linear.analysis_of(transform, x.shape, jnp.iscomplexobj(x), grid)
-    return _apply(operation, _pairs(x) if operation.is_complex else x)
+    return _JAX.analysis(x, transform, grid)
 
 
 def synthesis(c: ArrayLike, transform: Transform, *, grid: Grid | None = None) -> jax.Array:
@@ -112,10 +112,8 @@ def synthesis(c: ArrayLike, transform: Transform, *, grid: Grid | None = None) -
 
     Parameters
     ----------
-    c
-        Coefficients as `analysis` returns them, with any leading axes.
-    transform
-        The plan.
+    c, transform
+        Coefficients as `analysis` returns them, with any leading axes, and their plan.
     grid
         Any `Grid` to draw the map on. By default the result is harmonics.
 
@@ -129,9 +127,7 @@ def synthesis(c: ArrayLike, transform: Transform, *, grid: Grid | None = None) -
     ValueError
         If `c` does not suit the plan.
     """
-    c = _inexact(c)
-    operation = linear.synthesis_of(transform, c.shape, jnp.iscomplexobj(c), grid)
-    return _complex(_apply(operation, c)) if operation.is_complex else _apply(operation, c)
+    return _JAX.synthesis(c, transform, grid)
 
 
 def split(c: ArrayLike, transform: Transform) -> dict[Key, jax.Array]:
@@ -139,24 +135,15 @@ def split(c: ArrayLike, transform: Transform) -> dict[Key, jax.Array]:
 
     Parameters
     ----------
-    c
-        Coefficients as `analysis` returns them, with any leading axes.
-    transform
-        The plan.
+    c, transform
+        Coefficients as `analysis` returns them, with any leading axes, and their plan.
 
     Returns
     -------
     dict
         For `"scaling"` and each j, an array shaped like `Coefficients[j]`, and complex if that is.
     """
-    c, parts = _inexact(c), list(linear.parts_of(transform))
-    linear.check_flat(transform, c.shape, jnp.iscomplexobj(c))
-    pieces = jnp.split(c, list(accumulate(part.size for part in parts[:-1])), axis=-1)
-    scales = OrderedDict[Key, jax.Array]()  # JAX sorts a plain dict, and cannot sort these keys
-    for part, piece in zip(parts, pieces, strict=True):
-        piece = piece.reshape(*c.shape[:-1], *part.shape, *[2] * part.is_complex)
-        scales[part.key] = _complex(piece) if part.is_complex else piece
-    return scales
+    return OrderedDict(_JAX.split(c, transform))  # JAX would sort a dict, and cannot sort its keys
 
 
 def join(scales: Mapping[Key, ArrayLike], transform: Transform) -> jax.Array:
@@ -164,19 +151,7 @@ def join(scales: Mapping[Key, ArrayLike], transform: Transform) -> jax.Array:
 
     Parameters
     ----------
-    scales
-        An array for `"scaling"` and for each j.
-    transform
-        The plan.
-
-    Returns
-    -------
-    jax.Array
-        Coefficients as `synthesis` takes them.
+    scales, transform
+        An array for `"scaling"` and for each j, and their plan.
     """
-    pieces = []
-    for part in linear.parts_of(transform, set(scales)):
-        piece = _inexact(scales[part.key])
-        batch = part.batch_of(piece.shape, jnp.iscomplexobj(piece))
-        pieces.append((_pairs(piece) if part.is_complex else piece).reshape(*batch, part.size))
-    return jnp.concatenate(pieces, axis=-1)
+    return _JAX.join(scales, transform)

@@ -37,11 +37,6 @@ def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> 
     scales
         By default the scaling function and every scale.
 
-    Returns
-    -------
-    dict
-        A `Signal` for each key.
-
     Examples
     --------
     >>> sky = s2c.example_sky(8)
@@ -86,11 +81,6 @@ def orientation_maps(
         Whether that is in NESTED order.
     grid
         Or draw on this `Grid`.
-
-    Returns
-    -------
-    numpy.ndarray
-        The maps.
 
     Examples
     --------

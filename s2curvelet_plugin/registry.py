@@ -5,13 +5,7 @@ from .hookspecs import Family
 
 
 def available_families() -> list[str]:
-    """Return the names of the installed families, and warn of any plugin that failed to load.
-
-    Returns
-    -------
-    list of str
-        In order.
-    """
+    """Return the sorted names of the installed families, and warn of any that failed to load."""
     return plugins.families().names()
 
 
@@ -22,11 +16,6 @@ def get_family(name: str | Family) -> Family:
     ----------
     name
         Its name.
-
-    Returns
-    -------
-    Family
-        The family.
 
     Raises
     ------

@@ -13,8 +13,7 @@ except ImportError as error:
     ) from error
 
 from .engine.frame import Key
-from .operators import linear
-from .operators.linear import Linear
+from .operators.linear import Framework, Linear
 from .sphere.grids.grid import Grid
 from .transform import Transform
 
@@ -62,8 +61,15 @@ def _pairs(x: torch.Tensor) -> torch.Tensor:
     return torch.view_as_real(x.to(torch.promote_types(x.dtype, torch.complex64)).resolve_conj())
 
 
-def _complex(pairs: torch.Tensor) -> torch.Tensor:
-    return torch.complex(*pairs.unbind(-1))
+_TORCH = Framework(
+    _apply,
+    _inexact,
+    torch.is_complex,
+    to_pairs=_pairs,
+    from_pairs=lambda pairs: torch.complex(*pairs.unbind(-1)),
+    cut=lambda c, sizes: torch.split(c, sizes, -1),
+    concatenate=torch.cat,
+)
 
 
 def analysis(x: torch.Tensor, transform: Transform, *, grid: Grid | None = None) -> torch.Tensor:
@@ -99,9 +105,7 @@ def analysis(x: torch.Tensor, transform: Transform, *, grid: Grid | None = None)
     >>> tuple(x.grad.shape)
     (192,)
     """
-    x = _inexact(x)
-    operation = linear.analysis_of(transform, tuple(x.shape), x.is_complex(), grid)
-    return _apply(operation, _pairs(x) if operation.is_complex else x)
+    return _TORCH.analysis(x, transform, grid)
 
 
 def synthesis(c: torch.Tensor, transform: Transform, *, grid: Grid | None = None) -> torch.Tensor:
@@ -109,10 +113,8 @@ def synthesis(c: torch.Tensor, transform: Transform, *, grid: Grid | None = None
 
     Parameters
     ----------
-    c
-        Coefficients as `analysis` returns them, with any leading axes.
-    transform
-        The plan.
+    c, transform
+        Coefficients as `analysis` returns them, with any leading axes, and their plan.
     grid
         Any `Grid` to draw the map on. By default the result is harmonics.
 
@@ -126,9 +128,7 @@ def synthesis(c: torch.Tensor, transform: Transform, *, grid: Grid | None = None
     ValueError
         If `c` does not suit the plan.
     """
-    c = _inexact(c)
-    operation = linear.synthesis_of(transform, tuple(c.shape), c.is_complex(), grid)
-    return _complex(_apply(operation, c)) if operation.is_complex else _apply(operation, c)
+    return _TORCH.synthesis(c, transform, grid)
 
 
 def split(c: torch.Tensor, transform: Transform) -> dict[Key, torch.Tensor]:
@@ -136,22 +136,15 @@ def split(c: torch.Tensor, transform: Transform) -> dict[Key, torch.Tensor]:
 
     Parameters
     ----------
-    c
-        Coefficients as `analysis` returns them, with any leading axes.
-    transform
-        The plan.
+    c, transform
+        Coefficients as `analysis` returns them, with any leading axes, and their plan.
 
     Returns
     -------
     dict
         For `"scaling"` and each j, an array shaped like `Coefficients[j]`, and complex if that is.
     """
-    c, parts, scales = _inexact(c), list(linear.parts_of(transform)), {}
-    linear.check_flat(transform, tuple(c.shape), c.is_complex())
-    for part, piece in zip(parts, torch.split(c, [part.size for part in parts], -1), strict=True):
-        piece = piece.reshape(*c.shape[:-1], *part.shape, *[2] * part.is_complex)
-        scales[part.key] = _complex(piece) if part.is_complex else piece
-    return scales
+    return dict(_TORCH.split(c, transform))
 
 
 def join(scales: Mapping[Key, torch.Tensor], transform: Transform) -> torch.Tensor:
@@ -159,19 +152,7 @@ def join(scales: Mapping[Key, torch.Tensor], transform: Transform) -> torch.Tens
 
     Parameters
     ----------
-    scales
-        An array for `"scaling"` and for each j.
-    transform
-        The plan.
-
-    Returns
-    -------
-    torch.Tensor
-        Coefficients as `synthesis` takes them.
+    scales, transform
+        An array for `"scaling"` and for each j, and their plan.
     """
-    pieces = []
-    for part in linear.parts_of(transform, set(scales)):
-        piece = _inexact(scales[part.key])
-        batch = part.batch_of(tuple(piece.shape), piece.is_complex())
-        pieces.append((_pairs(piece) if part.is_complex else piece).reshape(*batch, part.size))
-    return torch.cat(pieces, dim=-1)
+    return _TORCH.join(scales, transform)

@@ -186,14 +186,12 @@ class Transform:
     def noise(self, j: Key, spectrum: ArrayLike = 1.0) -> float:
         """Return the rms of a coefficient of scale j under isotropic noise.
 
-        `spectrum` is the variance of one harmonic: a number, or one for each degree below L.
-
         Parameters
         ----------
         j
             The scale, or `"scaling"`.
         spectrum
-            The variance of one harmonic.
+            The variance of one harmonic: a number, or one for each degree below L.
 
         Returns
         -------
@@ -225,13 +223,7 @@ class Transform:
         return self._frame.tiling.kernel(None if key == "scaling" else key)
 
     def zeros(self) -> Coefficients:
-        """Return coefficients that are all zero.
-
-        Returns
-        -------
-        Coefficients
-            With no remainder.
-        """
+        """Return coefficients that are all zero, with no remainder."""
         return self._allocate(np.zeros, Remainder())
 
     def wavelet(self, j: Key) -> Signal:
@@ -294,6 +286,7 @@ class Transform:
         ------
         ValueError
             If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+            So it is for every method that takes a signal.
         MemoryError
             Before any work, if they would not fit.
         """
@@ -366,11 +359,6 @@ class Transform:
         Coefficients
             With no remainder.
 
-        Raises
-        ------
-        ValueError
-            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
-
         Examples
         --------
         >>> sky = s2c.example_sky(4)
@@ -391,29 +379,17 @@ class Transform:
     ) -> Signal:
         """Analyse, change and synthesise block by block, without holding all the coefficients.
 
-        `change(block)` edits `block.values`. It is called once for each block, from several
-        threads at a time. `guides` are further signals, analysed alongside for it to consult.
-
         Parameters
         ----------
         signal
             Of this plan's band-limit and spin.
         change
-            A function that edits a `Block`.
+            `change(block)` edits `block.values`. It is called once for each `Block`, from several
+            threads at a time.
         guides
             Further signals of the same plan, whose coefficients come as `block.guides`.
         remainder
             Whether to put back the part of the map that lies above L.
-
-        Returns
-        -------
-        Signal
-            The synthesis of the changed blocks.
-
-        Raises
-        ------
-        ValueError
-            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
 
         Examples
         --------
@@ -459,17 +435,7 @@ class Transform:
         scales
             By default the scaling function and every scale.
         guides
-            Further signals of the same plan, whose coefficients come as `block.guides`.
-
-        Returns
-        -------
-        list
-            What `measure` returned.
-
-        Raises
-        ------
-        ValueError
-            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+            As for `process`.
 
         Examples
         --------
@@ -524,26 +490,15 @@ class Transform:
     def analysis_to_file(self, signal: Signal, path: PathLike, *, overwrite: bool = False) -> float:
         """Write the file that `analysis(signal).save(path)` would, one block at a time.
 
-        Returns the share of the signal's power that went into the remainder.
-
         Parameters
         ----------
-        signal
-            Of this plan's band-limit and spin.
-        path
-            The file to write.
-        overwrite
-            Whether to replace a file that exists.
+        signal, path, overwrite
+            As for those two.
 
         Returns
         -------
         float
-            From 0 to 1.
-
-        Raises
-        ------
-        ValueError
-            If the signal's L or spin is not the plan's, or it is complex and the plan is real.
+            The share of the signal's power that went into the remainder.
         """
         flm, frame = self._harmonics(signal), self._frame
         remainder = Remainder.of(signal, frame)

@@ -183,8 +183,10 @@ def differences(name):
 @pytest.mark.parametrize("name", CASES)
 def test_result_is_as_recorded(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # Local powers, and the whole search for filaments, are in single precision.
-    assert max(differences(name)) < (1e-4 if name.startswith("filaments") else 1e-6)
+    # Local powers and scans are in single precision, whose rounding differs between machines. The
+    # last fit of `compress` turns a change of one bit in its input into 1e-6.
+    is_touchy = name.startswith(("filaments", "ridges", "compress", "compare"))
+    assert max(differences(name)) < (1e-4 if is_touchy else 1e-6)
 
 
 if __name__ == "__main__":

@@ -248,12 +248,8 @@ def instance(value: object, kind: type) -> None:
 def not_the_input(source: Paths, output: PathLike, lost: str) -> None:
     """Refuse to write over an input, if that would lose something of it."""
     for path in [source] if isinstance(source, str | os.PathLike) else source:
-        if (
-            lost
-            and os.path.exists(output)
-            and os.path.exists(path)
-            and os.path.samefile(path, output)
-        ):
+        both_exist = os.path.exists(output) and os.path.exists(path)
+        if lost and both_exist and os.path.samefile(path, output):
             raise ValueError(
                 f"{output} is the input, which would lose {lost}; choose another output"
             )

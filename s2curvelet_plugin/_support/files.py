@@ -25,11 +25,6 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     overwrite
         Whether an existing file may be replaced.
 
-    Yields
-    ------
-    pathlib.Path
-        The temporary path.
-
     Raises
     ------
     OSError

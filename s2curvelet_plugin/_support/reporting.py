@@ -36,11 +36,6 @@ _tasks: ContextVar[list[_Task] | None] = ContextVar("tasks", default=None)
 def progress() -> Iterator[None]:
     """Show the progress of the long work inside this block, if standard error is a terminal.
 
-    Yields
-    ------
-    None
-        Nothing.
-
     Examples
     --------
     >>> with s2c.progress():

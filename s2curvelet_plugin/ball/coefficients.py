@@ -109,13 +109,7 @@ class Coefficients:
         return OnSphere(self._transform.sphere, self._rows[0], Remainder()).atoms(j)
 
     def copy(self) -> "Coefficients":
-        """Return coefficients with values of their own.
-
-        Returns
-        -------
-        Coefficients
-            With the same plan and remainder.
-        """
+        """Return coefficients with values of their own, and the same plan and remainder."""
         return Coefficients(self._transform, self._rows.copy(), self._remainders)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -33,11 +33,6 @@ def plan_for(
         As on the sphere, or a ball's `Transform` to reuse.
     **options
         `basis`, `nu` and `K_min`, as for `ball.Transform`, and the keywords of the sphere's.
-
-    Returns
-    -------
-    Transform
-        The plan.
     """
     axis = axis_of(signal)
     if isinstance(family, Transform):
@@ -58,17 +53,8 @@ def analysis(
 
     Parameters
     ----------
-    signal
-        A stack of shells.
-    family
-        As on the sphere, or a ball's `Transform` to reuse.
-    **options
-        `basis`, `nu` and `K_min`, as for `ball.Transform`, and the keywords of the sphere's.
-
-    Returns
-    -------
-    Coefficients
-        By angular and radial scale.
+    signal, family, **options
+        As for `ball.plan_for`.
 
     Raises
     ------
@@ -138,17 +124,8 @@ def synthesis_from_file(
 
     Parameters
     ----------
-    path
-        A ball's coefficient file.
-    remainder
-        Whether to put back what lies above L.
-    threads
-        By default, as many as the CPUs that the process may use.
-
-    Returns
-    -------
-    Signal
-        On the grid that was analysed.
+    path, remainder, threads
+        As for those two.
     """
     with archive.opened(path) as file:
         plan, kept = _stored_plan(file, threads), [s.remainder(remainder) for s in file.shells]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -48,11 +49,6 @@ class Signal:
         **options
             What the positions mean: see `AxisOptions`.
 
-        Returns
-        -------
-        Signal
-            The stack.
-
         Raises
         ------
         ValueError
@@ -79,28 +75,18 @@ class Signal:
         ----------
         maps
             A map for each shell: for a spin, complex or the pair (Q, U).
-        positions
-            The depth, elevation or radius of each shell, rising or falling.
         L, spin, nest, threads
             As for `Signal.from_healpix` on the sphere.
-        **options
-            What the positions mean: see `AxisOptions`.
-
-        Returns
-        -------
-        Signal
-            The stack.
+        positions, **options
+            As for `from_shells`.
 
         Examples
         --------
         >>> s2c.ball.Signal.from_healpix(np.ones((2, 48)), [5, 9], axis="depth", axis_unit="km")
         <ball.Signal L=4 spin=0 from HEALPix, nside 2, RING; 2 shells, depth 5 to 9 km>
         """
-        return _each(
-            lambda one: Shell.from_healpix(one, L=L, spin=spin, nest=nest, threads=threads),
-            maps,
-            Axis.of(positions, options),
-        )
+        make = partial(Shell.from_healpix, L=L, spin=spin, nest=nest, threads=threads)
+        return _each(make, maps, Axis.of(positions, options))
 
     @classmethod
     @takes(AxisOptions)
@@ -122,25 +108,13 @@ class Signal:
         ----------
         values
             Of shape (shell, lat, lon), with NaN where missing.
-        lat, lon
-            In degrees.
-        positions
-            The depth, elevation or radius of each shell, rising or falling.
-        L, spin, threads
+        lat, lon, L, spin, threads
             As for `Signal.from_grid` on the sphere.
-        **options
-            What the positions mean: see `AxisOptions`.
-
-        Returns
-        -------
-        Signal
-            The stack.
+        positions, **options
+            As for `from_shells`.
         """
-        return _each(
-            lambda one: Shell.from_grid(one, lat, lon, L=L, spin=spin, threads=threads),
-            values,
-            Axis.of(positions, options),
-        )
+        make = partial(Shell.from_grid, lat=lat, lon=lon, L=L, spin=spin, threads=threads)
+        return _each(make, values, Axis.of(positions, options))
 
     @classmethod
     @takes(AxisOptions)
@@ -153,17 +127,10 @@ class Signal:
         ----------
         flm
             Of shape (shell, L²), in ssht's order.
-        positions
-            The depth, elevation or radius of each shell, rising or falling.
         spin
             That of the signal.
-        **options
-            What the positions mean: see `AxisOptions`.
-
-        Returns
-        -------
-        Signal
-            The stack.
+        positions, **options
+            As for `from_shells`.
         """
         return _each(lambda one: Shell.from_flm(one, spin=spin), flm, Axis.of(positions, options))
 
@@ -261,11 +228,6 @@ class Signal:
             Shaped like `to_pixels()`, with NaN where missing.
         threads
             By default, as many as the CPUs that the process may use.
-
-        Returns
-        -------
-        Signal
-            With the same positions, grid and metadata.
         """
         given = _sequence(maps)
         return stacked(
@@ -282,11 +244,6 @@ class Signal:
             stack or as an array with one more axis.
         threads
             By default, as many as the CPUs that the process may use.
-
-        Returns
-        -------
-        Signal
-            The masked stack.
         """
         masks = per_shell("mask", mask, self)
 

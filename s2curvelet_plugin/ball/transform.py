@@ -113,13 +113,7 @@ class Transform:
         return self._radial.kernel(k)
 
     def zeros(self) -> Coefficients:
-        """Return coefficients that are all zero.
-
-        Returns
-        -------
-        Coefficients
-            With no remainder.
-        """
+        """Return coefficients that are all zero, with no remainder."""
         return Coefficients(self, self._allocate(), self._no_remainders())
 
     def analysis(self, signal: Signal) -> Coefficients:
@@ -190,12 +184,8 @@ class Transform:
 
         Parameters
         ----------
-        signal
-            A stack of this plan's band-limit, spin and positions.
-        path
-            The file to write.
-        overwrite
-            Whether to replace a file that exists.
+        signal, path, overwrite
+            As for those two.
 
         Returns
         -------
@@ -269,11 +259,8 @@ class Transform:
         with serial_blas(), reporting.task("shells", self._radial.size) as advance:
 
             def harmonics(index: int) -> ComplexArray:
-                blocks = frame.blocks_of(row(index))
                 advance(1)
-                if dual:
-                    return frame.synthesise(blocks, "synthesis")
-                return frame.gather(blocks, "adjoint", False)
+                return frame.collect(frame.blocks_of(row(index)), dual)
 
             self._radial.collect(harmonics, flm, dual)
         shells = [
@@ -285,12 +272,12 @@ class Transform:
         if not isinstance(other, Transform):
             return NotImplemented
         ours, theirs = self._radial, other._radial
-        return (self._sphere, ours.axis, ours.basis, ours.counts) == (
-            other._sphere,
-            theirs.axis,
-            theirs.basis,
-            theirs.counts,
-        ) and np.allclose(ours.tiling.kernels**2, theirs.tiling.kernels**2, rtol=0, atol=1e-14)
+        names = ("axis", "basis", "counts")
+        return (
+            self._sphere == other._sphere
+            and all(getattr(ours, name) == getattr(theirs, name) for name in names)
+            and np.allclose(ours.tiling.kernels**2, theirs.tiling.kernels**2, rtol=0, atol=1e-14)
+        )
 
     def __hash__(self) -> int:
         return hash((self._sphere, self._radial.axis))

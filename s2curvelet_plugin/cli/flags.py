@@ -73,11 +73,8 @@ def _angles(text: str) -> tuple[float, ...]:
 
 
 def _angle_or_file(text: str) -> float | Path:
-    return (
-        Path(text)
-        if Path(text).exists() or not re.match(r"[\d.]+ *[a-z]*$", text)
-        else _angle(text)
-    )
+    is_angle = re.match(r"[\d.]+ *[a-z]*$", text) and not Path(text).exists()
+    return _angle(text) if is_angle else Path(text)
 
 
 # How to parse a value, by its placeholder. Any other is text.

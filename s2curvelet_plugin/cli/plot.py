@@ -36,12 +36,8 @@ def _of_signal(kind: str, signal: "s2c.Signal", own: Given, planning: Given) -> 
         return getattr(s2c.plot, kind)(getattr(s2c, kind)(signal, **search, **planning), **own)
     if kind == "denoising":
         path = own.pop("after", None)
-        after = (
-            s2c.read(path, L=signal.L, spin=signal.spin, like=signal)
-            if path
-            else s2c.denoise(signal, **planning)
-        )
-        return s2c.plot.denoising(signal, after, **own)
+        after = path and s2c.read(path, L=signal.L, spin=signal.spin, like=signal)
+        return s2c.plot.denoising(signal, after or s2c.denoise(signal, **planning), **own)
     return s2c.plot.signal(signal, **own)
 
 

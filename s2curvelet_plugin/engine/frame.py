@@ -249,6 +249,12 @@ class Frame:
         self._by_stripes(divide)
         return flm
 
+    def collect(self, values: Job[Array], dual: bool, *, finite: bool = True) -> Array:
+        """Return the adjoint of `sample`: with `dual`, the synthesis."""
+        if dual:
+            return self.synthesise(values, "synthesis", finite=finite)
+        return self.gather(values, "adjoint", False, finite=finite)
+
     def _by_stripes(self, work: Callable[[range], None]) -> None:
         threads = self.threads if self.L**2 >= 4 * _THREADED_SIZE else 1
         thread_map(work, self._stripes(range(self.L), 2 * threads)[::-1], threads)

@@ -30,13 +30,7 @@ def _by_generality() -> list[Format]:
 
 
 def available_formats() -> list[str]:
-    """Return the names of the installed formats, and warn of any plugin that failed to load.
-
-    Returns
-    -------
-    list of str
-        In order.
-    """
+    """Return the sorted names of the installed formats, and warn of any that failed to load."""
     return _catalogue().names()
 
 
@@ -47,11 +41,6 @@ def get_format(name: PathLike) -> Format:
     ----------
     name
         A format's name, or a path.
-
-    Returns
-    -------
-    Format
-        The format.
 
     Raises
     ------
@@ -70,7 +59,7 @@ def get_format(name: PathLike) -> Format:
 def formats_of_suffix(path: Path) -> list[Format]:
     """Return the formats that write a file of this name, the default first."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    writers = [form for form in _by_generality()[::-1] if form.write]
+    writers = [form for form in _by_generality()[::-1] if form.write or form.write_stack]
     if fitting := [form for form in writers if suffix in form.suffixes]:
         return fitting
     known = ", ".join(sorted({each for form in writers for each in form.suffixes}))

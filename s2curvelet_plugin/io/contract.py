@@ -68,11 +68,6 @@ class InputFile:
         opener
             A function from this file to a context manager.
 
-        Returns
-        -------
-        object
-            What the context manager gives.
-
         Examples
         --------
         >>> def as_text(file):
@@ -121,13 +116,7 @@ class Output:
     """The spin and metadata of each layer, where they differ from the first's."""
 
     def each(self) -> list["Output"]:
-        """Return an `Output` for each layer, with its own spin and metadata.
-
-        Returns
-        -------
-        list of Output
-            In order.
-        """
+        """Return an `Output` for each layer, with its own spin and metadata."""
         usual = self.spin, self.metadata
         return [
             Output({name: values}, self.grid, *self.sources.get(name, usual))
@@ -141,11 +130,6 @@ class Output:
         ----------
         format_name
             The name for the message.
-
-        Returns
-        -------
-        numpy.ndarray
-            Its values.
 
         Raises
         ------

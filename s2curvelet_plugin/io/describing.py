@@ -73,19 +73,14 @@ def of_archive(archive: Archive, path: PathLike) -> dict[str, str]:
 def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     """Return what a map or coefficient file holds, and under "assumed" what it leaves open.
 
-    The options are those of `read` that say how to understand a file. No transform is run.
+    No transform is run.
 
     Parameters
     ----------
     path
         One file, or the pair (Q file, U file).
     **options
-        Keywords of `read`.
-
-    Returns
-    -------
-    dict
-        Facts by name, as text.
+        The keywords of `read` that say how to understand a file.
     """
     try:
         return of_signal(read_content(path, cast(ReadOptions, options)))

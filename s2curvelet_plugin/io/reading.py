@@ -30,17 +30,8 @@ from .contract import Content, InputFile
 
 # What libraries raise at content that they cannot parse.
 PARSE_ERRORS = (
-    OSError,
-    EOFError,
-    LookupError,
-    TypeError,
-    RuntimeError,
-    zlib.error,
-    struct.error,
-    OverflowError,
-    csv.Error,
-    AssertionError,
-    SyntaxError,
+    *(OSError, EOFError, LookupError, TypeError, RuntimeError, OverflowError),
+    *(AssertionError, SyntaxError, zlib.error, struct.error, csv.Error),
 )
 
 
@@ -271,11 +262,6 @@ def read_channels(
         one signal is the luminance.
     **options
         The keywords of `read`.
-
-    Returns
-    -------
-    list of Signal
-        Three, or one.
 
     Examples
     --------

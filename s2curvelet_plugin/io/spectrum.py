@@ -24,15 +24,8 @@ _D_ELL = re.compile(r"d[_ ]?(l|el+)(?![a-z]).*|d_?[teb]{2}")
 _D_TITLE = re.compile(r"l ?\( ?l ?\+ ?1 ?\).*2 ?\*? ?pi|\bd_?(l|ell)\b", re.IGNORECASE)
 # healpy's order, and HEALPix's names for it.
 _USUAL = ("TT", "EE", "BB", "TE", "EB", "TB")
-_ALIASES = {
-    "temperature": "tt",
-    "gradient": "ee",
-    "curl": "bb",
-    "g-t": "te",
-    "t": "tt",
-    "e": "ee",
-    "b": "bb",
-}
+_ALIASES = {"temperature": "tt", "gradient": "ee", "curl": "bb", "g-t": "te"}
+_ALIASES |= {letter: 2 * letter for letter in "teb"}
 
 
 class _Table(NamedTuple):
@@ -80,18 +73,13 @@ def _from_text(file: InputFile) -> _Table:
     """Read the rows, with NaN for cells that are no numbers: a column of remarks does no harm."""
     title, rows, lines, separator = list[str](), list[list[float]](), [], ""
     for number, line in tables.lines_of(file):
-        cells = (
-            []
-            if tables.COMMENT.match(line)
-            else tables.cells_of(line, separator or tables.separator_of(line))
-        )
+        mark = separator or tables.separator_of(line)
+        cells = [] if tables.COMMENT.match(line) else tables.cells_of(line, mark)
         row = list(map(_cell, cells))
         known = np.count_nonzero(np.isfinite(row))
         # A title may hold a year, but it does not start with a low degree.
-        if cells and (
-            rows or known == len(row) or known > 1 + len(row) // 3 or row[0] in (0, 1, 2)
-        ):
-            separator = separator or tables.separator_of(line)
+        if row and (rows or known == len(row) or known > 1 + len(row) // 3 or row[0] in (0, 1, 2)):
+            separator = mark
             rows.append(row)
             lines.append(number)
             if len(row) != len(rows[0]):
@@ -103,10 +91,8 @@ def _from_text(file: InputFile) -> _Table:
     if not rows:
         raise ValueError("it has no numbers")
     named = (tables.headings(title[: i + 1], len(rows[0])) for i in reversed(range(len(title))))
-    names = next(
-        (each for each in named if each and (len(each) == 1 or any(map(_DEGREE.fullmatch, each)))),
-        None,
-    )
+    likely = (n for n in named if n and (len(n) == 1 or any(map(_DEGREE.fullmatch, n))))
+    names = next(likely, None)
     if names is None and len(rows[0]) > 2:
         raise ValueError("it has several columns, and no heading names them, as in: l TT EE")
     return _Table(np.array(rows).T, names, "\n".join(title), lines)
@@ -143,13 +129,8 @@ def _spectrum(table: _Table, field: Field | None, path: PathLike) -> RealArray:
         _ALIASES.get(name, re.sub(r"^[cdb]_?(l|el+)?_?(?=[teb]{2}$)", "", name))
         for name, _ in named
     ]
-    at = pick(
-        _ALIASES.get(
-            str(field).lower(), field if field is not None else "tt" if "tt" in labels else 0
-        ),
-        labels,
-        "spectrum",
-    )
+    field = field if field is not None else "tt" if "tt" in labels else 0
+    at = pick(_ALIASES.get(str(field).lower(), field), labels, "spectrum")
     values = np.pad(whole(named[at][1]), (start, 0))
     is_camb = re.search(r"^#\s*L\s+TT\s+EE\s+BB\s+TE", table.title, re.MULTILINE)
     says_c = re.match(r"c_?(l|el+)", named[at][0])
@@ -177,11 +158,6 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
         ℓ and one more, or with a heading.
     field
         Which spectrum, by name as "EE" or by number from 0; by default TT, else the first.
-
-    Returns
-    -------
-    numpy.ndarray
-        A value for each degree.
 
     Examples
     --------

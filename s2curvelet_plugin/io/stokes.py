@@ -80,15 +80,10 @@ def named_columns(output: Output) -> list[tuple[str, Array, Metadata]]:
     for each in output.each():
         ((name, values),), own = each.layers.items(), each.metadata
         if each.spin and np.iscomplexobj(values):
-            names = (
-                [f"{name}_Q", f"{name}_U"]
-                if name not in ("", ",".join(own.columns))
-                else ["Q_STOKES", "U_STOKES"]
-            )
+            is_own = name in ("", ",".join(own.columns))
+            names = ["Q_STOKES", "U_STOKES"] if is_own else [f"{name}_Q", f"{name}_U"]
             # Q and U are southward and eastward at spin 1, so the names of winds would mislead.
-            is_own = name in ("", ",".join(own.columns)) and (
-                own.format != "netcdf" or abs(each.spin) != 1
-            )
+            is_own &= own.format != "netcdf" or abs(each.spin) != 1
             names = list(own.columns) if is_own and len(set(own.columns)) == 2 else names
             signed = replace(each, metadata=replace(own, polcconv=convention_of(output)))
             columns += zip(names, separate(values, signed), (own, own), strict=True)

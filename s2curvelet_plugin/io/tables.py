@@ -22,11 +22,7 @@ _PLAIN = str.maketrans({"\u2212": "-", "D": "e", "d": "e", "\x1a": " "})
 
 def may_be_text(start: bytes) -> bool:
     """Say whether a file begins as text does, in any encoding."""
-    return (
-        b"\0" not in start[:4096]
-        or start.startswith(tuple(dict(_MARKS)))
-        or not any(start[1::2][:16])
-    )
+    return b"\0" not in start[:4096] or encoding_of(start) != "utf-8-sig"
 
 
 def encoding_of(start: bytes) -> str:
@@ -85,11 +81,8 @@ def headings(title: list[str], width: int) -> list[str] | None:
     """Return the names of so many columns, in small letters, from the title's last line."""
     line = re.sub(r"^[#%!/\s]+|\[[^]]*\]|\([^)]*\)", "", title[-1]) if title else ""
     for separator in (separator_of(line), ","):
-        names = (
-            [re.sub(r"^\d+:", "", cell.strip().lower()) for cell in cells_of(line, separator)]
-            if line
-            else []
-        )
+        cells = cells_of(line, separator) if line else []
+        names = [re.sub(r"^\d+:", "", cell.strip().lower()) for cell in cells]
         if len(names) in (width, width - 1):  # an index column may have no name
             return [""] * (width - len(names)) + names
     return None

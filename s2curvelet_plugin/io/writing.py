@@ -144,7 +144,7 @@ def packed_if_named_so(path: Path, overwrite: bool) -> Iterator[Path]:
 def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> None:
     """Write every file under a temporary name before any takes its place."""
     if form.write is None:
-        raise ValueError(f"format {form.name} can only be read; choose another")
+        raise ValueError(f"format {form.name} can only be read, or hold a stack; choose another")
     outputs = [output] if len(paths) == 1 else _split_pair(output, form)
     with contextlib.ExitStack() as stack:
         for path, each in zip(paths, outputs, strict=True):

@@ -59,13 +59,7 @@ class Comparison:
         return "\n  ".join([f"Comparison at {settings}", *lines_of(self)])
 
     def to_json(self) -> str:
-        """Return the settings and the rows as JSON.
-
-        Returns
-        -------
-        str
-            One object, with `settings` and `rows`.
-        """
+        """Return the settings and the rows as JSON."""
         return json.dumps({"settings": self.settings, "rows": self.rows}, indent=2)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -169,11 +163,6 @@ def compare(
         The signal-to-noise ratio at which denoising is tried; None leaves that out.
     **options
         Options of `Transform` for all the families.
-
-    Returns
-    -------
-    Comparison
-        A row for each family.
 
     Examples
     --------

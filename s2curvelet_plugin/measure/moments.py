@@ -12,7 +12,7 @@ from ..blocks import Block
 from ..sphere import degrees
 from ..sphere.grids.grid import Grid
 from ..sphere.signal import Signal
-from ..transform import Transform
+from ..transform import Transform, frame_of
 
 
 class Selecting(NamedTuple):
@@ -217,16 +217,8 @@ def _is_compact(plan: Transform, j: int) -> bool:
 
 def _round_plan(plan: Transform) -> Transform:
     """Return the plan of axisymmetric wavelets with the same kernels."""
-    return Transform(
-        "axisymmetric",
-        plan.L,
-        lam=plan.lam,
-        J_min=plan.J_min,
-        spin=plan.spin,
-        reality=plan.reality,
-        kernel=np.array([plan.kernel("scaling"), *map(plan.kernel, plan.scales)]),
-        threads=plan.threads,
-    )
+    same = {key: getattr(plan, key) for key in ("L", "lam", "J_min", "spin", "reality", "threads")}
+    return Transform("axisymmetric", kernel=frame_of(plan).tiling.kernels, **same)
 
 
 def _narrow(block: Block, places: dict[int, _Places]) -> None:

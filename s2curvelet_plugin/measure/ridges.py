@@ -74,12 +74,8 @@ class Ridges:
 
         Parameters
         ----------
-        path
-            The file to write.
-        format
-            A name from `available_formats()`. By default it follows from the suffix.
-        overwrite
-            Whether to replace a file that exists.
+        path, format, overwrite
+            As for `write_maps`.
         """
         name = "POSITION_ANGLE" if self.position_angle else "DIRECTION"
         maps = {"STRENGTH": self.strength, name: np.degrees(self.direction)}

@@ -113,9 +113,7 @@ def table_of(
         "family": str(plan.family),
         "layout": str(plan.layout),
         "N": None if plan.N is None else str(plan.N),
-        "L": plan.L,
-        "lam": plan.lam,
-        "spin": plan.spin,
+        **{key: getattr(plan, key) for key in ("L", "lam", "spin")},
         "simulations": simulations,
         "seed": seed,
     }

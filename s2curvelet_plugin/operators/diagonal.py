@@ -6,42 +6,37 @@ import numpy as np
 
 from .._support.arrays import Array, BoolArray, IntArray, RealArray
 from ..sphere import degrees
-from .operator import Harmonics, Operator, Space, Values
+from .operator import Operator, Space, Values
 
 
 @dataclass(frozen=True, eq=False)
-class Weights(Operator):
-    """Multiplies by real factors, and gives zero outside a mask, even for NaN. Both broadcast."""
-
-    space: Values
-    factors: RealArray | float = 1.0
-    mask: BoolArray | bool = True
-
-    @property
-    def spaces(self) -> tuple[Space, Space]:
-        return self.space, self.space
-
-    def forward(self, x: Array) -> Array:
-        return np.multiply(x, self.factors, out=np.zeros(x.shape, x.dtype), where=self.mask)
-
-    adjoint = forward  # type: ignore[assignment]
-
-
-@dataclass(frozen=True, eq=False)
-class ByDegree(Operator):
-    """Multiplies harmonics by a factor for each degree, as a beam does, or part and degree."""
-
-    space: Harmonics
+class _Diagonal(Operator):
+    space: Space
     factors: RealArray
 
     @property
     def spaces(self) -> tuple[Space, Space]:
         return self.space, self.space
 
+    def adjoint(self, y: Array) -> Array:
+        return self.forward(y)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights(_Diagonal):
+    """Multiplies by real factors, and gives zero outside a mask, even for NaN. Both broadcast."""
+
+    mask: BoolArray | bool = True
+
+    def forward(self, x: Array) -> Array:
+        return np.multiply(x, self.factors, out=np.zeros(x.shape, x.dtype), where=self.mask)
+
+
+class ByDegree(_Diagonal):
+    """Multiplies harmonics by a factor for each degree, as a beam does, or part and degree."""
+
     def forward(self, x: Array) -> Array:
         return degrees.scaled(x, self.factors)
-
-    adjoint = forward  # type: ignore[assignment]
 
 
 @dataclass(frozen=True, eq=False)

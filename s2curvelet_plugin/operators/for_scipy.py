@@ -28,11 +28,6 @@ def linear_operator(transform: Transform, *, direction: str = "analysis") -> "Li
     direction
         "analysis" or "synthesis".
 
-    Returns
-    -------
-    scipy.sparse.linalg.LinearOperator
-        Between vectors of reals.
-
     Examples
     --------
     >>> from scipy.sparse.linalg import lsqr

@@ -6,15 +6,15 @@ ours to get wrong.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._support import checks
 from .._support.arrays import Array, as_reals
-from ..engine.frame import Key
+from ..engine.frame import Band, Key
 from ..engine.planning import require_coefficient_memory
 from ..sphere.grids.grid import Grid
 from ..sphere.grids.healpix import Healpix
@@ -137,16 +137,7 @@ def analysis_of(
     return linear
 
 
-def synthesis_of(
-    transform: Transform, shape: tuple[int, ...], is_complex: bool, grid: Grid | None
-) -> Linear:
-    """Return the synthesis of an array, or say why it has none."""
-    check_flat(transform, shape, is_complex)
-    return linear_of(transform, grid, True)
-
-
-def check_flat(transform: Transform, shape: tuple[int, ...], is_complex: bool) -> None:
-    """Refuse what is not the flat coefficients of a plan."""
+def _check_flat(transform: Transform, shape: tuple[int, ...], is_complex: bool) -> None:
     if shape[-1:] != (_size(transform),) or is_complex:
         raise ValueError(
             f"c is {'complex' if is_complex else 'real'}, of shape {shape}; {transform!r} needs "
@@ -154,31 +145,57 @@ def check_flat(transform: Transform, shape: tuple[int, ...], is_complex: bool) -
         )
 
 
-class Part(NamedTuple):
-    """Where one scale lies in the flat coefficients."""
+@dataclass(frozen=True)
+class Framework:
+    """The few steps on arrays in which JAX and PyTorch differ, and all that they then share."""
 
-    key: Key
-    size: int
-    shape: tuple[int, ...]
-    is_complex: bool
+    apply: Callable[[Linear, Any], Any]
+    inexact: Callable[[Any], Any]
+    """Makes an array of floats, or of complex numbers."""
+    is_complex: Callable[[Any], bool]
+    to_pairs: Callable[[Any], Any]
+    from_pairs: Callable[[Any], Any]
+    cut: Callable[[Any, list[int]], Sequence[Any]]
+    """Cuts the last axis into pieces of some sizes."""
+    concatenate: Callable[[list[Any], int], Any]
 
-    def batch_of(self, shape: tuple[int, ...], is_complex: bool) -> tuple[int, ...]:
-        """Return the leading axes of an array of this scale."""
-        if shape[-len(self.shape) :] != self.shape or is_complex > self.is_complex:
-            kind = "complex" if self.is_complex else "real"
-            raise ValueError(
-                f"scale {self.key} must be {kind} and end in the shape {self.shape}, as split "
-                f"returns it; it has the shape {shape}"
-            )
-        return shape[: -len(self.shape)]
+    def analysis(self, x: Any, transform: Transform, grid: Grid | None) -> Any:
+        x = self.inexact(x)
+        linear = analysis_of(transform, tuple(x.shape), self.is_complex(x), grid)
+        return self.apply(linear, self.to_pairs(x) if linear.is_complex else x)
+
+    def synthesis(self, c: Any, transform: Transform, grid: Grid | None) -> Any:
+        c = self.inexact(c)
+        _check_flat(transform, tuple(c.shape), self.is_complex(c))
+        made = self.apply(linear := linear_of(transform, grid, True), c)
+        return self.from_pairs(made) if linear.is_complex else made
+
+    def split(self, c: Any, transform: Transform) -> Iterator[tuple[Key, Any]]:
+        c = self.inexact(c)
+        _check_flat(transform, tuple(c.shape), self.is_complex(c))
+        bands = frame_of(transform).bands.values()
+        for band, piece in zip(bands, self.cut(c, list(map(_reals, bands))), strict=True):
+            own = band.sampler
+            piece = piece.reshape(*c.shape[:-1], *own.shape, *[2] * own.is_complex)
+            yield band.key, self.from_pairs(piece) if own.is_complex else piece
+
+    def join(self, scales: Mapping[Key, Any], transform: Transform) -> Any:
+        checks.instance(transform, Transform)
+        bands, pieces = frame_of(transform).bands, []
+        if set(scales) != set(bands):
+            raise ValueError(f"the scales are {set(scales)}; give each of {list(bands)}")
+        for key, band in bands.items():
+            piece, own = self.inexact(scales[key]), band.sampler
+            batch, shape = piece.shape[: -len(own.shape)], tuple(piece.shape)
+            if shape != (*batch, *own.shape) or self.is_complex(piece) > own.is_complex:
+                raise ValueError(
+                    f"scale {key} must be {'complex' if own.is_complex else 'real'} and end in the "
+                    f"shape {own.shape}, as split returns it; it has the shape {shape}"
+                )
+            piece = self.to_pairs(piece) if own.is_complex else piece
+            pieces.append(piece.reshape(*batch, _reals(band)))
+        return self.concatenate(pieces, -1)
 
 
-def parts_of(transform: Transform, keys: object = None) -> Iterator[Part]:
-    """Yield the scaling function, then the scales. If `keys` are given, they must be those."""
-    checks.instance(transform, Transform)
-    bands = frame_of(transform).bands
-    if keys is not None and keys != set(bands):
-        raise ValueError(f"the scales are {keys}; give each of {list(bands)}")
-    for key, band in bands.items():
-        reals = band.nbytes // band.precision.itemsize
-        yield Part(key, reals, band.sampler.shape, band.sampler.is_complex)
+def _reals(band: Band) -> int:
+    return band.nbytes // band.precision.itemsize

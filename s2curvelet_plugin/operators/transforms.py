@@ -99,9 +99,7 @@ class Wavelets(Operator):
     def adjoint(self, y: Array) -> Array:
         frame = frame_of(self.plan)
         blocks = frame.blocks_of(np.ascontiguousarray(y, dtype=self.plan.dtype))
-        if self.is_dual:
-            return frame.synthesise(blocks, "synthesis", finite=False)
-        return frame.gather(blocks, "adjoint", False, finite=False)
+        return frame.collect(blocks, self.is_dual, finite=False)
 
 
 def observing(sky: Sky, space: Harmonics) -> Operator:

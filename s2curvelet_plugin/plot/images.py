@@ -6,6 +6,7 @@ from .._support.arrays import Array, RealArray
 from ..sphere import frames
 from ..sphere.grids.grid import Grid
 from ..sphere.signal import Signal, origin_of
+from .marks import centres
 from .view import View
 
 # The whole sphere shows no finer detail than this.
@@ -56,8 +57,7 @@ def image_of(view: View, grid: Grid, values: Array, like: Signal, spin: int = 0)
     """
     found = values_at(grid, values, like, *view.sources)
     if spin and view.rotation is not None:
-        pixels = np.unravel_index(grid.locate(*view.sources), grid.shape)
-        theta, phi = (each[pixels] for each in grid.angles())
+        theta, phi = centres(grid, grid.locate(*view.sources))
         found = found * np.exp(1j * spin * frames.twist(view.rotation, theta, phi))
     image = np.full(
         view.inside.shape, complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan

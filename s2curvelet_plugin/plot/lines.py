@@ -67,11 +67,6 @@ def ridges(found: Ridges, *, share: float = 0.08, **options: Unpack[MapOptions])
         The share of the pixels in view, the strongest, on which ticks may lie.
     **options
         The region, frame, colours and axes: see `MapOptions`.
-
-    Returns
-    -------
-    Figure
-        With one panel.
     """
     checks.instance(found, Ridges)
     share = min(checks.above("share", share, 0), 1)
@@ -106,11 +101,6 @@ def filaments(
         Also draw the direction, wherever the significance is above 3. A catalogue has none.
     **options
         The region, frame, colours and axes: see `MapOptions`.
-
-    Returns
-    -------
-    Figure
-        With one panel.
 
     Examples
     --------

@@ -40,11 +40,6 @@ def shell(signal: Signal, position: float, **options: Unpack[MapOptions]) -> Fig
     **options
         The region, frame and colours: see `MapOptions`.
 
-    Returns
-    -------
-    Figure
-        As from `signal`.
-
     Raises
     ------
     ValueError

@@ -34,11 +34,7 @@ def radians_of(name: str, given: object, counts: tuple[int, ...], form: str) -> 
 
 def _rotation(own: str | None, shown: str | None) -> RealArray | None:
     """Return the matrix from a signal's frame into the one shown, or None if nothing turns."""
-    if (
-        shown is not None
-        and checks.choice("frame", shown, frames.NAMES)
-        and own not in frames.NAMES
-    ):
+    if shown and checks.choice("frame", shown, frames.NAMES) and own not in frames.NAMES:
         raise ValueError(
             f"the signal's frame is unknown, so it cannot be turned into {shown}; leave frame out, "
             "or read the map from a file that names its frame, as FITS does in COORDSYS"

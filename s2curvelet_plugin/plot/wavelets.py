@@ -81,11 +81,6 @@ def tiling(transform: Transform, *, axes: Iterable[Axes] | None = None) -> Figur
         The plan to draw.
     axes
         Two axes of your own to draw into.
-
-    Returns
-    -------
-    Figure
-        With two panels.
     """
     checks.instance(transform, Transform)
     figure, (curves, plane) = panels_for(2, 2, (5.6, 3.6), axes)

@@ -97,10 +97,8 @@ def synthesis_axisym_wav_mw(
 
     Parameters
     ----------
-    f_wav
-        The flat wavelet coefficients.
-    f_scal
-        The flat MW map of the scaling function.
+    f_wav, f_scal
+        The flat wavelet coefficients, and the flat MW map of the scaling function.
     B, L, J_min, spin_lowered
         As for `analysis_px2wav`.
 
@@ -119,10 +117,8 @@ def analysis_adjoint_axisym_wav_mw(
 
     Parameters
     ----------
-    f_wav
-        The flat wavelet coefficients.
-    f_scal
-        The flat MW map of the scaling function.
+    f_wav, f_scal
+        The flat wavelet coefficients, and the flat MW map of the scaling function.
     B, L, J_min, spin_lowered
         As for `analysis_px2wav`.
 

@@ -51,10 +51,8 @@ def synthesis_wav2px(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array
 
     Parameters
     ----------
-    f_wav
-        The flat wavelet coefficients.
-    f_scal
-        The flat MW map of the scaling function.
+    f_wav, f_scal
+        The flat wavelet coefficients, and the flat MW map of the scaling function.
     B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
         As for `analysis_px2wav`.
 
@@ -72,10 +70,8 @@ def analysis_adjoint_wav2px(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -
 
     Parameters
     ----------
-    f_wav
-        The flat wavelet coefficients.
-    f_scal
-        The flat MW map of the scaling function.
+    f_wav, f_scal
+        The flat wavelet coefficients, and the flat MW map of the scaling function.
     B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
         As for `analysis_px2wav`.
 
@@ -131,10 +127,8 @@ def synthesis_wav2lm(setup: Setup, f_wav: ArrayLike, f_scal: ArrayLike) -> Array
 
     Parameters
     ----------
-    f_wav
-        The flat wavelet coefficients.
-    f_scal
-        The flat MW map of the scaling function.
+    f_wav, f_scal
+        The flat wavelet coefficients, and the flat MW map of the scaling function.
     B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
         As for `analysis_px2wav`.
 
@@ -169,11 +163,6 @@ def wav_ind(
         The orientation, from 0.
     B, L, N, J_min, upsample, family
         As for `analysis_px2wav`.
-
-    Returns
-    -------
-    offset, bandlimit, nelem, nelem_wav : int
-        Those four.
     """
     # The shapes do not depend on the spin, and spin 0 accepts every N.
     setup = setup_for(family, B, L, J_min, N, 0, upsample)

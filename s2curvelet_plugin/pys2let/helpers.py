@@ -139,17 +139,12 @@ def mw_size(L: int) -> int:
 
 
 def mw_sampling(L: int) -> tuple[Array, Array]:
-    """Return the colatitudes and the longitudes of the MW grid.
+    """Return the colatitudes and the longitudes of the MW grid, in radians.
 
     Parameters
     ----------
     L
         The band-limit.
-
-    Returns
-    -------
-    thetas, phis : numpy.ndarray
-        In radians.
     """
     return McEwenWiaux(L).theta, McEwenWiaux(L).phi
 
@@ -159,15 +154,8 @@ def mw_lm(el: int, em: int) -> int:
 
     Parameters
     ----------
-    el
-        The degree ℓ.
-    em
-        The order m.
-
-    Returns
-    -------
-    int
-        The index.
+    el, em
+        The degree ℓ and the order m.
     """
     return el * el + el + em
 
@@ -177,17 +165,10 @@ def healpy_lm(el: int, em: int, L: int) -> int:
 
     Parameters
     ----------
-    el
-        The degree ℓ.
-    em
-        The order m.
+    el, em
+        The degree ℓ and the order m.
     L
         The band-limit.
-
-    Returns
-    -------
-    int
-        The index.
     """
     return em * (2 * L - 1 - em) // 2 + el
 

@@ -40,11 +40,6 @@ def install(
         The azimuthal band-limit, in place of the client's. By default the client's holds for
         directional wavelets, and other families use their own.
 
-    Returns
-    -------
-    module
-        What `import pys2let` now gives.
-
     Raises
     ------
     ValueError

@@ -63,7 +63,7 @@ def analysis_lm2wav_manualtiling(
     kappa_scal_l
         The scaling kernel, of length L.
     kappa_wav_l
-        The wavelet kernels, one after another.
+        The wavelet kernels, flat, one after another.
     scal_bandlimit
         The band-limit of the scaling kernel.
     wav_bandlimits
@@ -99,16 +99,14 @@ def synthesis_wav2lm_manualtiling(
 
     Parameters
     ----------
-    f_wav
-        The flat wavelet coefficients.
-    f_scal
-        The flat MW map of the scaling function.
+    f_wav, f_scal
+        The flat wavelet coefficients, and the flat MW map of the scaling function.
     L, N, spin
         As for `analysis_px2wav`.
     kappa_scal_l
         The scaling kernel, of length L.
     kappa_wav_l
-        The wavelet kernels, one after another.
+        The wavelet kernels, flat, one after another.
     scal_bandlimit
         The band-limit of the scaling kernel.
     wav_bandlimits

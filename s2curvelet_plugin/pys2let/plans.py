@@ -177,18 +177,11 @@ class Setup:
 
         def values(band: Band, block: int, _: int) -> Array:
             part = band.block_of(parts[band.key], block)
-            return (
-                _copy(part.real, np.empty(part.shape))
-                if frame.reality
-                else np.ascontiguousarray(part)
-            )
+            if frame.reality:
+                return _copy(part.real, np.empty(part.shape))
+            return np.ascontiguousarray(part)
 
-        flm = (
-            frame.gather(values, "adjoint", False, finite=False)
-            if dual
-            else frame.synthesise(values, "synthesis", finite=False)
-        )
-        return self.scaled(flm)
+        return self.scaled(frame.collect(values, not dual, finite=False))
 
 
 # A chain of calls comes back to the same few parameters.

@@ -19,11 +19,6 @@ def axisym_wav_l(B: float, L: int, J_min: int) -> tuple[Array, Array]:
     ----------
     B, L, J_min
         As for `analysis_px2wav`.
-
-    Returns
-    -------
-    scal_l, wav_l : numpy.ndarray
-        The kernels.
     """
     kernels = tiling_for(B, L, J_min).kernels
     return kernels[0].copy(), kernels[1:].T.copy()
@@ -83,11 +78,6 @@ def construct_hybrid_tiling(
     L_transitions
         The degrees near which they change; one fewer.
 
-    Returns
-    -------
-    tuple
-        Those six results.
-
     Notes
     -----
     Each λ ends at its last power below its transition. The scale that peaks there stays at 1 up
@@ -144,8 +134,6 @@ def verify_tiling(
 ) -> bool:
     """Say whether each kernel ends by its band-limit, and their squares sum to 1.
 
-    `wav_l` is flat, one scale after another.
-
     Parameters
     ----------
     L
@@ -153,7 +141,7 @@ def verify_tiling(
     scal_l
         The scaling kernel, of length L.
     wav_l
-        The wavelet kernels, one after another.
+        The wavelet kernels, flat, one after another.
     scal_bandlimit
         The band-limit of the scaling kernel.
     wav_bandlimits

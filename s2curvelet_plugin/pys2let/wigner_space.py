@@ -87,10 +87,8 @@ def synthesis_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: ArrayLike) -
 
     Parameters
     ----------
-    f_wav_lmn
-        The Wigner coefficients of all scales.
-    f_scal_lm
-        The scaling function's harmonics.
+    f_wav_lmn, f_scal_lm
+        The Wigner coefficients of all scales, and the scaling function's harmonics.
     B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
         As for `analysis_px2wav`.
 
@@ -108,10 +106,8 @@ def analysis_adjoint_lmn2lm(setup: Setup, f_wav_lmn: ArrayLike, f_scal_lm: Array
 
     Parameters
     ----------
-    f_wav_lmn
-        The Wigner coefficients of all scales.
-    f_scal_lm
-        The scaling function's harmonics.
+    f_wav_lmn, f_scal_lm
+        The Wigner coefficients of all scales, and the scaling function's harmonics.
     B, L, J_min, N, spin, upsample, spin_lowered, original_spin, family
         As for `analysis_px2wav`.
 

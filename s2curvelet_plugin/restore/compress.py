@@ -150,11 +150,6 @@ def compress(
     family, options
         As for `Transform`, or a `Transform` to reuse.
 
-    Returns
-    -------
-    Coefficients
-        Of which about K are not zero.
-
     Notes
     -----
     The largest coefficients of a redundant frame repeat each other, so keeping those is poor. This
@@ -168,9 +163,9 @@ def compress(
     >>> print(np.std(back - sky.to_pixels()) <= 0.5 * np.std(sky.to_pixels()))
     True
     """
+    plan = plan_for(signal, **options)
     if (K is None) == (error is None):
         raise ValueError("give either K, the number of terms, or error, the share of the rms")
-    plan = plan_for(signal, **options)
     signal = filled_signal(signal, plan.threads)
     # More terms than there are harmonics could only fit rounding.
     limit = plan.L**2 if K is None else min(checks.integer("K", K, 1), plan.L**2)

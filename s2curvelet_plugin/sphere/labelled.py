@@ -36,6 +36,8 @@ VERTICAL = {
 STORAGE = re.compile(
     "_FillValue|missing_value|scale_factor|add_offset|valid_(range|min|max)|actual_range|_Unsigned|grid_mapping|coordinates|bounds"
 )
+# Those that give a HEALPix grid.
+PLACING = re.compile("(?i)(healpix_)?(nside|order(ing)?)")
 _FRAME = "coordinate_frame"
 
 
@@ -104,14 +106,8 @@ def sphere_dims(array: "DataArray") -> tuple[str, ...]:
         return str(lat.dims[0]), str(lon.dims[0])
     says = _healpix_attributes(array)
     if array.ndim and ("nside" in says or "healpix" in str(says.values()).lower()):
-        return (
-            str(
-                max(
-                    array.dims,
-                    key=lambda dim: (bool(re.search("cell|pix", str(dim))), array.sizes[dim]),
-                )
-            ),
-        )
+        cells = max(array.dims, key=lambda d: (bool(re.search("cell|pix", str(d))), array.sizes[d]))
+        return (str(cells),)
     return ()
 
 
@@ -137,14 +133,8 @@ def selected(
 
 def _healpix_map(array: "DataArray", nest: bool | None) -> tuple[Array, Healpix]:
     says, size = _healpix_attributes(array), array.size
-    order = next(
-        (
-            str(says[k]).lower()
-            for k in ("indexing_scheme", "ordering", "order", "nest")
-            if k in says
-        ),
-        "",
-    )
+    keys = [key for key in ("indexing_scheme", "ordering", "order", "nest") if key in says]
+    order = str(says[keys[0]]).lower() if keys else ""
     known = {"nest": True, "nested": True, "true": True, "ring": False, "false": False}
     if nest is None and order not in known:
         raise ValueError(
@@ -175,10 +165,8 @@ def map_of(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid, 
     else:
         check_image_size(*array.shape)
         lat, lon = (cast("DataArray", _axis(array, kind)) for kind in _AXES)
-        values, grid = (
-            checks.numeric("the map", array.values),
-            LatLon(tuple(lat.values), tuple(lon.values)),
-        )
+        grid = LatLon(tuple(lat.values), tuple(lon.values))
+        values = checks.numeric("the map", array.values)
     points = {
         str(k): [plain({"": v.values})[""], plain(v.attrs)]
         for k, v in array.coords.items()
@@ -231,15 +219,10 @@ def arrays_of(
     }
     if isinstance(grid, Healpix):
         dims = [axes[0][0] if len(axes) == 1 else "cell"]
-        order, coordinates = (
-            "nest" if grid.nest else "ring",
-            {k: v for k, v in coordinates.items() if "healpix" not in str(v)},
-        )
-        coordinates["crs"] = (
-            (),
-            0,
-            {"grid_mapping_name": "healpix", "healpix_nside": grid.nside, "healpix_order": order},
-        )
+        coordinates = {k: v for k, v in coordinates.items() if "healpix" not in str(v)}
+        order = "nest" if grid.nest else "ring"
+        crs = {"grid_mapping_name": "healpix", "healpix_nside": grid.nside, "healpix_order": order}
+        coordinates["crs"] = (), 0, crs
     else:
         axes = axes if len(axes) == 2 else [["lat", {}], ["lon", {}]]
         dims = [dim for dim, _ in axes]
@@ -252,20 +235,14 @@ def arrays_of(
     # Other formats hold a vector as Q and U, which are not its eastward and northward parts.
     is_named = len(metadata.columns) == len(maps) and (abs(spin) != 1 or own is metadata)
     names = metadata.columns if is_named else usual
-    names = (
-        names
-        if name in ("", ",".join(metadata.columns))
-        else [f"{name}_{each}" for each in usual]
-        if spin
-        else [name]
-    )
+    if name not in ("", ",".join(metadata.columns)):
+        names = [f"{name}_{each}" for each in usual] if spin else [name]
     arrays = []
-    placing = re.compile("(?i)(healpix_)?(nside|order(ing)?)")
     for values, label, attributes in zip(
         maps, names, own.details.get("attributes") or [{}, {}], strict=False
     ):
         attributes = {
-            **{key: value for key, value in attributes.items() if not placing.fullmatch(key)},
+            **{key: value for key, value in attributes.items() if not PLACING.fullmatch(key)},
             "units": metadata.unit,
             _FRAME: metadata.frame,
             **metadata.recorded(),
@@ -273,11 +250,8 @@ def arrays_of(
         attributes = {
             k: int(v) if isinstance(v, bool) else v for k, v in attributes.items() if v is not None
         }
-        arrays.append(
-            xarray.DataArray(
-                np.where(Missing.find(values), np.nan, values), coordinates, dims, label, attributes
-            )
-        )
+        plain_nan = np.where(Missing.find(values), np.nan, values)
+        arrays.append(xarray.DataArray(plain_nan, coordinates, dims, label, attributes))
     return arrays
 
 

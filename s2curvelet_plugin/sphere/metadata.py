@@ -89,11 +89,6 @@ class Metadata:
         entries
             Values by keyword.
 
-        Returns
-        -------
-        Metadata
-            A copy.
-
         Raises
         ------
         ValueError
@@ -120,11 +115,6 @@ class Metadata:
         """Return what a file's header should gain: the `added` entries, and any logarithm.
 
         None stands for an entry to remove. `read` takes the logarithm up again from `header`.
-
-        Returns
-        -------
-        dict
-            Values by keyword.
         """
         log = {"S2CLOG": self.log and self.log.offset, "S2CLOGU": self.log and self.log.unit}
         return {key: self.header.get(key) for key in self.added} | log
@@ -136,27 +126,15 @@ class Metadata:
         ----------
         *formats
             Names of formats.
-
-        Returns
-        -------
-        Metadata
-            This, or an empty one.
         """
         return self if self.format in formats else Metadata()
 
 
 def metadata_from_json(stored: Mapping[str, Any]) -> Metadata:
     """Invert `dataclasses.asdict` and a trip through JSON."""
-    return replace(
-        Metadata(**stored),
-        columns=tuple(stored["columns"]),
-        **{
-            name: tuple(stored.get(name, ()))
-            for name in ("added", "fields", "components", "others")
-        },  # type: ignore[arg-type]
-        log=stored["log"] and Logarithm(*stored["log"]),
-        pair=tuple(map(metadata_from_json, stored["pair"])),
-    )
+    own: Any = {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}
+    log, pair = own["log"] and Logarithm(*own["log"]), map(metadata_from_json, own["pair"])
+    return replace(Metadata(**own), log=log, pair=tuple(pair))
 
 
 def header_of(cards: Iterable[str]) -> dict[str, Any]:

@@ -121,11 +121,8 @@ def from_components(first: Array, second: Array, spin: int) -> Array:
 
     The first is southward + i·eastward, for which a gradient is pure E.
     """
-    return (
-        from_stokes(negated(second), first, spin)
-        if abs(spin) == 1
-        else from_stokes(first, second, spin)
-    )
+    q, u = (negated(second), first) if abs(spin) == 1 else (first, second)
+    return from_stokes(q, u, spin)
 
 
 def to_components(pixels: Array, spin: int) -> list[Array]:

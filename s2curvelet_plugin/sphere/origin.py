@@ -68,11 +68,7 @@ class Origin:
             return own.reorder(pixels, grid.nest, threads)
         if own == grid:
             return self._render_own(grid, flm, spin, reality, threads)
-        if (
-            own is not None
-            and self.pixels is not None
-            and (places := _same_centres(own, grid)) is not None
-        ):
+        if own and self.pixels is not None and (places := _same_centres(own, grid)) is not None:
             return self._render_own(own, flm, spin, reality, threads).reshape(-1)[places]
         need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
         require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
@@ -100,11 +96,9 @@ class Origin:
 
 def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
     """Return where another rectangular grid's pixels lie in this one, if they are the same."""
-    if (
-        len(other.shape) != 2
-        or own.shape[0] != other.shape[0]
-        or "angular" in (own.kind, other.kind)
-    ):
+    if len(other.shape) != 2 or own.shape[0] != other.shape[0]:
+        return None
+    if "angular" in (own.kind, other.kind):
         return None
     places, (theta, phi) = own.locate(*other.positions()), other.positions()
     own_theta, own_phi = own.angles()

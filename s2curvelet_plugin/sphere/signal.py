@@ -53,23 +53,14 @@ class Signal:
     def from_flm(cls, flm: ArrayLike, *, spin: int = 0, reality: bool | None = None) -> "Signal":
         """Make a signal from harmonics in ssht's order, index ℓ² + ℓ + m.
 
-        s2wav's array of shape (L, 2L−1), with m = 0 in the middle column, is accepted too.
-        `reality=None` means real if the spin is 0 and the harmonics are a real signal's to
-        rounding.
-
         Parameters
         ----------
         flm
-            L² harmonics.
+            L² harmonics, or s2wav's array of shape (L, 2L−1) with m = 0 in the middle column.
         spin
             The spin: 0 for a scalar, 2 for Q + iU.
         reality
-            Whether the signal is real.
-
-        Returns
-        -------
-        Signal
-            With no grid.
+            By default real if the spin is 0 and the harmonics are a real signal's to rounding.
 
         Raises
         ------
@@ -82,8 +73,6 @@ class Signal:
     def from_alm(cls, alm: ArrayLike, *, spin: int = 0, L: int | None = None) -> "Signal":
         """Make a signal from healpy's `alm` with mmax = lmax: one array, or (E, B) for a spin.
 
-        L is lmax + 1. If it is given, the length of `alm` is checked against it.
-
         Parameters
         ----------
         alm
@@ -91,12 +80,7 @@ class Signal:
         spin
             The spin: 0 for a scalar, 2 for Q + iU.
         L
-            The band-limit that you expect.
-
-        Returns
-        -------
-        Signal
-            With no grid.
+            The band-limit, lmax + 1, against which to check the length of `alm`.
 
         Raises
         ------
@@ -212,11 +196,6 @@ class Signal:
         threads
             By default, as many as the CPUs that the process may use.
 
-        Returns
-        -------
-        Signal
-            On that grid.
-
         Raises
         ------
         ValueError
@@ -243,26 +222,16 @@ class Signal:
     ) -> "Signal":
         """Make a signal from a `DataArray` with latitude and longitude, or HEALPix cells.
 
-        Its name, unit and attributes are kept. A spin takes a pair, as in `from_grid`. `select`
-        gives a position along every other axis, as in `{"time": 0}`.
+        Its name, unit and attributes are kept.
 
         Parameters
         ----------
         array
-            The map, or a pair.
+            The map; for a spin a pair, as in `from_grid`.
         select
-            A position for each other axis.
-        L
-            By default what the grid holds.
-        spin
-            The spin: 0 for a scalar, 2 for Q + iU.
-        threads
-            By default, as many as the CPUs that the process may use.
-
-        Returns
-        -------
-        Signal
-            On the array's grid.
+            A position along every other axis, as in `{"time": 0}`.
+        L, spin, threads
+            As for `from_grid`.
         """
         pixels, grid, metadata = labelled.given_map(array, select, spin)
         return Signal(*analysed(grid, pixels, L, spin, metadata, threads))
@@ -352,11 +321,6 @@ class Signal:
         threads
             By default, as many as the CPUs that the process may use.
 
-        Returns
-        -------
-        Signal
-            With those pixels missing.
-
         Raises
         ------
         ValueError
@@ -403,11 +367,6 @@ class Signal:
         entries
             Text or finite numbers, by keyword.
 
-        Returns
-        -------
-        Signal
-            With the same values.
-
         Examples
         --------
         >>> s2c.example_sky(4).with_header({"OBJECT": "a test"}).header["OBJECT"]
@@ -417,13 +376,7 @@ class Signal:
         return Signal(self._flm, self.spin, self.reality, origin)
 
     def band_limited(self) -> "Signal":
-        """Return this signal without its remainder. Grid, header and missing pixels stay.
-
-        Returns
-        -------
-        Signal
-            Of the degrees below L.
-        """
+        """Return this signal without its remainder. Grid, header and missing pixels stay."""
         return Signal(self._flm, self.spin, self.reality, self._origin.without_remainder())
 
     def with_flm(self, flm: ArrayLike, *, remainder: bool = False, copy: bool = True) -> "Signal":
@@ -440,11 +393,6 @@ class Signal:
             Whether to keep this signal's remainder, which needs the same band-limit.
         copy
             False hands the array over, to save memory. Do not use it afterwards.
-
-        Returns
-        -------
-        Signal
-            With those harmonics.
 
         Examples
         --------
@@ -489,11 +437,6 @@ class Signal:
         threads
             By default, as many as the CPUs that the process may use.
 
-        Returns
-        -------
-        Signal
-            With those pixels.
-
         Examples
         --------
         >>> sky = s2c.example_sky(8)
@@ -528,40 +471,26 @@ class Signal:
         return alm if self.spin else alm[0]
 
     def to_mw(self, *, threads: int | None = None) -> Array:
-        """Return the MW samples, of shape (L, 2L−1).
+        """Return the MW samples, of shape (L, 2L−1): real for a real signal.
 
         Parameters
         ----------
         threads
             By default, as many as the CPUs that the process may use.
-
-        Returns
-        -------
-        numpy.ndarray
-            Real for a real signal.
         """
         return self.to_pixels(McEwenWiaux(self.L), threads=threads)
 
     def to_healpix(
         self, nside: int | None = None, *, nest: bool | None = None, threads: int | None = None
     ) -> Array:
-        """Return a HEALPix map, complex for a spin.
-
-        `None` means as the signal came; else RING, at the first power of 2 with 2 nside ≥ L.
+        """Return a HEALPix map, complex for a spin, with its missing pixels marked.
 
         Parameters
         ----------
-        nside
-            The resolution.
-        nest
-            Whether the order is NESTED.
+        nside, nest
+            By default as the signal came; else RING, at the first power of 2 with 2 nside ≥ L.
         threads
             By default, as many as the CPUs that the process may use.
-
-        Returns
-        -------
-        numpy.ndarray
-            With missing pixels marked.
         """
         return self.to_pixels(healpix_of(self, nside, nest), threads=threads)
 
@@ -594,11 +523,6 @@ class Signal:
         ----------
         threads
             By default, as many as the CPUs that the process may use.
-
-        Returns
-        -------
-        xarray.DataArray
-            Or a pair of them.
 
         Raises
         ------

@@ -27,11 +27,6 @@ def to_so3(flmn: ArrayLike, *, compact: bool = False, zero_first: bool = False) 
         Whether the entries with abs(n) > ℓ are left out.
     zero_first
         Whether the orders run from n = 0, and not from the most negative.
-
-    Returns
-    -------
-    numpy.ndarray
-        With one axis.
     """
     values = checked_flmn(flmn)
     L, N = harmonics.band_limit(values), (len(values) + 1) // 2

@@ -30,7 +30,7 @@ def test_ball_is_ahead_of_its_shells_one_by_one_with_sigma_given_or_not():
 
 
 def test_no_noise_changes_nothing():
-    assert rms(ball.denoise(stack_of(TRUTH), sigma=0).to_pixels() - TRUTH) < 1e-3 * rms(TRUTH)
+    assert rms(ball.denoise(stack_of(TRUTH), sigma=0).to_pixels() - TRUTH) < 1e-13 * rms(TRUTH)
 
 
 @pytest.mark.slow
@@ -41,7 +41,7 @@ def test_every_way_to_state_the_noise_agrees():
     by_voxel = ball.denoise(noisy, noise_map=np.outer(levels, np.ones(768))).to_pixels()
     by_spectrum = ball.denoise(noisy, noise_spectrum=np.full(28, 0.3**2 * np.pi / 192)).to_pixels()
     assert rms(by_voxel - by_shell) < 0.02
-    assert rms(by_spectrum - ball.denoise(noisy, sigma=0.3).to_pixels()) < 0.01
+    assert rms(by_spectrum - ball.denoise(noisy, sigma=0.3).to_pixels()) < 1e-12
     for options in ({"sigma": [1, 2]}, {"sigma": -1}, {"sigma": 1, "noise_map": np.ones(768)}):
         with pytest.raises(ValueError, match="sigma"):
             ball.denoise(noisy, **options)

@@ -245,7 +245,7 @@ def test_coefficients_are_saved_streamed_and_checked(basis):
 def test_files_of_version_1_open_for_good(basis):
     """Without the remainder, so that the coefficients themselves must keep their meaning."""
     path, stack = ROOT / f"tests/data/ball-format-1/{basis}.h5", stored_stack()
-    assert error(ball.synthesis_from_file(path, remainder=False).flm, stack.flm) < 1e-9
+    assert error(ball.synthesis_from_file(path, remainder=False).flm, stack.flm) < 1e-12
     assert error(ball.synthesis(ball.load(path)).to_pixels(), stack.to_pixels()) < 1e-12
 
 
@@ -295,3 +295,24 @@ def test_section_runs_clockwise_from_its_start_with_the_outside_up():
         x, y = radius * np.sin(np.radians(angle)), radius * np.cos(np.radians(angle))
         at = round((y - bottom) / (top - bottom) * 899), round((x - left) / (right - left) * 899)
         assert image[at] == pytest.approx(height * np.sin(np.radians(angle)), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "shells"), [("a.fits", "columns"), ("a.fits.gz", "extensions"), ("a.nc", "depth")]
+)
+def test_file_of_a_stack_is_opened_once(monkeypatch, name, shells):
+    ball.write(name, ball.Signal.from_healpix(MAPS, [1, 2, 3], **DEPTHS), shells=shells)
+    module, function = (xr, "open_dataset") if name == "a.nc" else (fits, "open")
+    opened, real = [], getattr(module, function)
+    monkeypatch.setattr(module, function, lambda *a, **k: opened.append(1) or real(*a, **k))
+    assert np.array_equal(ball.read(name).to_pixels(), MAPS)
+    assert len(opened) == 1
+
+
+def test_compressed_chunks_that_span_some_shells_are_read_in_order():
+    with xr.open_dataset(netcdf("depth", [1, 2, 3], units="km")) as one:
+        chunks = {"t": {"zlib": True, "chunksizes": (1, 9, 2, 16)}}
+        xr.concat([one, 2 * one], "time").to_netcdf("times.nc", encoding=chunks)
+    stack = ball.read("times.nc", select={"time": 1})
+    assert np.array_equal(stack.to_pixels(), 2 * VALUES)
+    assert stack[2].metadata.unread == ["the rest of the 2 positions along time: --select time=N"]

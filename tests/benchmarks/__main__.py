@@ -43,6 +43,7 @@ BENCHMARKS = [
     "statistics.masked",
     "ball.denoising",
     "ball.cost",
+    "ball.reading",
     "generations.compared",
     "pictures.concepts",
     "pictures.real_skies",

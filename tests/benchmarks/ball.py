@@ -1,5 +1,9 @@
 """The ball: denoising two models of the mantle, and what a large stack costs."""
 
+import tempfile
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 from scipy.fft import dct
 
@@ -72,3 +76,23 @@ def cost():
         ["Peak memory of `denoise` at nside 256, with the maps", f"{peak / 1e9:.1f} GB"],
     ]
     return table(["64 shells", "Measured"], rows)
+
+
+def reading():
+    maps, rows = np.random.default_rng(0).normal(size=(300, 12 * 16**2)), []
+    kinds = {"FITS columns": "columns", "FITS extensions": "extensions", "NetCDF": "radius"}
+
+    def pixels(path):
+        return ball.read(path, threads=THREADS).to_pixels()
+
+    with tempfile.TemporaryDirectory() as folder:
+        for label, shells in kinds.items():
+            contenders = {}
+            for count in (25, 300):
+                path = Path(folder, f"{shells}{count}.{'nc' if label == 'NetCDF' else 'fits'}")
+                stack = ball.Signal.from_healpix(maps[:count], np.arange(count))
+                ball.write(path, stack, shells=shells)
+                contenders[str(count)] = partial(pixels, path), close_to(maps[:count], 0)
+            seconds = race(**contenders)
+            rows.append([label, f"{seconds['300'] / seconds['25']:.1f}"])
+    return table(["Shells of nside 16 in", "Time to read 300 ÷ time to read 25"], rows)

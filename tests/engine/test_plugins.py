@@ -40,8 +40,8 @@ def example_site(tmp_path_factory):
         "--no-build-isolation",
         "--no-index",
     ]
-    both = EXAMPLE, EXAMPLE.with_name("s2curvelet-esri")
-    subprocess.run([*pip, "--target", site, *both], check=True, capture_output=True)
+    examples = EXAMPLE.parent.glob("s2curvelet-*")
+    subprocess.run([*pip, "--target", site, *examples], check=True, capture_output=True)
     return site
 
 
@@ -71,7 +71,7 @@ def test_broken_plugin_is_named_and_breaks_nothing_else(tmp_path, source):
     assert "of brokenplugin failed to load" in result.stderr
 
 
-def test_two_plugins_with_one_name_are_an_error_that_names_both(tmp_path):
+def test_two_plugins_with_one_name_are_an_error_that_names_examples(tmp_path):
     for name in ("first", "second"):
         install(tmp_path, name, (EXAMPLE / "s2curvelet_petals.py").read_text())
     result = command(tmp_path, "families")
@@ -133,3 +133,18 @@ def test_file_of_a_family_that_has_changed_inverts_or_names_the_change(tmp_path,
     command(tmp_path, "synthesis", "full", "-o", "out.fits", "--no-remainder")
     assert abs(hp.read_map("out.fits") - sky.to_healpix()).max() < 1e-9
     assert "'mine' has changed" in command(tmp_path, "synthesis", "own", "-o", "no.fits").stderr
+
+
+@pytest.mark.slow
+def test_example_format_holds_a_stack_in_one_file(example_site, run):
+    rows = np.column_stack([[10, 50, 300], np.random.default_rng(0).normal(size=(3, 192))])
+    np.savetxt("in.layers", rows, header="layers")
+    words = "in.layers", "--shells", "depth"
+    assert "3 shells, depth 10 to 300 km" in command(example_site, "info", *words).stdout
+    command(example_site, "analysis", *words, "-o", "c.h5")
+    for name in ("back.layers.gz", "back.nc"):
+        command(example_site, "synthesis", "c.h5", "-o", name)
+    assert np.array_equal(np.loadtxt("back.layers.gz"), rows)
+    assert s2c.ball.read("back.nc").radii.tolist() == [6361, 6321, 6071]
+    command(example_site, "denoise", *words, "--sigma", "1", "-o", "clean.layers")
+    assert np.loadtxt("clean.layers")[:, 1:].std() < 0.5

@@ -37,4 +37,6 @@ def values_on(plan, grid, *batch):
 def signal_of(values, plan, grid):
     if grid.kind == "mw":
         return s2c.Signal.from_mw(values, spin=plan.spin)
+    if grid.kind == "latlon":
+        return s2c.Signal.from_grid(values, grid.lat, grid.lon, spin=plan.spin)
     return s2c.Signal.from_healpix(values, L=plan.L, spin=plan.spin, nest=grid.nest)

@@ -78,7 +78,7 @@ def test_other_real_files(data, run):
             *options,
         )
         run("convert", "a.fits", "-o", "b.fits", "--overwrite", "--nside", 64)
-        assert hp.read_map("b.fits").sum() == pytest.approx(1, abs=1e-5)
+        assert hp.read_map("b.fits").sum() == pytest.approx(1, abs=1e-7)
         assert hp.read_map("b.fits").min() >= 0
 
 

@@ -77,7 +77,7 @@ def test_probability_sums_to_one_on_any_grid_and_lies_in_the_southern_arc(data, 
     path = data("gw150914_bayestar_nside512_nested.fits.gz")
     run("convert", path, "-o", "coarse.fits", "--nside", 64, "-L", 128)
     coarse = hp.read_map("coarse.fits", dtype=float)
-    assert coarse.sum() == pytest.approx(1, abs=1e-4)
+    assert coarse.sum() == pytest.approx(1, abs=1e-7)
     assert hp.pix2ang(64, coarse.argmax(), lonlat=True)[1] < -60
     same = s2c.synthesis(s2c.analysis(s2c.read(path, L=64))).to_healpix()
     assert same.sum() == pytest.approx(1, abs=1e-6)

@@ -187,3 +187,36 @@ def test_file_that_kills_its_dask_workers_fails_alone(run, monkeypatch, tmp_path
         report = s2c.batch("analysis", sources, "out", scheduler=address)
     assert list(report.failed) == [sources[1]]
     assert len(report.done) == 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("task", "suffix", "words"),
+    [
+        ("filaments", ".ecsv", ["--noise-map", "rms.fits"]),
+        ("statistics", ".ecsv", ["--simulations", 5, "--other-spin", 2]),
+        ("compress", ".h5", ["-K", 20]),
+    ],
+)
+def test_tables_and_few_terms_are_batched_as_their_commands_write_them(run, task, suffix, words):
+    sources, second = skies(2, 16), ["qu.fits"] * (task == "statistics")
+    hp.write_map("rms.fits", np.ones(3072), dtype=float)
+    hp.write_map("qu.fits", np.random.default_rng(0).normal(size=(3, 3072)), dtype=float)
+    words = [*words, "--threads", 1]
+    said = run("batch", task, *sources, *["--other"] * len(second), *second, *words, "-o", "out")
+    assert said.stdout == "2 done, 0 there already, 0 failed\n"
+    run(task, sources[1], *second, *words, "-o", f"one{suffix}")
+    assert Path(f"one{suffix}").read_bytes() == Path(f"out/sky1{suffix}").read_bytes()
+
+
+def test_one_file_of_maps_for_all_inputs_is_refused(run):
+    with pytest.raises(ValueError, match="every input would write"):
+        s2c.batch("filaments", skies(2), "out", maps="maps.fits")
+    assert not Path("out").exists()
+
+
+def test_stacks_are_batched(run):
+    maps = np.random.default_rng(0).normal(size=(3, 192))
+    s2c.ball.write("stack.nc", s2c.ball.Signal.from_healpix(maps, [1, 2, 3]))
+    run("batch", "analysis", "stack.nc", "--shells", "radius", "--nu", 3, "-o", "out")
+    assert np.array_equal(s2c.ball.synthesis_from_file("out/stack.h5").to_pixels(), maps)

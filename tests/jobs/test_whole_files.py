@@ -69,10 +69,10 @@ def test_iqu_becomes_healpys_teb_and_a_stack_and_comes_back(run):
     table = iqu()
     maps = [table[name].ravel().astype(float) for name in NAMES if name != "HITS"]
     run("convert", "in.fits", "-o", "teb.fits", "--format", "alm")
-    assert error(hp.read_alm("teb.fits", (1, 2, 3)), hp.map2alm(maps, 15, iter=12)) < 1e-6
+    assert error(hp.read_alm("teb.fits", (1, 2, 3)), hp.map2alm(maps, 15, iter=12)) < 1e-10
     run("convert", "teb.fits", "-o", "back.fits", "--nside", 8)
     assert (
-        error(hp.read_map("back.fits", None), hp.alm2map(hp.map2alm(maps, 15, iter=12), 8)) < 1e-5
+        error(hp.read_map("back.fits", None), hp.alm2map(hp.map2alm(maps, 15, iter=12), 8)) < 1e-9
     )
     assert fits.getdata("back.fits").columns.units == ["K", "mK", "mK"]
     run("convert", "in.fits", "-o", "a.npy")

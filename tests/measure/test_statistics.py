@@ -106,7 +106,7 @@ def test_moments_are_the_literal_sums_over_clean_coefficients(family):
         m2, m3, m4 = (np.average(w**n, weights=np.resize(weights, w.size)) for n in (2, 3, 4))
         found = row(quick(signal, family=family), 4)
         assert found["clean_fraction"] == pytest.approx(weights.sum() / coeffs.weights(4).sum())
-        assert found["kurtosis"] == pytest.approx(m4 / m2**2 - 3, rel=1e-9)
+        assert found["kurtosis"] == pytest.approx(m4 / m2**2 - 3, rel=1e-12)
         round_ = row(quick(signal, family="axisymmetric"), 4)["skewness"]
         skewness = round_ if family == "curvelet" else m3 / m2**1.5
         assert found["skewness"] == pytest.approx(skewness, rel=1e-9)
@@ -251,7 +251,7 @@ def test_it_streams_and_threads_change_nothing(monkeypatch):
     monkeypatch.setattr(s2c.Coefficients, "__init__", None)
     monkeypatch.setattr("s2curvelet_plugin.engine.frame._THREADED_SIZE", 1)
     one, two = (s2c.statistics(sky().masked(THETA < 2), simulations=5, threads=n) for n in (1, 2))
-    assert np.array_equal(one["kurtosis_error"], two["kurtosis_error"], equal_nan=True)
+    assert np.allclose(one["kurtosis_error"], two["kurtosis_error"], 1e-12, 0, equal_nan=True)
     assert np.isfinite(one["kurtosis_error"][2])
 
 

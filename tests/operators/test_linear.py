@@ -16,6 +16,7 @@ GRIDS = [
     (7, of("mw", L=7, sampling="mwss")),
     (8, of("mw", L=11)),
     (10, of("healpix", nside=4, nest=True)),
+    (8, of("latlon", lat=np.linspace(-90, 90, 9), lon=np.arange(0, 361, 22.5))),
     (9, of("healpix", nside=64)),  # another solver
 ]
 
@@ -37,7 +38,7 @@ def test_maps_are_the_transforms_own_and_pass_the_dot_test(L, grid, spin, realit
     x, coeffs = values_on(plan, grid), plan.zeros()
     c = coeffs.flat = np.random.default_rng(1).normal(size=coeffs.flat.size)
     there = linear.analysis_of(plan, x.shape, np.iscomplexobj(x), grid)
-    back = linear.synthesis_of(plan, c.shape, False, grid)
+    back = linear.linear_of(plan, grid, True)
     for spread, collect in ((there, there.T), (back.T, back)):
         image = applied(spread, reals(x))
         difference = image @ c - np.vdot(reals(x), applied(collect, c))
@@ -57,7 +58,7 @@ def test_maps_are_the_transforms_own_and_pass_the_dot_test(L, grid, spin, realit
         ((192,), True, 0, None, "reality=False"),
         ((2, 192), False, 2, None, "Q \\+ 1j"),
         ((192,), False, 0, of("healpix", nside=8), "ends in"),
-        ((8, 16), False, 0, of("rows", rows=8, columns=16), "healpix"),
+        ((7, 16), False, 0, of("rows", rows=7, columns=16), "at most L=7"),
     ],
 )
 def test_arrays_that_do_not_suit_the_plan_are_refused(shape, is_complex, spin, grid, message):

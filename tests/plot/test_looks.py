@@ -1,6 +1,5 @@
 """Colours, text, the user's axes, and printed results."""
 
-import doctest
 from pathlib import Path
 
 import healpy as hp
@@ -84,13 +83,3 @@ def test_results_print_as_short_tables():
     assert "1000  0.fits" in repr(report)
     assert "50  0.fits: no map" in repr(report)
     assert max(len(repr(each)) for each in (found, result, report)) < 600
-
-
-@pytest.mark.parametrize("name", s2c.plot.__all__)
-def test_example_in_the_docstring_runs(tmp_path, monkeypatch, name):
-    monkeypatch.chdir(tmp_path)
-    globs = {"s2c": s2c, "np": np}
-    test = doctest.DocTestParser().get_doctest(getattr(s2c.plot, name).__doc__, globs, name, "", 0)
-    failed, tried = doctest.DocTestRunner().run(test)
-    assert tried
-    assert not failed

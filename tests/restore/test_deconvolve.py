@@ -78,7 +78,7 @@ def test_command_takes_an_angle_or_a_file(run):
     expected = s2c.deconvolve(healpix(seen), beam=np.radians(10)).to_healpix()
     for beam, card in ("600arcmin", 600), ("beam.fits", "table"):
         run("deconvolve", "in.fits", "--beam", beam, "-o", "out.fits", "--overwrite")
-        assert error(hp.read_map("out.fits"), expected) < 1e-5
+        assert error(hp.read_map("out.fits"), expected) < 1e-10
         assert s2c.read("out.fits").header["S2CBEAM"] == card
     assert (
         "needs a unit" in run("deconvolve", "in.fits", "--beam", 5, "-o", "a.fits", code=2).stderr

@@ -156,7 +156,7 @@ def test_command_takes_each_description_of_the_noise(run, sky):
         ["--noise-spectrum", "cl.txt"],
     ):
         run("denoise", "in.fits", "-o", "out.fits", "--overwrite", *option)
-        assert error(hp.read_map("out.fits"), expected) < 1e-6
+        assert error(hp.read_map("out.fits"), expected) < 1e-10
     for option in (["--noise-map", "rms.fits"], []):
         said = run("denoise", "in.fits", "-o", "out.fits", "--overwrite", *option).stdout
         assert np.std(hp.read_map("out.fits") - expected) < 0.02

@@ -42,7 +42,7 @@ def test_monopole_changes_nothing():
     plain, raised = (
         s2c.inpaint(healpix(sky + each), holes=holes).to_healpix() for each in (0, 1e6)
     )
-    assert error(raised - 1e6, plain) < 1e-3
+    assert error(raised - 1e6, plain) < 1e-6
 
 
 @pytest.mark.slow

@@ -38,7 +38,7 @@ def test_without_the_remainder_the_result_is_band_limited():
 
 def test_tiny_sigma_removes_next_to_nothing(data):
     signal = s2c.read(data("wmap7_W_iqu_nside32.fits"))
-    assert rms(s2c.denoise(signal, sigma=1e-6).to_healpix() - signal.to_healpix()) < 1e-6
+    assert rms(s2c.denoise(signal, sigma=1e-6).to_healpix() - signal.to_healpix()) < 1e-9
 
 
 @pytest.mark.parametrize("height", [30, 3000])
@@ -81,7 +81,7 @@ def test_monopole_and_dipole_change_nothing_on_a_cut_sky():
     seen, trend = noisy(SKY, 0.3), 1e4 + 1000 * (0.6 * X + 0.8 * Z)
     plain, tilted = (healpix(each).masked(KEPT) for each in (seen, seen + trend))
     a, b = (s2c.denoise(each).to_healpix()[KEPT] for each in (plain, tilted))
-    assert error(b - trend[KEPT], a) < 1e-3
+    assert error(b - trend[KEPT], a) < 1e-7
     assert rms(a - SKY[KEPT]) < 0.17
     assert error(*(s2c.ridges(each).strength[KEPT] for each in (plain, tilted))) < 0.01
 
@@ -171,7 +171,7 @@ def test_results_scale_with_the_input_in_single_precision(factor):
         lambda s: np.linalg.norm(s2c.synthesis(s2c.compress(s, K=1, dtype="float32")).flm),
     ):
         plain, scaled = (apply(healpix(np.float32(seen * each))) for each in (1, factor))
-        assert error(np.nan_to_num(scaled / factor), np.nan_to_num(plain)) < 0.01
+        assert error(np.nan_to_num(scaled / factor), np.nan_to_num(plain)) < 1e-3
 
 
 def test_compare_refuses_a_constant():

@@ -127,10 +127,8 @@ def decode_tiff(path: Path) -> Image:
         )
         own = 1 if colours < 2 else 3
         kinds = [*page.extrasamples, *[0] * image.pixels.shape[2]][: image.pixels.shape[2] - own]
-        image.names = [
-            *("Y" if own == 1 else "RGB"),
-            *("A" if kind else str(i) for i, kind in enumerate(kinds, own)),
-        ]
+        extra = ("A" if kind else str(i) for i, kind in enumerate(kinds, own))
+        image.names = [*("Y" if own == 1 else "RGB"), *extra]
         if tag("GDAL_NODATA") is not None:
             image.no_data = float(tag("GDAL_NODATA"))
         unit, scale, offset = (
@@ -141,15 +139,10 @@ def decode_tiff(path: Path) -> Image:
         image.description = "" if page.is_shaped else str(page.description)
         if (scale, offset) != (None, None):
             unpacked = image.pixels * float(scale or 1) + float(offset or 0)
-            image.pixels, image.no_data = (
-                np.where(image.pixels == image.no_data, np.nan, unpacked),
-                None,
-            )
-        more = (
-            sum(not (each.is_reduced or each.is_mask) for each in file.pages[1:64])
-            if len(file.pages) > 1
-            else 0
-        )
+            image.pixels = np.where(image.pixels == image.no_data, np.nan, unpacked)
+            image.no_data = None
+        pages = file.pages[1:64] if len(file.pages) > 1 else []
+        more = sum(not (each.is_reduced or each.is_mask) for each in pages)
         image.others = ("further pages, which cannot be read",) * bool(more)
     return image
 

@@ -73,11 +73,8 @@ def tags_of(
     others = re.findall(
         r'<Item(?![^>]*role="(?:unittype|scale|offset)")[^>]*>[^<]*</Item>', tags.pop(_NOTE, "")
     )
-    own = (
-        [f'<Item name="UNITTYPE" sample="0" role="unittype">{html.escape(unit)}</Item>']
-        if unit
-        else []
-    )
+    item = '<Item name="UNITTYPE" sample="0" role="unittype">{}</Item>'
+    own = [item.format(html.escape(unit))] if unit else []
     if own or others:
         tags[_NOTE] = f"<GDALMetadata>{''.join(own + others)}</GDALMetadata>"
     if places is not None and not {33922, 34264} & set(tags):

@@ -161,11 +161,8 @@ def _write(name: str, path: Path, output: Output) -> None:
     if absent.any() and name in ("jpeg", "hdr"):
         checks.warn(f"format {name} cannot mark missing pixels; {absent.sum()} values are dark")
     is_even = isinstance(output.grid, LatLon) or getattr(output.grid, "spacing", "sine") != "sine"
-    if (
-        output.metadata.details.get("georeferenced")
-        and is_even
-        and (name == "tiff" or isinstance(output.grid, LatLon))
-    ):
+    is_placed = is_even and output.metadata.details.get("georeferenced")
+    if is_placed and (name == "tiff" or isinstance(output.grid, LatLon)):
         image.centres = degrees_of(output.grid)
     image.unit = output.metadata.unit
     grid, tags, image.description = output.metadata.only_from("tiff").details.get(

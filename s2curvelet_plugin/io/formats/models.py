@@ -133,12 +133,8 @@ def _read_icgem(file: InputFile, options: ReadOptions) -> Content:
             )
         years = 0.0 if epoch is None or key == "gfc" else epoch - since[el, m]
         angle = 2 * np.pi * years / period
-        factor = {
-            "trnd": years,
-            "dot": years,
-            "acos": math.cos(angle),
-            "asin": math.sin(angle),
-        }.get(key, 1)
+        factors = {"trnd": years, "dot": years, "acos": math.cos(angle), "asin": math.sin(angle)}
+        factor = factors.get(key, 1)
         rows[el, m] = rows.get((el, m), 0) + factor * np.array(values)
     if varying - set(rows):
         raise ValueError(f"epoch={epoch} lies outside the years for which it holds; choose another")
@@ -172,11 +168,8 @@ def _read_shc(file: InputFile, options: ReadOptions) -> Content:
     _, degree, count, order = map(int, next(lines)[1][:4])
     years = [float(cell) for cell in next(lines)[1]]
     epoch = _epoch(options) or years[-1]
-    if (
-        len(years) != count
-        or not years[0] <= epoch <= years[-1]
-        or (order > 2 and epoch not in years)
-    ):
+    is_within = len(years) == count and years[0] <= epoch <= years[-1]
+    if not is_within or (order > 2 and epoch not in years):
         between = ", or one between" * (order <= 2)
         raise ValueError(
             f"it has {len(years)} epochs, from {years[0]} to {years[-1]}; set epoch to one "
@@ -212,17 +205,9 @@ def s2curvelet_formats() -> list[Format]:
             test(tables.beginning(file).replace("\r\n", "\n").replace("\r", "\n"))
         )
 
+    icgem, taken = re.compile(r"(?im)^\s*end_of_head").search, ("epoch", "normalisation")
     return [
-        Format(
-            name,
-            (),
-            begins(test),
-            partial(_confirmed, read),
-            read_options=("epoch", "normalisation"),
-        )
-        for name, test, read in (
-            ("icgem", re.compile(r"(?im)^\s*end_of_head").search, _read_icgem),
-            ("cof", _COF.match, _read_cof),
-            ("shc", _SHC.match, _read_shc),
-        )
+        Format("icgem", (), begins(icgem), partial(_confirmed, _read_icgem), read_options=taken),
+        Format("cof", (), begins(_COF.match), partial(_confirmed, _read_cof), read_options=taken),
+        Format("shc", (), begins(_SHC.match), partial(_confirmed, _read_shc), read_options=taken),
     ]

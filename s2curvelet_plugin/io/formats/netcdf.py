@@ -29,15 +29,9 @@ from .projection import grid_to_write
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
-_NUMBERS = (
-    "scale_factor",
-    "add_offset",
-    "missing_value",
-    "_FillValue",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-)
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+_NUMBERS = ("scale_factor", "add_offset", "missing_value", "_FillValue", *_LIMITS)
+_AXIS = re.compile("(?i)lat|lon|cell_id")
 _WINDS = re.compile(r"u(\d*m?|wnd|wind|a|o|as|grd|vel|_wind)")
 
 
@@ -68,12 +62,8 @@ def _least_size(dataset: "Dataset") -> int:
         20 + len(str(name)) + 4 * each.ndim + attributes(each.attrs) + each.nbytes
         for name, each in dataset.variables.items()
     )
-    return (
-        24
-        + sum(8 + len(str(dim)) for dim in dataset.sizes)
-        + attributes(dataset.attrs)
-        + sum(variables)
-    )
+    axes = sum(8 + len(str(dim)) for dim in dataset.sizes)
+    return 24 + axes + attributes(dataset.attrs) + sum(variables)
 
 
 @contextlib.contextmanager
@@ -111,7 +101,7 @@ def _decoded(raw: "DataArray") -> "DataArray":
     low, high = np.ravel(raw.attrs.get("valid_range", usual))
     array = _unpacked(raw.to_dataset())[raw.name]
     # The limits are in packed units, unless they have the type of the unpacked ones.
-    kinds = {np.asarray(raw.attrs[key]).dtype.kind for key in _NUMBERS[4:] if key in raw.attrs}
+    kinds = {np.asarray(raw.attrs[key]).dtype.kind for key in _LIMITS if key in raw.attrs}
     judged = array.values if raw.dtype.kind in "iu" and "f" in kinds else raw.values
     # An element that was never written holds the library's own fill value.
     return array.where((judged >= low) & (judged <= high) & (np.abs(array.values) < 9e36))
@@ -121,21 +111,13 @@ def _described(dataset: "Dataset", name: str) -> Any:
     """Return a variable with the coordinates and HEALPix attributes that the file gives it."""
     array = dataset[name]
     listed = f"{array.attrs.get('coordinates', '')} {array.attrs.get('grid_mapping', '')}".split()
-    axes = [
-        key
-        for key, each in dataset.variables.items()
-        if each.ndim == 1 and re.match("(?i)lat|lon|cell_id", str(key))
-    ]
+    axes = [key for key, v in dataset.variables.items() if v.ndim == 1 and _AXIS.match(str(key))]
     own = {
         key: dataset[key].variable
         for key in {*listed, *axes} - {name}
         if key in dataset and set(dataset[key].dims) <= set(array.dims)
     }
-    grid = {
-        key: value
-        for key, value in dataset.attrs.items()
-        if re.fullmatch("(?i)(healpix_)?(nside|order(ing)?)", key)
-    }
+    grid = {key: value for key, value in dataset.attrs.items() if labelled.PLACING.fullmatch(key)}
     return array.assign_coords(own).assign_attrs(grid | array.attrs)
 
 
@@ -155,11 +137,8 @@ def _components(dataset: "Dataset", names: list[str]) -> tuple[tuple[str, ...], 
     # A small q is humidity.
     polarised = stokes.components_among([name for name in names if name not in ("q", "u")])
     for pair, spin in [*((pair, 1) for pair in pairs), (polarised, 2)]:
-        if (
-            pair
-            and set(pair) <= set(names)
-            and units.same(*(dataset[name].attrs.get("units") for name in pair))
-        ):
+        is_there = pair and set(pair) <= set(names)
+        if is_there and units.same(*(dataset[name].attrs.get("units") for name in pair)):
             return pair, spin
     return (), 2
 
@@ -180,7 +159,7 @@ def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"]
         str(name)
         for name, each in dataset.data_vars.items()
         if each.dtype.kind in "biuf"
-        and not re.match("(?i)lat|lon|cell_id", str(name))
+        and not _AXIS.match(str(name))
         and labelled.sphere_dims(_described(dataset, str(name)))
     ]
     if not names:

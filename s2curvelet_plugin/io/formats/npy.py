@@ -132,11 +132,8 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
     own, as_it_came = grid_of(signal), signal.metadata.format in ("npy", None)
     if {"nside", "nest"} & set(options) or (isinstance(own, Healpix) and not options):
         refuse_others(options, "npy", ("nside", "nest"))
-        return healpix_of(
-            signal,
-            options.get("nside"),
-            options.get("nest") if as_it_came else bool(options.get("nest")),
-        )
+        nest = options.get("nest", None if as_it_came else False)
+        return healpix_of(signal, options.get("nside"), nest)
     if isinstance(own, McEwenWiaux) and not options:
         return own
     return grid_to_write(signal, options, own if as_it_came else None)
@@ -145,13 +142,8 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
 def _write(path: Path, output: Output) -> None:
     maps, own = list(output.layers.values()), output.metadata.only_from("npy")
     if (output.spin and own.details.get("stacked")) or len(maps) > 1:
-        plain = replace(
-            output,
-            sources={
-                n: (s, replace(m, polcconv=own.polcconv)) for n, (s, m) in output.sources.items()
-            },
-        )
-        maps = [values for _, values, _ in stokes.named_columns(plain)]
+        signed = {n: (s, replace(m, polcconv=own.polcconv)) for n, (s, m) in output.sources.items()}
+        maps = [values for _, values, _ in stokes.named_columns(replace(output, sources=signed))]
     array = maps[0] if len(maps) == 1 else np.stack(maps, -(list(output.layers) == list("RGB")))
     if own.dtype in ("float32", "complex64"):
         array = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)

@@ -6,7 +6,6 @@ from ..._support import checks
 from ...options import GridOptions, ReadOptions
 from ...sphere.grids.angular import Angular
 from ...sphere.grids.grid import Grid
-from ...sphere.grids.latlon import LatLon
 from ...sphere.grids.rows import Rows
 from ...sphere.signal import Signal
 
@@ -49,17 +48,10 @@ def grid_of_image(
     left = options.get("left_longitude", left)
     # An image has north up, whatever the order of a NetCDF file's rows.
     follows = is_array or (like is not None and like.metadata.details.get("georeferenced"))
-    if (
-        follows
-        and isinstance(own, LatLon)
-        and own.shape == (rows, columns)
-        and not projection
-        and left is None
-    ):
+    is_same = own and own.shape == (rows, columns) and not projection and left is None
+    if own and is_same and (own.kind in ("rows", "angular") or (follows and own.kind == "latlon")):
         return own
     if isinstance(own, Rows) or (isinstance(own, Angular) and rows == columns):
-        if own.shape == (rows, columns) and projection is None and left is None:
-            return own
         projection, left = projection or _projection(own), own.left if left is None else left
     if projection is None and columns != 2 * rows:
         raise ValueError(f"an image of {columns} x {rows} pixels could be in any projection; {ASK}")
@@ -77,12 +69,7 @@ def grid_to_write(signal: Signal, options: GridOptions, own: Grid | None) -> Gri
         if not options:
             return own
         projection, left, width = _projection(own), own.left, own.shape[1]
-    given: dict[str, Any] = {
-        "projection": projection,
-        "width": width,
-        "left_longitude": left,
-        **options,
-    }
+    given: Any = {"projection": projection, "width": width, "left_longitude": left, **options}
     projection, left = given["projection"], given["left_longitude"]
     width = checks.integer("width", given["width"], 4, _MAX_WIDTH)
     return _grid(projection, width if projection == "angular" else width // 2, width, left)

@@ -93,11 +93,8 @@ def _parse(file: InputFile) -> tuple[RealArray, str, bool]:
     for number, text in lines:
         separator = tables.separator_of(text)
         cells = [] if tables.COMMENT.match(text) else tables.cells_of(text, separator)
-        if (
-            cells
-            and re.match(r"[-+.\d]", cells[0].strip())
-            and (columns := _by_heading(title, len(cells)))
-        ):
+        is_number = cells and re.match(r"[-+.\d]", cells[0].strip())
+        if is_number and (columns := _by_heading(title, len(cells))):
             first.append((number, text))
             break
         if _is_row(cells):
@@ -174,10 +171,8 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     ours, other, assumed = _OUR_TITLE.search(title), _OTHER_CONVENTION.search(title), []
     normalisation, phase = options.get("normalisation"), options.get("condon_shortley")
     if ours:
-        normalisation, phase = (
-            normalisation or ours[1],
-            ours[2] == "True" if phase is None else phase,
-        )
+        normalisation = normalisation or ours[1]
+        phase = ours[2] == "True" if phase is None else phase
     if normalisation is None and other:
         choices = ", ".join(_NORMALISATIONS)
         raise ValueError(f"its title says {other[0]!r}; confirm with normalisation: {choices}")
@@ -216,32 +211,21 @@ def _write(path: Path, output: Output) -> None:
     el, m = np.tril_indices(L)
     values = alm[place(el, m, L)] / factors(el, m, normalisation, phase)
     own = output.metadata
-    notes = {
-        "unit": own.unit,
-        "frame": own.frame,
-        **{k: v for k, v in own.header.items() if k.startswith("S2C")},
-        **own.recorded(),
-    }
+    ours = {key: value for key, value in own.header.items() if key.startswith("S2C")}
+    notes = {"unit": own.unit, "frame": own.frame, **ours, **own.recorded()}
     title = "".join(
         f"{key} = {json.dumps(value)}\n" for key, value in notes.items() if value is not None
     )
     text = own.only_from("text").details
-    title = (
-        "".join(f"{line.removeprefix('# ')}\n" for line in text.get("title", []))
-        + title
-        + "l m C S"
-    )
+    kept = "".join(f"{line.removeprefix('# ')}\n" for line in text.get("title", []))
+    title = f"{kept}{title}l m C S"
     # What reading only assumed is not put on record.
     title += (
         "" if text.get("is_assumed") else f"; normalisation={normalisation} condon_shortley={phase}"
     )
     with path.open("w", encoding="utf-8") as file:
-        np.savetxt(
-            file,
-            np.column_stack([el, m, values.real, 0 - values.imag]),
-            "%d %d %.17g %.17g",
-            header=title,
-        )
+        rows = np.column_stack([el, m, values.real, 0 - values.imag])
+        np.savetxt(file, rows, "%d %d %.17g %.17g", header=title)
 
 
 @hookimpl

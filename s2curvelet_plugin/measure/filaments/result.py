@@ -26,7 +26,7 @@ _PRINTED_ROWS = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Filaments:
-    """The result of `filaments`. Its maps are on the signal's grid, with NaN where that is missing."""
+    """The result of `filaments`, with maps on the signal's grid: NaN where that is missing."""
 
     significance: RealArray
     """In Gaussian deviations: a Gaussian sky has 0.135% of its pixels above 3."""
@@ -86,10 +86,8 @@ class Filaments:
 
         Parameters
         ----------
-        path
-            Ending in .fits or .ecsv.
-        overwrite
-            Whether to replace a file that exists.
+        path, overwrite
+            As for `write_table`: the path ends in .fits or .ecsv.
         """
         write_table(path, self.catalogue, overwrite=overwrite)
 
@@ -100,12 +98,8 @@ class Filaments:
 
         Parameters
         ----------
-        path
-            A file that can hold several maps on the signal's grid, such as .fits or .npy.
-        format
-            A name from `available_formats()`. By default it follows from the suffix.
-        overwrite
-            Whether to replace a file that exists.
+        path, format, overwrite
+            As for `write_maps`. The file must hold several maps on the signal's grid, as .fits can.
         """
         maps = {"SIGNIFICANCE": self.significance, "POSITION_ANGLE": np.degrees(self.direction)}
         maps |= {"LABEL": self.labels, **dict(zip("QU", self.stokes(), strict=True))}

@@ -1,13 +1,14 @@
 """The angular map of light probes: a disc whose radius is the angle from the view's centre."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import ducc0
 import numpy as np
 
 from ..._support import checks
-from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
+from ..._support.arrays import Array, ComplexArray, IntArray, RealArray, read_only
 from .. import harmonics
 from .rings import HarmonicGrid, Rings, by_field, joined, real_fields
 from .rows import Rows
@@ -46,13 +47,13 @@ class Angular(HarmonicGrid):
     def _even(self) -> Rows:
         return Rows(self.size, 2 * self.size, self.left)
 
-    def _polar(self) -> tuple[Array, Array]:
+    def polar(self) -> tuple[Array, Array]:
         """Return each pixel's angle from the centre, and its bearing from the right toward up."""
         axis = (2 * np.arange(self.size) + 1) / self.size - 1
         return np.pi * np.hypot(axis, axis[:, None]), np.arctan2(-axis[:, None], axis)
 
     def _position(self, angle: RealArray, bearing: RealArray) -> Array:
-        """Return the fractional row and column: the inverse of `_polar`."""
+        """Return the fractional row and column: the inverse of `polar`."""
         offsets = np.array([-np.sin(bearing), np.cos(bearing)]) * angle / np.pi
         return (offsets + 1) * self.size / 2 - 0.5
 
@@ -62,14 +63,13 @@ class Angular(HarmonicGrid):
         return np.arctan2(np.hypot(right, up), np.sin(theta) * np.cos(turn)), np.arctan2(up, right)
 
     def positions(self) -> tuple[RealArray, RealArray]:
-        angle, bearing = self._polar()
+        angle, bearing = self.polar()
         turn = np.arctan2(np.sin(angle) * np.cos(bearing), np.cos(angle))
         theta = np.arccos(np.sin(angle) * np.sin(bearing))
         return theta, (turn + np.radians(self.left + 180)) % (2 * np.pi)
 
     def pixel_areas(self) -> RealArray:
-        angle = self._polar()[0]
-        return np.where(angle < np.pi, np.sinc(angle / np.pi) * (2 * np.pi / self.size) ** 2, 0)
+        return _disc(self)[0]
 
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
         angle, bearing = self._seen_at(theta, phi)
@@ -89,8 +89,13 @@ class Angular(HarmonicGrid):
 
     def _general(self, L: int, threads: int) -> dict[str, Any]:
         """Return the keywords of ducc0's transforms at the centres of the pixels in the disc."""
-        points = np.stack([each[self.pixel_areas() > 0] for each in self.positions()], axis=-1)
-        return {"loc": points, "spin": 0, "lmax": L - 1, "epsilon": 1e-12, "nthreads": threads}
+        return {
+            "loc": _disc(self)[1],
+            "spin": 0,
+            "lmax": L - 1,
+            "epsilon": 1e-12,
+            "nthreads": threads,
+        }
 
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         _refuse_spin(spin)
@@ -113,7 +118,7 @@ class Angular(HarmonicGrid):
 
         So captions and the dark edge do not leak in.
         """
-        angle, bearing = self._polar()
+        angle, bearing = self.polar()
         row, column = np.rint(self._position(np.array(self._rim), bearing)).astype(int)
         own = np.arange(angle.size).reshape(self.shape)
         return np.where(angle < np.pi * (1 - 1 / self.size), own, own[row, column])
@@ -145,6 +150,14 @@ class Angular(HarmonicGrid):
         pixels = np.zeros(disc.size, dtype=disc.dtype)
         np.add.at(pixels, self._sources(), disc)
         return pixels.reshape(self.shape)
+
+
+@lru_cache(maxsize=1)
+def _disc(grid: Angular) -> tuple[RealArray, RealArray]:
+    """Return the pixels' areas, and the angles of those in the disc. A solver asks at each step."""
+    angle = grid.polar()[0]
+    areas = np.where(angle < np.pi, np.sinc(angle / np.pi) * (2 * np.pi / grid.size) ** 2, 0)
+    return read_only(areas), np.stack([each[areas > 0] for each in grid.positions()], axis=-1)
 
 
 def _refuse_spin(spin: int) -> None:

@@ -51,11 +51,6 @@ class Grid(ABC):
               `Signal.from_grid`.
             - "angular": a light probe's `size` in pixels, and the longitude `left=-180` of its rim.
 
-        Returns
-        -------
-        Grid
-            Of that kind.
-
         Raises
         ------
         ValueError
@@ -136,11 +131,6 @@ class Grid(ABC):
             A real map.
         steps
             How often to average.
-
-        Returns
-        -------
-        numpy.ndarray
-            Shaped like the grid.
         """
 
     @abstractmethod

@@ -26,6 +26,7 @@ _BAND_GAP = 1.5
 # Least squares is well conditioned up to this many degrees for each largest gap in a half-circle.
 _DEGREES_PER_GAP = 0.75
 _MAX_ITERATIONS = 200
+_NAMES = {None: "uneven rows", "GL": "Gaussian", "DH": "Driscoll-Healy", "F1": "cell-centred"}
 
 
 def _rules(n: int) -> Iterator[tuple[str, RealArray, int]]:
@@ -106,25 +107,16 @@ class LatLon(HarmonicGrid):
         own = np.radians(90 - np.clip(self.lat, -90, 90))
         theta, first = _whole_rows(np.sort(own))
         rows, (columns, count) = first + np.argsort(np.argsort(own)), _columns(np.array(self.lon))
-        misfit, rule, nodes, L = min(
-            ((np.abs(t - theta).max(), r, t, L) for r, t, L in _rules(len(theta))),
-            key=lambda each: each[0],
-        )
+        rule, nodes, L = min(_rules(len(theta)), key=lambda each: np.abs(each[1] - theta).max())
         phi0 = math.radians(self.lon[0] % 360)
-        if misfit > _TOLERANCE * np.pi / len(theta):
+        if np.abs(nodes - theta).max() > _TOLERANCE * np.pi / len(theta):
             gap = np.diff(np.r_[-theta[0], theta, 2 * np.pi - theta[-1]]).max()
             L = max(math.floor(_DEGREES_PER_GAP * np.pi / gap), 1)
             return _Layout(Rings.regular(theta, count, phi0), None, L, rows, columns)
         return _Layout(Rings.regular(nodes, count, phi0), rule, L, rows, columns)
 
     def __str__(self) -> str:
-        names = {
-            None: "uneven rows",
-            "GL": "Gaussian",
-            "DH": "Driscoll-Healy",
-            "F1": "cell-centred",
-        }
-        kind, band = names.get(self._layout.rule, "even rows"), ", a band" * self._is_band
+        kind, band = _NAMES.get(self._layout.rule, "even rows"), ", a band" * self._is_band
         ends = "latitudes {:g} to {:g}, longitudes {:g} to {:g}".format(
             *(v[i] for v in (self.lat, self.lon) for i in (0, -1))
         )
@@ -174,10 +166,8 @@ class LatLon(HarmonicGrid):
 
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
         rings, _, _, rows, columns = self._layout
-        ring, count = (
-            np.clip(nearest_row(rings.theta, theta), rows.min(), rows.max()),
-            self._whole_shape[1],
-        )
+        ring = np.clip(nearest_row(rings.theta, theta), rows.min(), rows.max())
+        count = self._whole_shape[1]
         step = np.rint((phi - rings.phi0[0]) * count / (2 * np.pi)).astype(int) % count
         return np.abs(ring - rows[0]) * len(self.lon) + np.argsort(columns[:count])[step]
 

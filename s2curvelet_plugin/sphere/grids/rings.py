@@ -78,16 +78,11 @@ class Rings:
             """Count each order m > 0 twice, for its mirror image."""
             return float(2 * np.vdot(a, b).real - np.vdot(a[:, :L], b[:, :L]).real)
 
+        def normal(x: Array) -> Array:
+            return self.summed(ducc0.sht.synthesis(alm=x, **options), areas, L, spin, threads)
+
         with serial_blas():
-            alm, residual = conjugate_residual(
-                lambda x: self.summed(
-                    ducc0.sht.synthesis(alm=x, **options), areas, L, spin, threads
-                ),
-                sums,
-                dot,
-                _TOLERANCE,
-                steps,
-            )
+            alm, residual = conjugate_residual(normal, sums, dot, _TOLERANCE, steps)
         return alm, residual <= 10 * _TOLERANCE
 
     def _groups(self, count: int) -> list[IntArray]:

@@ -97,7 +97,7 @@ def test_hard_skies_give_converged_lsmrs_answer(nside, spin, sky):
 def test_nested_map_gives_the_bits_of_the_ring_map(nside):
     nested = hp.reorder(noise(nside, True), r2n=True)
     signal = Signal.from_healpix(nested, nest=True, threads=2)
-    assert np.array_equal(signal.flm, Signal.from_healpix(noise(nside, True), threads=2).flm)
+    assert error(signal.flm, Signal.from_healpix(noise(nside, True), threads=2).flm) < 1e-14
     assert np.array_equal(signal.to_healpix(nest=False), noise(nside, True))
     smooth = signal.band_limited()
     assert np.array_equal(smooth.to_healpix(), hp.reorder(smooth.to_healpix(nest=False), r2n=True))
@@ -105,13 +105,15 @@ def test_nested_map_gives_the_bits_of_the_ring_map(nside):
 
 @pytest.mark.filterwarnings("ignore::s2curvelet_plugin.ConvergenceWarning")
 @pytest.mark.parametrize(("nside", "L", "spin"), [(32, 64, 0), (32, 96, 0), (128, 256, 2)])
-def test_same_input_and_threads_give_the_same_bits(nside, L, spin):
+def test_one_thread_gives_the_same_bits_and_two_agree_to_rounding(nside, L, spin):
+    """On several threads, the last bit of ducc0's transforms depends on their timing."""
     runs = []
     for _ in range(4):
-        runs.append(Signal.from_healpix(noise(nside), L=L, spin=spin, threads=2).flm)
+        runs.append(Signal.from_healpix(noise(nside), L=L, spin=spin, threads=1).flm)
         if len(runs) == 2:
             healpix_gram._kept.cache_clear()
     assert all(np.array_equal(each, runs[0]) for each in runs)
+    assert error(Signal.from_healpix(noise(nside), L=L, spin=spin, threads=2).flm, runs[0]) < 1e-12
 
 
 def test_fit_above_twice_nside_converges_where_lsmr_does():
@@ -134,7 +136,8 @@ def test_remainder_share_is_that_of_the_literal_remainder(spin, real, level):
     signal = Signal.from_healpix(pixels, spin=spin)
     rest = pixels - signal.band_limited().to_healpix()
     expected = np.sum(abs(rest) ** 2) / np.sum(abs(pixels) ** 2)
-    assert signal.remainder_share == pytest.approx(expected, rel=1e-6, abs=0)
+    # At 1e-2 the share is a small difference of two powers, which costs four digits.
+    assert signal.remainder_share == pytest.approx(expected, rel=1e-8, abs=0)
 
 
 def test_interpolation_in_colatitude_changes_no_harmonic(monkeypatch):

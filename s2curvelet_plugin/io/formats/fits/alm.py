@@ -76,11 +76,8 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
         components=("E", "B") if "B" in names else (),
         others=fitsfile.other_units(units, tables),
     )
-    found = {
-        "sets": ", ".join(names),
-        "read": ", ".join(names[i] for i in chosen),
-        "mmax": str(mmax),
-    }
+    read = ", ".join(names[i] for i in chosen)
+    found = {"sets": ", ".join(names), "read": read, "mmax": str(mmax)}
     assumed = [f"its tables are {', '.join(names)}, in that order (field)"] * (len(names) > 1)
     return Content(harmonics.to_flm(alm, spin), None, metadata, found, assumed)
 

@@ -21,10 +21,8 @@ _MOC_NSIDE = 1024
 
 
 def _is_sparse(file: InputFile) -> bool:
-    return (
-        fitsfile.is_fits(file)
-        and word("PIXTYPE", file.opened(fitsfile.open_fits)[0].header) == "HEALSPARSE"
-    )
+    units = file.opened(fitsfile.open_fits) if fitsfile.is_fits(file) else []
+    return any(word("PIXTYPE", unit.header) == "HEALSPARSE" for unit in units[:1])
 
 
 def _read_sparse(file: InputFile, options: ReadOptions) -> Content:
@@ -40,11 +38,8 @@ def _read_sparse(file: InputFile, options: ReadOptions) -> Content:
         40 * size * (8 if header.get("BITPACK") else 1), "the sparse map", "degrade it first"
     )
     names = [] if unit.is_image else unit.columns.names
-    name = (
-        names[pick(single_field(options, card("PRIMARY", header) or 0), names, "column")]
-        if names
-        else ""
-    )
+    wanted = single_field(options, card("PRIMARY", header) or 0)
+    name = names[pick(wanted, names, "column")] if names else ""
     raw, blank = (unit.data[name] if name else unit.data).reshape(-1), header["SENTINEL"]
     is_mask = isinstance(blank, bool) or bool(header.get("WIDEMASK"))
     if header.get("BITPACK"):
@@ -59,17 +54,10 @@ def _read_sparse(file: InputFile, options: ReadOptions) -> Content:
     owners[starts // block] = np.arange(len(starts))
     index, depth = owners[at // block] * block + at % block, grid.nside.bit_length() - 1
     order = np.full(len(at), nside.bit_length() - 1)
-    values = (
-        _covered(order, index, depth)
-        if is_mask
-        else flatten(checks.numeric("the map", raw[at]), order, index, depth)
-    )
-    metadata = replace(
-        fitsfile.metadata_of(units, unit),
-        others=(),
-        fields=tuple(names),
-        columns=(name,) * bool(name),
-    )
+    where = order, index, depth
+    values = _covered(*where) if is_mask else flatten(checks.numeric("the map", raw[at]), *where)
+    metadata, read = fitsfile.metadata_of(units, unit), (name,) * bool(name)
+    metadata = replace(metadata, others=(), fields=tuple(names), columns=read)
     return Content(values, grid, metadata, {"partial sky": f"{len(at)} pixels of nside {nside}"})
 
 
@@ -111,11 +99,8 @@ def _read_moc(file: InputFile, options: ReadOptions) -> Content:
     limit = 2 << (like.nside - 1).bit_length() if like else _MOC_NSIDE
     grid = flat_grid(min(2 ** checks.integer("its order", finest, 0, LAST_ORDER), limit), options)
     depth = grid.nside.bit_length() - 1
-    values = (
-        _share_within(numbers[::2], numbers[1::2], depth)
-        if is_ranges
-        else _covered(*cells(numbers), depth)
-    )
+    ends = numbers[::2], numbers[1::2]
+    values = _share_within(*ends, depth) if is_ranges else _covered(*cells(numbers), depth)
     metadata = fitsfile.metadata_of(units, unit)
     assumed = [f"each pixel of nside {grid.nside} holds the share of it that is covered (nside)"]
     return Content(values, grid, replace(metadata, frame=metadata.frame or "C"), {}, assumed)

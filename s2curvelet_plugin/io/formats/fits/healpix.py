@@ -187,15 +187,15 @@ def _choose_grid(signal: Signal, options: GridOptions) -> Healpix:
 
 
 def stored_columns(
-    output: Output, rows: slice | IntArray = slice(None)
+    output: Output, rows: slice | IntArray = slice(None), formats: tuple[str, ...] = _RELATIVES
 ) -> list[tuple[str, Array, str | None]]:
     """Return some rows of the columns, with the source file's type, marker and unit."""
-    own, columns = output.metadata.only_from(*_RELATIVES), []
+    own, columns = output.metadata.only_from(*formats), []
     for name, values, source in stokes.named_columns(output):
         values = values[rows]
         if own.details.get("bad_data") is not None:
             values = np.where(is_unseen(values.real), own.details["bad_data"], values)
-        stored = fitsfile.as_stored(values, source.only_from(*_RELATIVES).dtype)
+        stored = fitsfile.as_stored(values, source.only_from(*formats).dtype)
         columns.append((name, stored, source.unit))
     return columns
 

@@ -39,12 +39,7 @@ def _choose_grid(signal: Signal, options: GridOptions) -> McEwenWiaux:
 
 def _units(output: Output) -> list[Hdu]:
     metadata, own = output.metadata, output.metadata.only_from("mw")
-    unit = fitsfile.table(
-        [
-            (name, fitsfile.as_stored(values, source.only_from("mw").dtype), source.unit)
-            for name, values, source in stokes.named_columns(output)
-        ]
-    )
+    unit = fitsfile.table(healpix.stored_columns(output, formats=("mw",)))
     convention = stokes.convention_of(output)
     cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention, "BUNIT": None}
     fitsfile.set_cards(unit, own.details.get("cards", []), cards)
