@@ -512,15 +512,7 @@ class Transform:
         return remainder.share(frame)
 
     def _harmonics(self, signal: Signal) -> ComplexArray:
-        checks.instance(signal, Signal)
-        for name in ("L", "spin"):
-            if getattr(signal, name) != getattr(self, name):
-                raise ValueError(
-                    f"the signal has {name}={getattr(signal, name)} and the plan "
-                    f"{name}={getattr(self, name)}; make a plan with {name}={getattr(signal, name)}"
-                )
-        if self.reality and not signal.reality:
-            raise ValueError("the signal is complex and the plan is real; plan with reality=False")
+        require_match(self, signal)
         return harmonics_of(signal)
 
     def _allocate(self, make: Callable[..., Array], remainder: Remainder) -> Coefficients:
@@ -569,6 +561,19 @@ class Transform:
         names += [name for name, default in usual.items() if plan[name] != default]
         options = ", ".join(f"{name}={plan[name]!r}" for name in names)
         return f"Transform({self.family!r}, {self.L}, {options})"
+
+
+def require_match(plan: Transform, signal: Signal) -> None:
+    """Refuse a signal that a plan was not made for."""
+    checks.instance(signal, Signal)
+    for name in ("L", "spin"):
+        if (own := getattr(signal, name)) != getattr(plan, name):
+            raise ValueError(
+                f"the signal has {name}={own} and the plan {name}={getattr(plan, name)}; make a "
+                f"plan with {name}={own}"
+            )
+    if plan.reality and not signal.reality:
+        raise ValueError("the signal is complex and the plan is real; plan with reality=False")
 
 
 def frame_of(transform: Transform) -> Frame:

@@ -131,6 +131,8 @@ def batch(
     options = _absolute(spelt_out(options), chosen.flags)
     if options.get("reading"):
         options["reading"] = _absolute(options["reading"], flags_of(ReadOptions))
+        if options["reading"].get("shells") == "files":
+            raise ValueError("in a batch each file is a stack; for shells='files' run one task")
     made_by, waiting = records.recipe(task, options), []
     for path in inputs:
         if overwrite or not outputs[path].exists():

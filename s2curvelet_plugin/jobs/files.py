@@ -44,8 +44,8 @@ def run_file(
     overwrite
         Whether to replace a file that exists.
     **options
-        The keywords of the task's function, or its command's flags with _ for -. A mask, holes, a
-        noise map, a spectrum, a beam or a second map may be a path.
+        The keywords of the task's function, and `maps` or `other_…` as its command has them. Holes,
+        a noise map, a spectrum, a beam or a second map may be a path. A mask goes in `reading`.
 
     Examples
     --------

@@ -36,6 +36,8 @@ class Linear:
     is_transposed: bool = False
 
     def __post_init__(self) -> None:
+        if self.grid is not None:
+            self.grid.require_spin(self.transform.spin)
         _ = self._to_harmonics  # which refuses a grid that is too coarse
 
     @property

@@ -18,7 +18,7 @@ from ..operators.transforms import Wavelets
 from ..options import PlanOptions, takes
 from ..sphere import degrees
 from ..sphere.signal import Signal
-from ..transform import Transform, frame_of
+from ..transform import Transform, frame_of, require_match
 from .preparing import filled_signal
 
 _log = logging.getLogger(__name__)
@@ -163,7 +163,7 @@ def compress(
     >>> print(np.std(back - sky.to_pixels()) <= 0.5 * np.std(sky.to_pixels()))
     True
     """
-    plan = plan_for(signal, **options)
+    require_match(plan := plan_for(signal, **options), signal)
     if (K is None) == (error is None):
         raise ValueError("give either K, the number of terms, or error, the share of the rms")
     signal = filled_signal(signal, plan.threads)

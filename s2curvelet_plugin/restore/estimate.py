@@ -22,7 +22,7 @@ from ..options import PlanOptions
 from ..sphere import degrees
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
-from ..transform import Transform
+from ..transform import Transform, require_match
 from . import shrinking
 from .blending import Estimator, blended
 from .detail import denoised_detail
@@ -83,6 +83,8 @@ class Method:
         has_detail = signal.grid is not None and signal.remainder_share > ESTIMATE.no_remainder
         keeps_detail = bool(remainder) and has_detail
         plan = _plan(signal, options, name == "adaptive", keeps_detail)
+        if plan.L < signal.L:
+            require_match(plan, signal)
         # A few maps and a few sets of harmonics are alive at once.
         sky, way_out = Sky.of(signal, plan.threads), "lower L, or the map's resolution"
         need = sky.parts * 24 * math.prod(sky.grid.shape) + 40 * plan.L**2

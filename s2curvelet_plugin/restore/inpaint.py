@@ -78,7 +78,8 @@ def inpaint(
     -------
     Signal
         Its header has the sky fraction that was known as S2CFSKY, the share of the sparse fill in
-        the blend as S2CSPARS, and a seed that is a number as S2CSEED.
+        the blend as S2CSPARS, and a seed that is a number as S2CSEED. With no hole it warns, and is
+        the input itself.
 
     Notes
     -----

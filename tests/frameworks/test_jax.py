@@ -79,3 +79,9 @@ def test_split_gives_the_scales_and_join_inverts_it(family):
     assert np.array_equal(s2c.jax.join(scales, plan), batch)
     with pytest.raises(ValueError, match="give each of"):
         s2c.jax.join({2: scales[2]}, plan)
+
+
+def test_spin_on_a_light_probe_is_refused_before_the_call():
+    plan = s2c.Transform("curvelet", 8, spin=2)
+    with pytest.raises(ValueError, match="^an angular map holds no spin"):
+        s2c.jax.synthesis(plan.zeros().flat, plan, grid=s2c.Grid.of("angular", size=32))

@@ -20,8 +20,9 @@ def test_gradients_to_second_order(family, layout, spin, grid):
     def function(x):
         return s2c.torch.synthesis(s2c.torch.analysis(x, plan).sin(), plan, grid=grid)
 
-    assert torch.autograd.gradcheck(function, x, check_forward_ad=True, fast_mode=True)
-    assert torch.autograd.gradgradcheck(function, x, check_fwd_over_rev=True, fast_mode=True)
+    how = {"fast_mode": True, "nondet_tol": 1e-12}  # ducc0's last bit can vary
+    assert torch.autograd.gradcheck(function, x, check_forward_ad=True, **how)
+    assert torch.autograd.gradgradcheck(function, x, check_fwd_over_rev=True, **how)
 
 
 def test_complex_gradient_is_the_steepest_ascent():

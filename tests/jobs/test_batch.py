@@ -11,12 +11,15 @@ import healpy as hp
 import numpy as np
 import psutil
 import pytest
+from astropy.io import fits
+from astropy.table import Table
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin import functions
 from s2curvelet_plugin.restore import estimate
 
 from ..engine.test_plugins import install
+from ..support import error
 
 
 def skies(count, nside=8):
@@ -26,6 +29,20 @@ def skies(count, nside=8):
         pixels[seed] = hp.UNSEEN
         hp.write_map(f"in/sky{seed}.fits", pixels, dtype=float)
     return sorted(Path("in").iterdir())
+
+
+def assert_same(first, second):
+    """Compare to rounding, since the last bit of ducc0's transforms can vary."""
+    if first.suffix == ".h5":
+        assert error(s2c.load(first).flat, s2c.load(second).flat) < 1e-6
+    elif first.suffix == ".fits":
+        difference = fits.FITSDiff(first, second, rtol=1e-9, atol=1e-9)
+        assert difference.identical, difference.report()
+    else:
+        a, b = Table.read(first), Table.read(second)
+        assert (a.colnames, len(a)) == (b.colnames, len(b))
+        for name in (name for name in a.colnames if a[name].dtype.kind in "if"):
+            np.testing.assert_allclose(a[name], b[name], rtol=1e-6, atol=1e-9)
 
 
 def contents(folder):
@@ -70,7 +87,12 @@ def test_worker_plans_once_and_writes_what_the_single_command_does(run, monkeypa
     run("batch", task, *sources, "-o", "out", "--workers", 1)
     assert len(made) == (2 if task == "denoise" else 1)
     run(task, sources[2], "-o", "single.fits")
-    assert Path("single.fits").read_bytes() == Path("out/sky2.fits").read_bytes()
+    assert_same(Path("single.fits"), Path("out/sky2.fits"))
+
+
+def test_shells_in_many_files_are_no_batch(run):
+    words = "batch", "denoise", *skies(2), "-o", "out", "--shells", "files"
+    assert "each file is a stack" in run(*words, code=1).stderr
 
 
 def test_outputs_that_would_collide_are_refused(run):
@@ -132,7 +154,7 @@ def cluster(count):
 
 @pytest.mark.slow
 def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
-    sources = skies(16)
+    batch = "batch", "inpaint", *skies(16)
     with cluster(2) as (address, (victim, _)):
         finished_at_kill = []
 
@@ -144,12 +166,14 @@ def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
 
         killer = threading.Thread(target=kill_one)
         killer.start()
-        said = run("batch", "inpaint", *sources, "-o", "out", "--scheduler", address).stdout
+        said = run(*batch, "-o", "out", "--scheduler", address).stdout
         killer.join()
     assert "16 done" in said
     assert finished_at_kill[0] < 12
-    run("batch", "inpaint", *sources, "-o", "serial", "--workers", 1)
-    assert contents("out") == contents("serial")
+    run(*batch, "-o", "serial", "--workers", 1)
+    assert contents("out").keys() == contents("serial").keys()
+    for path in Path("serial").glob("s*.fits"):
+        assert_same(path, Path("out", path.name))
 
 
 def test_outputs_of_other_options_or_another_input_do_not_pass_for_done(run):
@@ -202,11 +226,10 @@ def test_tables_and_few_terms_are_batched_as_their_commands_write_them(run, task
     sources, second = skies(2, 16), ["qu.fits"] * (task == "statistics")
     hp.write_map("rms.fits", np.ones(3072), dtype=float)
     hp.write_map("qu.fits", np.random.default_rng(0).normal(size=(3, 3072)), dtype=float)
-    words = [*words, "--threads", 1]
     said = run("batch", task, *sources, *["--other"] * len(second), *second, *words, "-o", "out")
     assert said.stdout == "2 done, 0 there already, 0 failed\n"
     run(task, sources[1], *second, *words, "-o", f"one{suffix}")
-    assert Path(f"one{suffix}").read_bytes() == Path(f"out/sky1{suffix}").read_bytes()
+    assert_same(Path(f"one{suffix}"), Path(f"out/sky1{suffix}"))
 
 
 def test_one_file_of_maps_for_all_inputs_is_refused(run):

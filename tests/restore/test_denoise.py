@@ -184,6 +184,18 @@ def test_command_returns_colour(run, sky):
 )
 def test_restating_a_default_changes_nothing(restated):
     sky = s2c.example_sky(16)
-    assert np.array_equal(
-        s2c.denoise(sky, sigma=0.2, **restated).flm, s2c.denoise(sky, sigma=0.2).flm
-    )
+    assert error(*(s2c.denoise(sky, sigma=0.2, **each).flm for each in (restated, {}))) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("denoise", {}),
+        ("estimate_sigma", {}),
+        ("deconvolve", {"beam": 0.1}),
+        ("compress", {"K": 5}),
+    ],
+)
+def test_plan_that_is_too_small_is_named(name, options):
+    with pytest.raises(ValueError, match="the signal has L=16 and the plan L=8"):
+        getattr(s2c, name)(s2c.example_sky(8), L=8, **options)

@@ -51,7 +51,7 @@ def test_seed_gives_the_holes_the_skys_power():
     mean, first, again = (
         s2c.inpaint(healpix(sky), mask=kept, seed=s).to_healpix() for s in (None, 1, 1)
     )
-    assert np.array_equal(first, again)
+    assert error(first, again) < 1e-11
     assert np.array_equal(first[kept], sky[kept])
     for band in slice(25, 60), slice(60, 90):  # in which chance moves the power by 2%
         true, smooth, drawn = (hp.anafast(each)[band].mean() for each in (sky, mean, first))

@@ -97,8 +97,12 @@ class Angular(HarmonicGrid):
             "nthreads": threads,
         }
 
+    def require_spin(self, spin: int) -> None:
+        if spin:
+            raise ValueError(f"an angular map holds no spin={spin}; use another projection")
+
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
-        _refuse_spin(spin)
+        self.require_spin(spin)
         options = self._general(harmonics.band_limit(flm), threads)
         pixels = np.zeros(self.shape, dtype=float if reality else complex)
         for alm, (_, maps) in zip(by_field(flm, 0, reality), real_fields(pixels, 0), strict=True):
@@ -108,7 +112,7 @@ class Angular(HarmonicGrid):
     def integrate(
         self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True
     ) -> ComplexArray:
-        _refuse_spin(spin)
+        self.require_spin(spin)
         areas, options = self.pixel_areas(), self._general(L, threads)
         fields = real_fields((pixels * areas if by_area else pixels)[areas > 0], 0)
         return joined([ducc0.sht.adjoint_synthesis_general(map=m, **options) for _, m in fields], 0)
@@ -131,7 +135,7 @@ class Angular(HarmonicGrid):
         """Interpolate by cubic splines onto an even grid twice as fine, and integrate there."""
         from scipy.ndimage import map_coordinates
 
-        _refuse_spin(spin)
+        self.require_spin(spin)
         even = map_coordinates(pixels.reshape(-1)[self._sources()], self._on_even(), mode="nearest")
         return self._even.analyse(even, L, 0, threads)
 
@@ -140,7 +144,7 @@ class Angular(HarmonicGrid):
         from scipy.interpolate import BSpline
         from scipy.ndimage import spline_filter1d
 
-        _refuse_spin(spin)
+        self.require_spin(spin)
         values = self._even.analyse_adjoint(flm, 0, reality, threads).reshape(-1, 1)
         padded = np.pad(np.eye(self.size), ((_SCIPY_PADDING,) * 2, (0, 0)), "edge")
         prefilter = spline_filter1d(padded, axis=0, mode="nearest")
@@ -158,8 +162,3 @@ def _disc(grid: Angular) -> tuple[RealArray, RealArray]:
     angle = grid.polar()[0]
     areas = np.where(angle < np.pi, np.sinc(angle / np.pi) * (2 * np.pi / grid.size) ** 2, 0)
     return read_only(areas), np.stack([each[areas > 0] for each in grid.positions()], axis=-1)
-
-
-def _refuse_spin(spin: int) -> None:
-    if spin:
-        raise ValueError(f"an angular map holds no spin={spin}; use another projection")

@@ -164,6 +164,9 @@ class HarmonicGrid(Grid):
     def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         """Return the adjoint of `analyse` up to `linear_L`, for plain sums on both sides."""
 
+    def require_spin(self, spin: int) -> None:
+        """Refuse a spin that the grid cannot hold."""
+
     @property
     def linear_L(self) -> int:
         """The band-limit up to which `analyse` holds every degree, and any fit converges."""
