@@ -177,3 +177,13 @@ def test_catalogue_turns_into_the_frame_of_its_map():
     axes = s2c.plot.filaments(table, over=s2c.read("sky.fits"), **region).axes[0]
     (lines,) = (c for c in axes.collections if c.get_label() == "_spines")
     assert abs(lines.get_segments()[0]).max() < 0.01
+
+
+@pytest.mark.parametrize("name", ["none.ecsv", "none.fits"])
+def test_empty_catalogue_is_read_back_and_drawn(name):
+    found = s2c.filaments(s2c.Signal.from_healpix(np.random.default_rng(0).normal(size=3072)))
+    found.write(name)
+    table = Table.read(name)
+    assert (len(table), table.colnames) == (0, found.catalogue.colnames)
+    assert table["spine_lon"].unit == "deg"
+    assert s2c.plot.filaments(name).axes

@@ -44,6 +44,8 @@ def write_table(path: PathLike, table: "Table", *, overwrite: bool = False) -> N
     suffix = checks.table_suffix(path)
     if suffix == ".fits":
         table = _for_fits(table)
+    elif not len(table):  # astropy cannot read back an empty column of arrays
+        table = Table([column.ravel() for column in table.itercols()], meta=table.meta)
     # A map's unit is the user's own text, which the FITS standard need not know.
     with atomic_write(path, overwrite) as temporary, checks.ignoring(UnitsWarning):
         form = "fits" if suffix == ".fits" else "ascii.ecsv"
