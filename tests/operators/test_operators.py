@@ -3,7 +3,7 @@
 import healpy as hp
 import numpy as np
 import pytest
-from scipy.special import sph_harm_y
+from scipy.special import factorial, lpmv
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin.operators.diagonal import ByDegree, Pick, Weights
@@ -70,8 +70,13 @@ def test_operators_that_do_not_meet_are_refused():
 @pytest.mark.parametrize("grid", GRIDS, ids=str)
 def test_drawing_is_the_sum_of_the_spherical_harmonics(grid):
     flm, (theta, phi) = SPACES[1].random(np.random.default_rng(0)), grid.angles()
+
+    def harmonic(el, m):
+        norm = np.sqrt((2 * el + 1) / (4 * np.pi) * factorial(el - m) / factorial(el + m))
+        return norm * lpmv(m, el, np.cos(theta)) * np.exp(1j * m * phi)
+
     terms = ((el, m) for el in range(L) for m in range(-el, el + 1))
-    total = sum(flm[el * el + el + m] * sph_harm_y(el, m, theta, phi) for el, m in terms)
+    total = sum(flm[el * el + el + m] * harmonic(el, m) for el, m in terms)
     assert error(Draw(SPACES[1], grid, 1).forward(flm), total * (grid.areas() > 0)) < 1e-11
 
 
