@@ -12,7 +12,7 @@ from .engine.archive import open_archive
 from .engine.frame import Band
 from .options import AnyFamily, TransformOptions, takes
 from .sphere.signal import Signal
-from .transform import Transform, plan_of
+from .transform import Transform, plan_of, require_match
 
 # Plans of plain options are kept, so that a run over many maps of one size makes its plan once.
 _kept_plan = lru_cache(maxsize=2, typed=True)(Transform)
@@ -40,7 +40,7 @@ def plan_for(
     if isinstance(family, Transform):
         if options:
             raise ValueError(f"a Transform fixes its options; leave out {', '.join(options)}")
-        family._harmonics(signal)  # refuses a plan that is not the signal's
+        require_match(family, signal)
         return family
     given: dict[str, Any] = {"L": signal.L, "spin": signal.spin, "reality": signal.reality}
     given |= {**options, "family": family, "threads": checks.thread_count(options.get("threads"))}

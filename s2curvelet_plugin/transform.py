@@ -484,7 +484,7 @@ class Transform:
         >>> s2c.plan_for(sky).scan(sky, lambda r, angles: [r.min(0), r.max(0)], scales=[3]).shape
         (2, 768)
         """
-        self._harmonics(signal)
+        require_match(self, signal)
         return scanning.scan(self._frame, signal, list(scales), measure)
 
     def analysis_to_file(self, signal: Signal, path: PathLike, *, overwrite: bool = False) -> float:

@@ -14,7 +14,7 @@ from ..engine.frame import Key
 from ..engine.remainder import Remainder
 from ..options import AxisOptions, takes
 from ..sphere.signal import origin_of
-from ..transform import Transform as OnSphere, frame_of
+from ..transform import Transform as OnSphere, frame_of, require_match
 from . import archive
 from .axis import Axis
 from .coefficients import Coefficients
@@ -212,7 +212,7 @@ class Transform:
                 "for its own positions with ball.plan_for"
             )
         for shell in signal:
-            self._sphere._harmonics(shell)
+            require_match(self._sphere, shell)
 
     def _own(self, coeffs: Coefficients) -> Coefficients:
         checks.instance(coeffs, Coefficients)

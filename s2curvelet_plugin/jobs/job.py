@@ -18,7 +18,7 @@ from ..io.spectrum import read_spectrum
 from ..io.writing import write_whole
 from ..options import Flag
 from ..sphere.signal import Signal
-from .whole_files import left_out_of, read_whole, report_left_out
+from .whole_files import read_whole, report_left_out
 
 if TYPE_CHECKING:
     from .. import ball
@@ -56,7 +56,7 @@ class Job:
     def signal(self) -> Signal:
         """Read the input's one signal, and name what that leaves out."""
         signal = read(self.source, **self.reading)
-        report_left_out(self.source, self.output, left_out_of([signal]))
+        report_left_out(self.source, self.output, signal.metadata.unread)
         return signal
 
     def stack(self) -> "ball.Signal":
@@ -64,7 +64,7 @@ class Job:
         from .. import ball
 
         stack = ball.read(self.source, **self.reading)
-        report_left_out(self.source, self.output, left_out_of([stack[0]]))
+        report_left_out(self.source, self.output, stack[0].metadata.unread)
         return stack
 
     def options_for(self, signal: Any, read_map: Callable[..., object] = read_pixels) -> Any:

@@ -250,6 +250,7 @@ def _read_stack(file: InputFile, axis: str | None, options: ReadOptions) -> Stac
     if kind == "depth" and is_negative and "S2CAXIS" not in labels[name]:
         kind = None  # they may well be elevations
     rest = {dim: size for dim, size in _further_axes(arrays[0]).items() if dim != name}
+    whole = _with_slices(whole, rest)
     arrays = [labelled.selected(each, select, keep=name)[0] for each in arrays]
 
     def maps() -> Iterator[Content]:
@@ -259,7 +260,7 @@ def _read_stack(file: InputFile, axis: str | None, options: ReadOptions) -> Stac
         for start in range(0, sizes[name], step):
             slab = [each.isel({name: slice(start, start + step)}).load() for each in arrays]
             for at in range(slab[0].sizes[name]):
-                yield _content(slab, _with_slices(whole, rest), {name: at}, options)
+                yield _content(slab, whole, {name: at}, options)
 
     return Stack(name, positions, maps(), kind, unit, surface)
 
