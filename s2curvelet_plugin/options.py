@@ -57,7 +57,9 @@ class FileOptions(TypedDict, total=False):
     ]
     left_longitude: Annotated[float | None, Flag("--left-longitude FLOAT", "Of an image.")]
     normalisation: Annotated[str | None, Flag("--normalisation NAME", "4pi, schmidt or ortho.")]
-    condon_shortley: Annotated[bool | None, Flag("--condon-shortley", "Text includes (-1)^m.")]
+    condon_shortley: Annotated[
+        bool | None, Flag("--condon-shortley/--no-condon-shortley", "Text includes (-1)^m.")
+    ]
     hdu: Annotated[Field | None, Flag("--hdu NAME", "A FITS extension, by name or number.")]
     select: Annotated[Mapping[str, int] | None, Flag("--select AXIS=N", "As time=0,depth=3.")]
     epoch: Annotated[float | None, Flag("--epoch FLOAT", "The year of a model that changes.")]
@@ -74,6 +76,7 @@ class ReadOptions(FileOptions, total=False):
     ]
     log: Annotated[bool, Flag("--log", "Take log(value + offset), after any clipping.", False)]
     offset: Annotated[float, Flag("--offset FLOAT", "The offset of --log.  [default: 0]", 0.0)]
+    frame: Annotated[str | None, Flag("--in-frame NAME", "Of IN: G, C, E, or a globe, as earth.")]
     mask: Annotated[
         "PathLike | Signal | ArrayLike | None",
         Flag("--mask FILE", "A map: 1 keeps a pixel, and under 0.5 hides it.", holds="map"),
@@ -151,6 +154,11 @@ class WriteOptions(GridOptions, total=False):
     """The keywords of `write`, which describes them."""
 
     format: Annotated[str | None, Flag("--format NAME", "[default: by OUT's suffix, and as IN]")]
+    regrid: Annotated[
+        str | None,
+        Flag("--regrid harmonic|average", "[default: harmonic, unless that would ring]"),
+    ]
+    frame: Annotated[str | None, Flag("--frame G|C|E", "Rotate into this frame.")]
     L: Annotated[int | None, Flag()]
     undo_log: Annotated[bool, Flag("--undo-log", "Write exp(value) - offset.", False)]
     threads: Annotated[int | None, Flag()]

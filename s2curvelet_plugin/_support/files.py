@@ -1,6 +1,7 @@
 """Writes that appear whole or not at all."""
 
 import contextlib
+import errno
 import os
 import secrets
 import shutil
@@ -8,6 +9,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .checks import PathLike, check_output
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# More than a library leaves free when it gives up on a full disk.
+_PROBE_BYTES = 1 << 22
+
+
+def _lack_of_room(path: Path) -> OSError | None:
+    """Return the error that making a file longer gives. Libraries report it in their own ways."""
+    try:
+        with path.open("ab") as file:
+            file.write(os.urandom(_PROBE_BYTES))
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        return error if error.errno in _NO_ROOM else None
+    return None
 
 
 @contextlib.contextmanager
@@ -45,8 +62,16 @@ def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
-        except OSError as error:
-            raise type(error)(f"could not write {path}: {error.strerror or error}") from error
+        except Exception as error:
+            is_named = isinstance(error, OSError) and error.errno in _NO_ROOM
+            cause = (
+                error
+                if is_named or isinstance(error, ValueError)
+                else _lack_of_room(temporary) or error
+            )
+            if not isinstance(cause, OSError):
+                raise
+            raise type(cause)(f"could not write {path}: {cause.strerror or cause}") from error
         check_output(path, overwrite)  # it may have appeared meanwhile
         if target.exists():
             shutil.copymode(target, temporary)

@@ -1,6 +1,7 @@
 """Threads whose results do not depend on their timing."""
 
 import contextlib
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -122,8 +123,13 @@ def split_range(start: int, stop: int, pieces: int, step: int = 1) -> list[range
     return [range(low, high) for low, high in pairwise(edges)]
 
 
-@cache
 def _blas() -> Any:
+    """Return the libraries that are loaded. SciPy brings its own, with any of these modules."""
+    return _found(tuple(f"scipy.{name}" in sys.modules for name in ("linalg", "special")))
+
+
+@cache
+def _found(_: object) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -146,13 +152,13 @@ class _SerialBlas:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
+        self._limits: dict[Any, Any] = {}
 
     @contextlib.contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            if not self._users:
-                self._limit = _blas().limit(limits=1)
+            if (libraries := _blas()) not in self._limits:
+                self._limits[libraries] = libraries.limit(limits=1)
                 _hand_over()
             self._users += 1
         try:
@@ -161,7 +167,8 @@ class _SerialBlas:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.restore_original_limits()
+                    while self._limits:
+                        self._limits.popitem()[1].restore_original_limits()
                     _hand_over()
 
 

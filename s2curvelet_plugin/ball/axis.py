@@ -40,10 +40,11 @@ class Axis:
                 f"positions has shape {values.shape}; give a real number for each of 2 to "
                 f"{MAX_SHELLS} shells"
             )
-        if len(set(np.sign(np.diff(values)))) > 1 or values[0] == values[1]:
+        # A discontinuity has two shells at one position: one above it, and one below.
+        if len(set(np.sign(np.diff(values))) - {0}) != 1 or (values[2:] == values[:-2]).any():
             raise ValueError(
-                "the positions must rise or fall from shell to shell; sort the shells, and part "
-                "any that share a position"
+                "the positions must rise or fall from shell to shell, with at most two shells at "
+                "one; sort the shells, and part any more that share a position"
             )
         surface = options.get("surface")
         if kind != "radius":

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
+from scipy.linalg.blas import dgemm  # here, so that it is loaded before its threads are limited
 
 from .._support import checks
 from .._support.arrays import Array, RealArray
@@ -46,7 +47,13 @@ class Radial:
                 'sample them there, or use basis "cosine", which takes any'
             )
         nu, first = checks.above("nu", options.get("nu", 2.0), 1), options.get("K_min", 1)
-        first = checks.integer("K_min", first, 0, last_scale(count, nu))
+        first = checks.integer("K_min", first, 0, last := last_scale(count, nu))
+        if (scales := last - first + 1) > checks.MAX_SCALES:
+            raise ValueError(
+                f"nu={nu} gives {scales} radial scales and the limit is {checks.MAX_SCALES}; raise "
+                "nu"
+            )
+        checks.require_memory(32 * count * (scales + 1), f"nu={nu}", "raise it")
         tiling = make_tiling(count, nu, first, "scale-discretised")
         counts: dict[Key, int] = {"scaling": tiling.degrees(None).stop}
         counts.update({k: tiling.degrees(k).stop for k in tiling.scales})
@@ -87,7 +94,7 @@ class Radial:
 
     @property
     def _order(self) -> slice:
-        return slice(None, None, 1 if self.axis.radii[0] < self.axis.radii[1] else -1)
+        return slice(None, None, 1 if self.axis.radii[0] < self.axis.radii[-1] else -1)
 
     @cached_property
     def matrices(self) -> tuple[RealArray, RealArray]:
@@ -118,8 +125,6 @@ class Radial:
 
     def collect(self, row: Callable[[int], Array], out: Array, dual: bool = True) -> None:
         """Add the transpose of `spread` into a C-ordered stack, asking for each row in turn."""
-        from scipy.linalg.blas import dgemm
-
         matrix, reals = self.matrices[dual], out.reshape(len(out), -1).view(float)
         group = np.empty((GROUP, *out.shape[1:]), out.dtype)
         for start in range(0, self.size, GROUP):

@@ -12,7 +12,7 @@ from .._support import checks, reporting
 from .._support.arrays import Array, ComplexArray, RealArray
 from ..options import AxisOptions, takes
 from ..sphere.grids.grid import Grid
-from ..sphere.masks import Pixels
+from ..sphere.masks import Pixels, chosen
 from ..sphere.signal import Signal as Shell, grid_of, on_pixels
 from .axis import Axis
 
@@ -66,6 +66,8 @@ class Signal:
         L: int | None = None,
         spin: int = 0,
         nest: bool = False,
+        frame: str | None = None,
+        unit: str | None = None,
         threads: int | None = None,
         **options: Unpack[AxisOptions],
     ) -> "Signal":
@@ -75,7 +77,7 @@ class Signal:
         ----------
         maps
             A map for each shell: for a spin, complex or the pair (Q, U).
-        L, spin, nest, threads
+        L, spin, nest, frame, unit, threads
             As for `Signal.from_healpix` on the sphere.
         positions, **options
             As for `from_shells`.
@@ -85,7 +87,9 @@ class Signal:
         >>> s2c.ball.Signal.from_healpix(np.ones((2, 48)), [5, 9], axis="depth", axis_unit="km")
         <ball.Signal L=4 spin=0 from HEALPix, nside 2, RING; 2 shells, depth 5 to 9 km>
         """
-        make = partial(Shell.from_healpix, L=L, spin=spin, nest=nest, threads=threads)
+        make = partial(
+            Shell.from_healpix, L=L, spin=spin, nest=nest, frame=frame, unit=unit, threads=threads
+        )
         return _each(make, maps, Axis.of(positions, options))
 
     @classmethod
@@ -99,6 +103,8 @@ class Signal:
         *,
         L: int | None = None,
         spin: int = 0,
+        frame: str | None = None,
+        unit: str | None = None,
         threads: int | None = None,
         **options: Unpack[AxisOptions],
     ) -> "Signal":
@@ -108,18 +114,34 @@ class Signal:
         ----------
         values
             Of shape (shell, lat, lon), with NaN where missing.
-        lat, lon, L, spin, threads
+        lat, lon, L, spin, frame, unit, threads
             As for `Signal.from_grid` on the sphere.
         positions, **options
             As for `from_shells`.
         """
-        make = partial(Shell.from_grid, lat=lat, lon=lon, L=L, spin=spin, threads=threads)
+        make = partial(
+            Shell.from_grid,
+            lat=lat,
+            lon=lon,
+            L=L,
+            spin=spin,
+            frame=frame,
+            unit=unit,
+            threads=threads,
+        )
         return _each(make, values, Axis.of(positions, options))
 
     @classmethod
     @takes(AxisOptions)
     def from_flm(
-        cls, flm: ArrayLike, positions: ArrayLike, *, spin: int = 0, **options: Unpack[AxisOptions]
+        cls,
+        flm: ArrayLike,
+        positions: ArrayLike,
+        *,
+        spin: int = 0,
+        frame: str | None = None,
+        unit: str | None = None,
+        **options: Unpack[AxisOptions],
     ) -> "Signal":
         """Make a stack from the harmonics of each shell.
 
@@ -127,12 +149,13 @@ class Signal:
         ----------
         flm
             Of shape (shell, L²), in ssht's order.
-        spin
+        spin, frame, unit
             That of the signal.
         positions, **options
             As for `from_shells`.
         """
-        return _each(lambda one: Shell.from_flm(one, spin=spin), flm, Axis.of(positions, options))
+        make = partial(Shell.from_flm, spin=spin, frame=frame, unit=unit)
+        return _each(make, flm, Axis.of(positions, options))
 
     def __len__(self) -> int:
         return len(self._shells)
@@ -248,7 +271,7 @@ class Signal:
         masks = per_shell("mask", mask, self)
 
         def shell(i: int) -> Shell:
-            one, keep = self[i], on_pixels(self[i], "mask", masks[i]) >= 0.5
+            one, keep = self[i], chosen(on_pixels(self[i], "mask", masks[i]))
             if keep.any(where=one.missing is None or ~one.missing):
                 return one.masked(keep, threads=threads)
             return one.with_pixels(np.nan * one.to_pixels(threads=threads), threads=threads)

@@ -60,7 +60,15 @@ def compare(
 
     flags.check_outputs(overwrite, output, plot)
     for path in filter(None, (output, plot)):
-        not_the_input(source, path, "its map")
+        not_the_input(
+            [source, *(v for v in reading.values() if isinstance(v, Path))], path, "its map"
+        )
+    if plot:
+        from ..plot.limits import picture_format
+
+        picture_format(plot, 110)
+        if output and plot.resolve() == output.resolve():
+            raise ValueError(f"two outputs would both be {output}; name two files")
     with printing_log(logging.WARNING):
         signal = inputs.read(source, reading, own)
         result = s2c.compare(signal, families=dict(families), **own)

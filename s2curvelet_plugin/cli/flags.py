@@ -159,8 +159,14 @@ def output(what: str) -> Decorator:
             from .._support.checks import not_the_input
 
             check_outputs(arguments["overwrite"], arguments["output"])
-            if arguments["source"]:
-                not_the_input(arguments["source"], arguments["output"], "what it holds")
+            # Every other file that is named is read: IN, a mask, a catalogue, a second map.
+            given = [
+                v.values() if isinstance(v, dict) else [v]
+                for k, v in arguments.items()
+                if k != "output"
+            ]
+            inputs = [each for some in given for each in some if isinstance(each, Path)]
+            not_the_input(inputs, arguments["output"], "what it holds")
             return command(**arguments)
 
         return output_option(what)(overwrite(checked))

@@ -9,7 +9,7 @@ import click
 
 import s2curvelet_plugin as s2c
 
-from ..options import Flag
+from ..options import Flag, WriteOptions, flags_of
 from . import flags
 from .flags import Given
 from .shell import print_line
@@ -23,6 +23,7 @@ from .shell import print_line
     scales=Flag("--scales J,J", "[default: all]"),
     angles=Flag("--angles DEG,DEG", "Orientations, south toward east."),
     nside=Flag("--nside INTEGER", "[default: the source's, or enough for L]"),
+    regrid=flags_of(WriteOptions)["regrid"],
 )
 def maps(source: Path, output: Path, overwrite: bool, own: Given) -> None:
     """Write the scales of a coefficient file as maps.
@@ -38,9 +39,13 @@ def maps(source: Path, output: Path, overwrite: bool, own: Given) -> None:
     if angles is None:
         parts = s2c.scale_maps(coeffs, scales=scales)
         named = {"SCALING" if j == "scaling" else f"J{j}": part for j, part in parts.items()}
-        s2c.write(output, named, format=chosen, nside=nside, overwrite=overwrite)
+        s2c.write(
+            output, named, format=chosen, nside=nside, regrid=own.get("regrid"), overwrite=overwrite
+        )
         print_line(f"wrote {output}: {', '.join(named)}")
         return
+    if own.get("regrid", "harmonic") != "harmonic":
+        raise ValueError("the maps of --angles are evaluated at each pixel; leave out --regrid")
     like = s2c.synthesis(coeffs, remainder=False)
     grid = like.grid
     if chosen or nside or grid is None:

@@ -89,7 +89,9 @@ def plot(
     none, and use L = 256 unless -L is given.
     """
     from .._support.checks import HoldsCoefficients, HoldsShells
+    from ..plot import limits
 
+    limits.picture_format(output, dpi)
     inputs.is_stack(stack)
     if source and _is_catalogue(source):
         source, own["catalogue"] = None, source
@@ -117,6 +119,9 @@ def plot(
         if kind not in ("atoms", "tiling"):
             raise ValueError(f"--kind {kind} needs an input file; only atoms and tiling do not")
         size = {"L": reading.get("L", 256), "spin": reading.get("spin", 0)}
+        limits.require_wavelets(
+            size["L"], planning.get("lam", 2), len(own.get("scales", ())) or None
+        )
         subject = s2c.Transform(**{"family": "curvelet", **size, **planning})
 
     if "catalogue" in own:

@@ -15,8 +15,9 @@ from ..engine.plugins import Catalogue
 from ..options import ReadOptions
 from ..sphere import harmonics
 from ..sphere.grids.rings import require_grid
-from ..sphere.metadata import Logarithm
+from ..sphere.metadata import Logarithm, stated
 from .contract import Content, Format, InputFile, refuse_others
+from .unread import unread_kind
 
 
 @cache
@@ -87,6 +88,8 @@ def recognised(file: InputFile, options: ReadOptions) -> Iterator[Format]:
         for fault in faults:
             checks.warn(fault, checks.PluginWarning)
         return
+    if what := unread_kind(file):
+        raise ValueError(what)
     names = available_formats()  # warns if the plugin for this file is broken
     if file.start.startswith(container.HDF5_SIGNATURE):
         raise checks.HoldsCoefficients(
@@ -115,7 +118,7 @@ def checked(content: Content, name: str, options: ReadOptions) -> Content:
             f"it holds one real map, and spin={wanted_spin} needs two; read it with spin=0, or "
             "give the file of Q and the file of U together (--u-file)"
         )
-    metadata = replace(content.metadata, format=name)
+    metadata = stated(replace(content.metadata, format=name), options.get("frame"), None)
     if isinstance(spin := metadata.header.get("S2CSPIN"), int):
         metadata = replace(metadata, component_spin=spin)
     if isinstance(offset := metadata.header.get("S2CLOG"), int | float):

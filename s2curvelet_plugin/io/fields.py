@@ -1,5 +1,6 @@
 """Choosing among the columns, planes or channels of a file."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..options import Field, ReadOptions
 
 def pick(wanted: Field, names: list[str], what: str, option: str = "field") -> int:
     """Return the position of a field given by name, in any letter case, or by number from 0."""
+    if isinstance(wanted, str) and wanted in names:
+        return names.index(wanted)
     folded = [name.upper() for name in names]
     key = str(wanted).strip().upper()
     if isinstance(wanted, str) and key in folded:
@@ -17,6 +20,17 @@ def pick(wanted: Field, names: list[str], what: str, option: str = "field") -> i
         return int(key)
     listing = ", ".join(f"{number} ({name})" for number, name in enumerate(names))
     raise ValueError(f"there is no {what} {wanted!r}; set {option} to one of {listing}")
+
+
+def distinct(names: Sequence[str], stem: str) -> list[str]:
+    """Return names that tell all parts apart: an empty or a repeated one gains its position."""
+    counts, made = Counter(names), list[str]()
+    for at, name in enumerate(names):
+        own = name if name and counts[name] == 1 else f"{name or stem}_{at}"
+        while own != name and (own in counts or own in made):
+            own += "_"
+        made.append(own)
+    return made
 
 
 def single_field(options: ReadOptions, default: Field) -> Field:

@@ -220,6 +220,8 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     like
         For a mask or a noise map: the signal that it goes with. What the file does not record of
         its order, projection and left edge is then as for that signal.
+    frame
+        The frame that the file is in, as `Signal.frame` names them, in place of any that it states.
     mask
         Pixels to hide, as for `Signal.masked`, or the path of such a map.
     clip, log, offset

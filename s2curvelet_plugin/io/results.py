@@ -3,10 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._support import checks
 from .._support.checks import PathLike
 from .._support.files import atomic_write
-from .formats.fits.fitsfile import ascii_text
+from .._support.text import ascii_text
+from .fields import distinct
 from .reading import PARSE_ERRORS
 
 if TYPE_CHECKING:
@@ -77,10 +80,17 @@ def _for_fits(table: "Table") -> "Table":
         for key, value in table.meta.items()
         if value is not None
     }
-    for column in table.itercols():
+    for name in table.colnames:
+        if table[name].dtype.kind == "U":
+            table[name] = table[name].copy(data=np.vectorize(ascii_text, [str])(table[name]))
+        column = table[name]
+        column.description = column.description and ascii_text(column.description)
         if column.unit is not None:
             try:
-                column.unit.to_string("fits")
+                ascii_unit = column.unit.to_string("fits")
             except ValueError:
+                ascii_unit = ""
+            if not ascii_unit or not ascii_unit.isascii():
                 column.unit = UnrecognizedUnit(ascii_text(str(column.unit)))
+    table.rename_columns(table.colnames, distinct(list(map(ascii_text, table.colnames)), "COLUMN"))
     return table

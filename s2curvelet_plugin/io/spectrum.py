@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,9 +22,22 @@ _DEGREE = re.compile(r"l|el+|ells?|multipoles?|degree|n")
 _INDEX = re.compile(r"|index|id|unnamed.*")
 _D_ELL = re.compile(r"d[_ ]?(l|el+)(?![a-z]).*|d_?[teb]{2}")
 _D_TITLE = re.compile(r"l ?\( ?l ?\+ ?1 ?\).*2 ?\*? ?pi|\bd_?(l|ell)\b", re.IGNORECASE)
+_C_TITLE = re.compile(r"\bc_?(l|ell)\b|beam|window|transfer", re.IGNORECASE)
+# As CAMB heads its files, and Planck its theory: a capital L, and some of these.
+_D_HEADING = re.compile(r"(?m)^[#\s]*L(\W+TT)(\W+(EE|BB|TE|PP|TP|EP)){2,}\W*$")
 # healpy's order, and HEALPix's names for it.
 _USUAL = ("TT", "EE", "BB", "TE", "EB", "TB")
 _ALIASES = {"temperature": "tt", "gradient": "ee", "curl": "bb", "g-t": "te"}
+_ALIASES |= {
+    "g-c": "eb",
+    "c-g": "eb",
+    "c-t": "tb",
+    "t-c": "tb",
+    "t-g": "te",
+    "et": "te",
+    "be": "eb",
+    "bt": "tb",
+}
 _ALIASES |= {letter: 2 * letter for letter in "teb"}
 
 
@@ -93,12 +106,22 @@ def _from_text(file: InputFile) -> _Table:
     named = (tables.headings(title[: i + 1], len(rows[0])) for i in reversed(range(len(title))))
     likely = (n for n in named if n and (len(n) == 1 or any(map(_DEGREE.fullmatch, n))))
     names = next(likely, None)
+    for heading in title[-1:] if names is None else ():  # it names a column that has no cells
+        cells = tables.cells_of(heading.lstrip("#%! ").lower(), tables.separator_of(heading))
+        if (
+            1 == len(rows[0]) < len(cells)
+            and _DEGREE.fullmatch(cells[0])
+            and (np.diff(rows, axis=0) == 1).all()
+        ):
+            raise ValueError("it lists degrees, and no values")
     if names is None and len(rows[0]) > 2:
         raise ValueError("it has several columns, and no heading names them, as in: l TT EE")
     return _Table(np.array(rows).T, names, "\n".join(title), lines)
 
 
-def _spectrum(table: _Table, field: Field | None, path: PathLike) -> RealArray:
+def _spectrum(
+    table: _Table, choose: Callable[[list[str]], Sequence[Field]], path: PathLike
+) -> RealArray:
     columns, names, start = list(checks.numeric("the spectrum", table.columns).real), table.names, 0
     counts = len(columns) > 1 and columns[0][0] in (0, 1, 2) and (np.diff(columns[0]) == 1).all()
     if names is None:
@@ -125,24 +148,47 @@ def _spectrum(table: _Table, field: Field | None, path: PathLike) -> RealArray:
                 "its rows are not one for each l from 0, 1 or 2; interpolate a binned spectrum"
             )
         named = [(name, column) for name, column in named if not _DEGREE.fullmatch(name)]
-    labels = [
-        _ALIASES.get(name, re.sub(r"^[cdb]_?(l|el+)?_?(?=[teb]{2}$)", "", name))
-        for name, _ in named
-    ]
-    field = field if field is not None else "tt" if "tt" in labels else 0
-    at = pick(_ALIASES.get(str(field).lower(), field), labels, "spectrum")
-    values = np.pad(whole(named[at][1]), (start, 0))
-    is_camb = re.search(r"^#\s*L\s+TT\s+EE\s+BB\s+TE", table.title, re.MULTILINE)
-    says_c = re.match(r"c_?(l|el+)", named[at][0])
-    if not (
-        _D_ELL.fullmatch(named[at][0]) or is_camb or (_D_TITLE.search(table.title) and not says_c)
+    if not named or _DEGREE.fullmatch(named[0][0]):
+        raise ValueError("it lists degrees, and no values")
+    bare = (re.sub(r"^[cdb]_?(l|el+)?_?(?=[tebp]{2}$)", "", name) for name, _ in named)
+    labels = [_ALIASES.get(name, name) for name in bare]
+    chosen = [pick(_ALIASES.get(str(f).lower(), f), labels, "spectrum") for f in choose(labels)]
+    scaled = [_is_scaled(table, named[at][0], path) for at in chosen]
+    spectra = [np.pad(whole(named[at][1]), (start, 0)) for at in chosen]
+    if any(scaled):
+        if any(
+            "p" in labels[at] or "phi" in labels[at]
+            for at in chosen
+            if not _D_ELL.fullmatch(named[at][0])
+        ):
+            raise ValueError(
+                f"its column {labels[chosen[0]].upper()}, of lensing, is scaled in a way of its own"
+            )
+        checks.warn(f"{path} holds D_l = l(l+1) C_l / 2 pi, which is converted to C_l")
+    el = np.arange(len(spectra[0]))
+    factors = np.divide(2 * np.pi, el * (el + 1), out=np.zeros(len(el)), where=el > 0)
+    return np.mean(
+        [c * factors if is_d else c for c, is_d in zip(spectra, scaled, strict=True)], axis=0
+    )
+
+
+def _is_scaled(table: _Table, name: str, path: PathLike) -> bool:
+    """Say whether a column is D_ℓ: by its name, its title, or the heading of CAMB and Planck."""
+    if _D_ELL.fullmatch(name) or re.match(r"c_?(l|el+|[teb]{2})|b_?(l|el+)", name):
+        return bool(_D_ELL.fullmatch(name))
+    if _D_TITLE.search(table.title) or _D_HEADING.search(table.title):
+        return True
+    if (
+        table.lines
+        and table.names
+        and name in map(str.lower, _USUAL)
+        and not _C_TITLE.search(table.title)
     ):
-        return values
-    if re.search("p", labels[at]) and is_camb:
-        raise ValueError(f"CAMB scales its column {labels[at].upper()} in another way")
-    checks.warn(f"{path} holds D_l = l(l+1) C_l / 2 pi, which is converted to C_l")
-    el = np.arange(len(values))
-    return np.divide(2 * np.pi * values, el * (el + 1), out=np.zeros(len(el)), where=el > 0)
+        checks.warn(
+            f"the heading of {path} does not say whether it holds C_l or D_l, and C_l is assumed; "
+            "to settle it, name the columns as Cl_TT or Dl_TT"
+        )
+    return False
 
 
 def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
@@ -165,6 +211,25 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
     >>> s2c.read_spectrum("noise.txt").tolist()
     [0.0, 0.0, 0.5, 0.25]
     """
+    return _read(path, lambda labels: [("tt" if "tt" in labels else 0) if field is None else field])
+
+
+def spectrum_for(path: PathLike, spin: int) -> RealArray:
+    """Return the spectrum or beam of a signal: at a spin the mean of EE and BB, or either alone."""
+
+    def choose(labels: list[str]) -> list[Field]:
+        if own := [name for name in (("ee", "bb") if spin else ("tt",)) if name in labels]:
+            return [*own]
+        if len(labels) > 1 and set(labels) & set(map(str.lower, _USUAL)):
+            raise ValueError(
+                f"it has {', '.join(labels).upper()}, and no {'EE or BB' if spin else 'TT'}"
+            )
+        return [0]
+
+    return _read(path, choose)
+
+
+def _read(path: PathLike, choose: Callable[[list[str]], Sequence[Field]]) -> RealArray:
     Path(path).open("rb").close()  # an absent or forbidden file keeps its own error
     try:
         with contextlib.ExitStack() as stack:
@@ -173,7 +238,7 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
                 table = _by_degree(np.load(file.path, mmap_mode="r", allow_pickle=False))
             else:
                 table = (_from_fits if file.start.startswith(b"SIMPLE") else _from_text)(file)
-            return _spectrum(table, field, path)
+            return _spectrum(table, choose, path)
     except (ValueError, *PARSE_ERRORS) as error:
         raise ValueError(
             f"cannot read the spectrum {path}: {' '.join(str(error).split())}; give healpy's FITS, "

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, cast
 
@@ -105,8 +105,9 @@ def write_stack(path: Paths, stack: Stack[Any], overwrite: bool, options: WriteO
     form = stack_format(path, stack.axis, signals[0], options)
     came = signals[0].metadata.only_from(form.name).details.get("shells", "files")
     axis = stack.axis or (str(stack.kind) if came == "files" else came)
-    first = writing.output_of(form, {"": signals[0]}, options)
-    rest = (writing.output_of(form, {"": each}, options) for each in signals[1:])
+    # Together, so that all are regridded in one way.
+    whole = writing.output_of(form, {str(i): each for i, each in enumerate(signals)}, options)
+    maps = [replace(each, layers={"": each.only_layer("")}) for each in whole.each()]
     with writing.packed_if_named_so(Path(path), overwrite) as temporary:
-        cast(Any, form.write_stack)(temporary, replace(stack, axis=axis, maps=chain([first], rest)))
-    writing.warn_of_losses(form, first, signals)
+        cast(Any, form.write_stack)(temporary, replace(stack, axis=axis, maps=maps))
+    writing.warn_of_losses(form, maps[0], signals)

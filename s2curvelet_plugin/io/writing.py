@@ -14,19 +14,19 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.arrays import Array
-from .._support.checks import PathLike, Paths, check_output
+from .._support.checks import PathLike, Paths, check_output, thread_count
 from .._support.files import atomic_write
 from ..options import GridOptions, WriteOptions, split, takes
-from ..sphere import harmonics
-from ..sphere.grids.grid import Grid
+from ..sphere import frames, harmonics, per_pixel, regridding
+from ..sphere.analysis import Parts
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.mw import McEwenWiaux
-from ..sphere.grids.rings import require_grid
+from ..sphere.grids.rings import HarmonicGrid, require_grid
 from ..sphere.masks import Pixels, resample
-from ..sphere.metadata import Metadata
+from ..sphere.metadata import Metadata, is_globe, remembering
 from ..sphere.missing import Missing
-from ..sphere.signal import Signal, grid_of, origin_of, signal_on
-from . import per_pixel
+from ..sphere.origin import Origin
+from ..sphere.signal import Signal, grid_of, parts_of, signal_on
 from .catalogue import formats_of_suffix, get_format
 from .contract import Format, Output, refuse_others
 from .reading import one_or_two
@@ -34,8 +34,8 @@ from .stokes import separate
 
 # gzip's own default: level 9 takes several times as long, and gains nothing on floats.
 _GZIP_LEVEL = 6
-# A known pixel at the edge of a hole has about half its weight. Less than this is a lone one.
-_LEAST_WEIGHT = 0.1
+# Detail that a format drops is warned of from this share of the variance: a tenth of the rms.
+_NOTICED = 0.01
 
 _log = logging.getLogger(__name__)
 
@@ -54,33 +54,6 @@ def choose_format(path: Path, signal: Signal, options: WriteOptions) -> Format:
     return form
 
 
-def _layer(signal: Signal, whole: Signal, grid: Grid | None, threads: int | None) -> Array:
-    """Return the map, or the harmonics, to write. `whole` is the signal before any cut in L."""
-    if grid is None:
-        return signal.flm
-    own = signal.grid
-    is_own = own == grid or (isinstance(own, Healpix) and own.shape == grid.shape)
-    if per_pixel.applies(signal) and not is_own:
-        return per_pixel.regridded(signal, require_grid(grid), threads)
-
-    def on_grid(each: Signal) -> Array:
-        same = own is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
-        L = signal.L if same else min(signal.L, grid.max_L)  # the grid would alias the rest
-        kept = each if L == each.L and signal is whole else _cut(each, L)
-        return kept.to_pixels(grid, threads=threads)
-
-    pixels, origin = on_grid(signal), origin_of(whole)
-    if origin.is_partial and origin.pixels is not None and not (is_own and signal is whole):
-        # Zeros in the holes pull their surroundings down, and ring. A map of ones shows how much.
-        ones = np.ones(origin.pixels.shape)
-        ones[False if whole.missing is None else whole.missing] = np.nan
-        weights = on_grid(whole.with_pixels(ones, spin=0, threads=threads))
-        np.divide(
-            pixels, np.maximum(weights, _LEAST_WEIGHT), out=pixels, where=~Missing.find(pixels)
-        )
-    return pixels
-
-
 def warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> None:
     """Name what the format cannot record."""
     lost: dict[str, str] = {}
@@ -94,11 +67,6 @@ def warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> N
         lost["the missing pixels, which count as zero"] = "missing"
     if named := [text for text, kind in lost.items() if kind not in form.keeps]:
         checks.warn(f"format {form.name} does not record {', nor '.join(named)}")
-
-
-def _cut(signal: Signal, L: int) -> Signal:
-    L = checks.integer("L", L, abs(signal.spin) + 1, checks.MAX_L)
-    return signal.with_flm(harmonics.resize(signal.flm, L))
 
 
 def _without_log(output: Output) -> Output:
@@ -120,8 +88,9 @@ def _split_pair(output: Output, form: Format) -> list[Output]:
     plain = [replace(output.metadata, columns=(name,)) for name in ("Q_STOKES", "U_STOKES")]
     convention = output.metadata.polcconv or "COSMO"
     parts = separate(output.only_layer(form.name), output)
+    now = {"polcconv": convention, "unit": output.metadata.unit, "frame": output.metadata.frame}
     return [
-        Output({"": part}, output.grid, 0, replace(metadata, polcconv=convention))
+        Output({"": part}, output.grid, 0, replace(metadata, **now))  # type: ignore[arg-type]
         for part, metadata in zip(parts, output.metadata.pair or plain, strict=True)
     ]
 
@@ -151,29 +120,127 @@ def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> N
             form.write(stack.enter_context(packed_if_named_so(path, overwrite)), each)
 
 
+def _grid_for(form: Format, signal: Signal, options: WriteOptions) -> HarmonicGrid | None:
+    """Return the grid that a format chooses for the signal as the options will leave it."""
+    flm, spin, reality, origin = parts_of(signal)
+    if (L := options.get("L")) is not None:
+        flm = harmonics.resize(flm, checks.integer("L", L, abs(spin) + 1, checks.MAX_L))
+    if (
+        origin.grid
+        and frames.rotation(signal.frame, frames.named(options.get("frame"))) is not None
+    ):
+        origin = Origin(origin.grid.whole, origin.metadata)
+    if form.grid is None:
+        return None
+    grid = form.grid(Signal(flm, spin, reality, origin), split(options, GridOptions)[0])
+    if L is not None and isinstance(grid, McEwenWiaux):
+        return McEwenWiaux(L, grid.sampling)
+    return None if grid is None else require_grid(grid)
+
+
+def _name_change(
+    form: Format, signal: Parts, grid: HarmonicGrid | None, is_harmonic: bool, threads: int
+) -> None:
+    """Say that a map leaves its grid, which the user has not asked for, and what that costs."""
+    own = signal.origin.grid
+    if own is None or (grid and signal.origin.has_pixels_of(grid)):
+        return
+    text = f"format {form.name} takes the map from its grid ({own}) to {grid or 'harmonics'}"
+    if is_harmonic and (lost := regridding.lost_share(signal, grid, threads)) > _NOTICED:
+        checks.warn(
+            f"{text}, without its finest detail, {lost:.0%} of its variance; {_keepers(own)} "
+            "keeps every pixel"
+        )
+    else:
+        _log.info("%s", text)
+
+
 def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> Output:
     """Return what a format gets for some signals."""
-    L, threads = options.get("L"), options.get("threads")
-    named = dict(given) if L is None else {name: _cut(each, L) for name, each in given.items()}
-    key = next(iter(named))
-    grid = form.grid(named[key], split(options, GridOptions)[0]) if form.grid else None
-    if L is not None and isinstance(grid, McEwenWiaux):
-        grid = McEwenWiaux(L, grid.sampling)
-    if not form.columns and len({each.spin for each in named.values()}) > 1:
+    L, frame, method = options.get("L"), options.get("frame"), options.get("regrid")
+    threads, grid = (
+        thread_count(options.get("threads")),
+        _grid_for(form, next(iter(given.values())), options),
+    )
+    if not form.columns and len({each.spin for each in given.values()}) > 1:
         raise ValueError(
             f"the signals differ in spin, and format {form.name} holds one; write FITS, or a file "
             "for each"
         )
+    if grid is None and method not in (None, "harmonic"):
+        raise ValueError(f"regrid={method!r} does not apply to format {form.name}; leave it out")
+    signals, sources = [], {}
     for name, each in given.items():
-        if per_pixel.applies(each) and (grid is None or (L is not None and each.missing is None)):
-            named[name] = per_pixel.as_harmonics(each, named[name].L, threads)
-    layers = {name: _layer(each, given[name], grid, threads) for name, each in named.items()}
-    sources = {name: (each.spin, each.metadata) for name, each in named.items()}
-    if others := {each.spin for each in named.values()} - {0, 2, -2}:
-        # So that its Q and U are not read as polarisation.
-        sources[key] = named[key].spin, named[key].metadata.with_entries({"S2CSPIN": others.pop()})
-    output = Output(layers, grid, *sources[key], sources)
+        own = parts_of(each)
+        if per_pixel.applies(own) and (grid is None or (L is not None and each.missing is None)):
+            own = per_pixel.as_harmonics(own, L or each.L, threads)
+        elif L is not None:
+            own = (
+                regridding.cut(own, L, threads)
+                if grid
+                else own._replace(flm=harmonics.resize(own.flm, L))
+            )
+        metadata = (
+            own.origin.metadata
+            if frame is None
+            else regridding.in_frame(own.origin.metadata, frame)
+        )
+        if each.spin not in (0, 2, -2):  # so that its Q and U are not read as polarisation
+            metadata = metadata.with_entries({"S2CSPIN": each.spin})
+        signals.append(own)
+        sources[name] = (
+            each.spin,
+            remembering(
+                metadata,
+                is_globe(metadata, each.grid) and not is_globe(Metadata(form.name), None),
+                grid,
+            ),
+        )
+    first = next(iter(sources.values()))
+    frame = frame and first[1].frame
+    if grid is None:
+        turns = (frames.rotation(each.origin.metadata.frame, frame) for each in signals)
+        values = [
+            regridding.turned(*each[:3], turn, threads)
+            for each, turn in zip(signals, turns, strict=True)
+        ]
+        is_harmonic = True
+    else:
+        maps = regridding.moved(signals, grid, frame, method or (L and "harmonic") or None, threads)
+        values, is_harmonic = [each.pixels for each in maps], maps[0].is_harmonic
+    if set(options) <= {"threads", "undo_log", "format"}:
+        _name_change(form, signals[0], grid, is_harmonic and "format" not in options, threads)
+    output = Output(dict(zip(given, values, strict=True)), grid, *first, sources)
     return _without_log(output) if options.get("undo_log") else output
+
+
+def _holds(form: Format, grid: HarmonicGrid) -> HarmonicGrid | None:
+    """Return the grid on which a format writes the very pixels of another, if it can."""
+    with contextlib.suppress(ValueError):
+        own = form.write and form.grid and form.grid(signal_on(grid), {})
+        if own and Origin(grid).has_pixels_of(require_grid(own)):
+            return require_grid(own)
+    return None
+
+
+def _keepers(grid: HarmonicGrid) -> str:
+    """Name the files that keep a grid's pixels and their values."""
+    ways = {"healpix": ".fits", "mw": "format mw", "synoptic": "format synoptic", "netcdf": ".nc"}
+    ways |= {"exr": ".exr"}
+    return " or ".join(way for name, way in ways.items() if _holds(get_format(name), grid))
+
+
+def maps_format(
+    path: PathLike, grid: HarmonicGrid, name: str | None
+) -> tuple[Format, HarmonicGrid]:
+    """Return the format and the grid of `write_maps`, or refuse."""
+    forms = [get_format(name)] if name else formats_of_suffix(Path(path))
+    for form in forms:
+        if own := _holds(form, grid):
+            return form, own
+    raise ValueError(
+        f"format {forms[0].name} cannot hold maps on the grid {grid}; write {_keepers(grid)}"
+    )
 
 
 def write_whole(
@@ -215,8 +282,8 @@ def write(
 ) -> None:
     """Write a signal, by default on the grid and with the header that it came with.
 
-    The file appears whole or not at all. On a coarser grid, the degrees that it would alias are
-    left out. It warns of a unit, frame or missing pixels that the format cannot record.
+    The file appears whole or not at all. It warns of a unit, frame, missing pixels or fine detail
+    that the format cannot record.
 
     Parameters
     ----------
@@ -234,6 +301,10 @@ def write(
         The HEALPix grid.
     width, projection, left_longitude
         The grid of an image, as in `read`.
+    regrid
+        "harmonic" or "average": the `method` of `Signal.regridded`, for all the signals alike.
+    frame
+        Write the signal in this frame, as `Signal.rotated` gives it.
     undo_log
         Write exp(value) − offset, for a signal that was read with `log`.
 
@@ -278,7 +349,9 @@ def write_maps(
     for name, values in maps.items():
         array = checks.numeric(name, values)
         parts = {f"{name}_RE": array.real, f"{name}_IM": array.imag}
-        layers |= parts if np.iscomplexobj(array) else {name: array}
+        for label, part in parts.items() if np.iscomplexobj(array) else [(name, array)]:
+            if layers.setdefault(label, part) is not part:
+                raise ValueError(f"two maps would both be named {label}; rename one")
     shapes = {values.shape for values in layers.values()}
     if len(shapes) != 1:
         raise ValueError(f"the maps have shapes {sorted(shapes)}; give one or more of one shape")
@@ -289,13 +362,8 @@ def write_maps(
         grid = grid_of(like)
     else:
         grid = Healpix.of_size(shape[0], False) if len(shape) == 1 else McEwenWiaux.of_shape(shape)
-    forms = [get_format(format)] if format else formats_of_suffix(Path(path))
-    form = next(
-        (form for form in forms if form.grid and form.grid(signal_on(grid), {}) == grid), None
-    )
-    if form is None:
-        raise ValueError(
-            f"format {forms[0].name} cannot hold maps on the grid {grid}; write .fits or .npy"
-        )
-    metadata = Metadata(frame=like.frame if like else None)
-    _save([Path(path)], form, Output(layers, grid, 0, metadata), overwrite)
+    form, own = maps_format(path, grid, format)
+    layers = {name: resample(values, grid, own) for name, values in layers.items()}
+    source = like.metadata if like else Metadata()
+    metadata = remembering(Metadata(frame=source.frame), is_globe(source, grid), own)
+    _save([Path(path)], form, Output(layers, own, 0, metadata), overwrite)

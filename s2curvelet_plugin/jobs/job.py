@@ -1,6 +1,5 @@
 """One run of a task: its files, and the ways to read and write them that all tasks share."""
 
-import contextlib
 import logging
 import os
 import re
@@ -8,13 +7,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
 from .._support import checks
 from .._support.checks import PathLike, Paths
 from ..io import stacks
 from ..io.reading import read, read_pixels
-from ..io.spectrum import read_spectrum
+from ..io.spectrum import spectrum_for
 from ..io.writing import write_whole
 from ..options import Flag
 from ..sphere.signal import Signal
@@ -74,7 +71,7 @@ class Job:
         }
         for key, path in paths_among(given, self.flags).items():
             is_map = self.flags[key].holds == "map"
-            given[key] = read_map(path, signal) if is_map else _spectrum(path, signal.spin)
+            given[key] = read_map(path, signal) if is_map else spectrum_for(path, signal.spin)
         return given
 
     def show(self, result: object) -> None:
@@ -123,10 +120,3 @@ class Job:
             reports = {f"{key} {label}": own.header[key] for key in own.added}
             results[first] = results[first].with_header(reports)
         return results
-
-
-def _spectrum(path: PathLike, spin: int) -> Any:
-    with contextlib.suppress(ValueError):  # a file with one column serves any spin
-        if spin:
-            return np.mean([read_spectrum(path, field=each) for each in ("EE", "BB")], axis=0)
-    return read_spectrum(path)

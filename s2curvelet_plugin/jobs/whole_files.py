@@ -43,6 +43,9 @@ def read_whole(
     """Read a file's first map and its spin pair, or its colours, and all that can be kept."""
     target = get_format(writing.get("format") or Path(output))
     channels = read_channels(source, target=target.name, **reading)
+    came = get_format(str(channels[0].metadata.format))
+    if came.write is None or came.suffixes != target.suffixes:
+        checks.not_the_input(source, output, f"its format, {came.name}")
     if len(channels) > 1:
         return WholeFile(dict(zip("RGB", channels, strict=True)), {}, left_out_of(channels))
     first, carried = channels[0], {}
@@ -55,14 +58,12 @@ def read_whole(
         if own.components:
             changed[",".join(own.components)] = read(source, **plain | {"spin": own.component_spin})
         # Counts and variances cannot be regridded as a sky is, so they keep to the same format.
-        regrids, same = {*writing} - {"format", "threads", "undo_log"}, get_format(str(own.format))
-        stays = target == same or ("format" not in writing and target.suffixes == same.suffixes)
+        regrids = {*writing} - {"format", "threads", "undo_log", "regrid"}
+        stays = target == came or ("format" not in writing and target.suffixes == came.suffixes)
         for name in own.fields if stays and not regrids and first.grid else ():
             if name not in (*own.columns, *own.components):
                 with contextlib.suppress(ValueError), checks.ignoring():  # as a column of text
                     carried[name] = pixels_in(source, read_content(source, plain | {"field": name}))
-        carried = {name: each for name, each in carried.items() if each.grid == first.grid}
-    left_out = left_out_of([*changed.values(), *carried.values()])
-    if first.metadata.header.get("channels", "").startswith("R, G, B") and not is_chosen:
-        left_out.append("the colours, of which the luminance is taken")
-    return WholeFile(changed, carried, left_out)
+        alike = (first.grid, first.frame)
+        carried = {k: v for k, v in carried.items() if (v.grid, v.metadata.frame) == alike}
+    return WholeFile(changed, carried, left_out_of([*changed.values(), *carried.values()]))

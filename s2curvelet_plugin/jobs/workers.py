@@ -2,6 +2,7 @@
 
 import contextlib
 import multiprocessing
+import os
 import signal
 import threading
 import time
@@ -22,6 +23,8 @@ from .files import run_file
 _one_at_a_time = threading.Lock()
 # How often a cluster is asked which of its workers are alive.
 _POLL_SECONDS = 0.05
+# A scheduler looks at no more waiting tasks than this, to choose its number of workers.
+_MOST_WANTED = 100
 
 
 class Outcome(NamedTuple):
@@ -62,15 +65,24 @@ def work(job: Order, sharers: int = 1) -> Outcome:
     return Outcome(error, tuple(dict.fromkeys(said)))
 
 
+def _follow_parent() -> None:
+    """Leave Ctrl-C, which reaches every process, to the parent; and end when that does, however."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def in_processes(jobs: list[Order], workers: int) -> Results:
     """Run jobs in a pool. A worker that dies takes the pool along, so the suspects run alone."""
     context = multiprocessing.get_context("spawn")
     while jobs:
         count, others = min(workers, len(jobs)), set(multiprocessing.active_children())
-        # Ctrl-C reaches every process of the terminal. The parent alone acts on it.
-        with ProcessPoolExecutor(
-            count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)
-        ) as pool:
+        with ProcessPoolExecutor(count, context, _follow_parent) as pool:
             try:
                 futures, lost = {pool.submit(work, job, count): job for job in jobs}, set()
                 for future in as_completed(futures):
@@ -104,7 +116,11 @@ def on_cluster(jobs: list[Order], address: str) -> Results:
         ) from error
     waiting, running, deaths = deque(jobs), dict[str, tuple[Any, Order]](), Counter[Path]()
     with distributed.Client(address, set_as_default=False) as client:
+        # A cluster that adapts counts the tasks that wait. These stand for our jobs, and never run.
+        count, never = min(len(jobs), _MOST_WANTED), {"s2curvelet-waiting": 1}
+        wanted = client.map(abs, range(count), resources=never, pure=False)
         while waiting or running:
+            del wanted[len(waiting) + len(running) :]
             alive = client.nthreads()
             for worker, (future, job) in list(running.items()):
                 if future.status == "finished" and worker in alive:

@@ -13,7 +13,7 @@ from ..options import PlanOptions, takes
 from ..restore.preparing import filled
 from ..sphere import degrees, frames, harmonics
 from ..sphere.grids.rows import Rows
-from ..sphere.masks import Pixels
+from ..sphere.masks import Pixels, chosen
 from ..sphere.signal import Signal, grid_of, on_pixels
 from ..sphere.sky import Sky
 from ..transform import Transform
@@ -65,9 +65,10 @@ def statistics(
         A map or harmonics, of any spin. With a spin, the skewness, the kurtosis and the
         correlation are those of its E mode.
     other
-        A second signal, with the same L and frame, of any spin and on any grid. It adds the
-        correlation and the alignment, and every column is then of the sky that both observe. To
-        compare structures with polarisation, give the intensity first and Q + iU here.
+        A second signal, of any spin and on any grid. It adds the correlation and the alignment, and
+        every column is then of the sky that both observe. To compare structures with polarisation,
+        give the intensity first and Q + iU here. It is rotated into the first one's frame, and both
+        are cut to the lower L; a warning and `meta["note"]` say so.
     simulations
         The errors are the scatter over this many isotropic Gaussian skies with the spectra and the
         mask of the data, and are right to 1/√(2 simulations). Each costs one transform. With 0
@@ -87,7 +88,7 @@ def statistics(
     Raises
     ------
     ValueError
-        If the signals differ in L or in frame, or one has no observed pixel.
+        If no rotation is known between their frames, or one has no observed pixel.
 
     Examples
     --------
@@ -97,6 +98,9 @@ def statistics(
     >>> print(table["kurtosis"][2] > 3 * table["kurtosis_error"][2])
     True
     """
+    changes: list[str] = []
+    if other is not None:
+        signal, other, changes = _brought_together(signal, other, options.get("threads"))
     plan = plan_for(signal, **options)
     if simulations := checks.integer("simulations", simulations, 0):
         checks.integer("simulations", simulations, SIMULATING.fewest)
@@ -117,28 +121,42 @@ def statistics(
         _row(each, found.get(each.j, {}), trials[each.j], study.sizes[0], notes.get(each.j))
         for each in selections
     ]
-    return table_of(rows, signal, other, plan, simulations, number)
+    table = table_of(rows, signal, other, plan, simulations, number)
+    table.meta.update({"note": "; ".join(changes)} if changes else {})
+    return table
+
+
+def _brought_together(
+    signal: Signal, other: Signal, threads: int | None
+) -> tuple[Signal, Signal, list[str]]:
+    """Return both signals in the first one's frame and at the lower L, and say what was done."""
+    checks.instance(signal, Signal)
+    checks.instance(other, Signal)
+    changes, L = [], min(signal.L, other.L)
+    if signal.L != other.L:
+        changes.append(f"the signals have L={signal.L} and L={other.L}, and are compared at L={L}")
+    if frames.rotation(other.frame, signal.frame) is not None:
+        changes.append(f"the second signal is rotated from frame {other.frame} into {signal.frame}")
+        other = other.rotated(str(signal.frame), method="harmonic", threads=threads)
+
+    def lowered(each: Signal) -> Signal:
+        if each.L == L or each.sky_fraction == 1:
+            return each if each.L == L else each.with_flm(each.flm[: L * L])
+        return each.with_pixels(each.to_pixels(threads=threads), L=L, threads=threads)
+
+    if changes:
+        checks.warn("; ".join(changes))
+    return lowered(signal), lowered(other), changes
 
 
 def _on_common_sky(signal: Signal, other: Signal, threads: int) -> list[Signal]:
     """Return both signals, each also without what the other lacks."""
-    checks.instance(other, Signal)
-    if signal.L != other.L:
-        raise ValueError(
-            f"the signals have L={signal.L} and L={other.L}, so their scales differ; "
-            f"read both with L={min(signal.L, other.L)} (-L)"
-        )
-    if signal.frame and other.frame and signal.frame != other.frame:
-        raise ValueError(
-            f"the signals are in the frames {signal.frame} and {other.frame}; "
-            "rotate one into the frame of the other first, as healpy.Rotator does"
-        )
     pair = [signal, other]
     if not _same_holes(signal, other):
         for index, theirs in enumerate([Sky.of(other, threads), Sky.of(signal, threads)]):
             if theirs.is_partial:
                 mask = Pixels(1.0 * theirs.known, theirs.grid, theirs.signal.metadata)
-                kept = on_pixels(pair[index], "mask", mask) >= 0.5
+                kept = chosen(on_pixels(pair[index], "mask", mask))
                 if not (kept & Sky.of(pair[index], threads).known).any():
                     raise ValueError(
                         "the signals have no observed pixel in common; check the masks"

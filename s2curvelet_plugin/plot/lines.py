@@ -117,7 +117,7 @@ def filaments(
         table, signal = read_catalogue(found), over
     else:
         checks.instance(found, Filaments)
-    frame = next((k for k, name in frames.NAMES.items() if name == table.meta.get("frame")), None)
+    frame = frames.named(table.meta.get("frame"))
     signal = signal or signal_on(Healpix(1), Metadata(frame=frame))
     checks.instance(signal, Signal)
     width = f" of width {degrees(table.meta['width'])}" if "width" in table.meta else ""

@@ -1,12 +1,10 @@
 """Writes a figure atomically."""
 
-from pathlib import Path
-
 from matplotlib.figure import Figure
 
-from .._support import checks
 from .._support.checks import PathLike
 from .._support.files import atomic_write
+from .limits import picture_format
 
 
 def save(figure: Figure, path: PathLike, *, overwrite: bool = False, dpi: float = 110) -> None:
@@ -25,8 +23,6 @@ def save(figure: Figure, path: PathLike, *, overwrite: bool = False, dpi: float 
     --------
     >>> s2c.plot.save(s2c.plot.tiling(s2c.Transform("curvelet", 16)), "tiling.pdf", dpi=300)
     """
-    suffixes = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-    suffix = checks.choice("picture suffix", Path(path).suffix.lower(), suffixes)
-    dpi = checks.above("dpi", dpi, 0)
+    kind = picture_format(path, dpi, float(figure.get_size_inches().prod()))
     with atomic_write(path, overwrite) as temporary:
-        figure.savefig(temporary, format=suffix[1:], dpi=dpi)
+        figure.savefig(temporary, format=kind, dpi=dpi)

@@ -122,7 +122,7 @@ def section(
     steps = np.linspace(0, span, _ALONG)
     x, y, z = np.outer(first, np.cos(steps)) + np.outer(onward, np.sin(steps))
     theta, phi = np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x) % (2 * np.pi)
-    order = np.argsort(signal.radii)
+    order = np.arange(len(signal))[:: 1 if signal.radii[0] < signal.radii[-1] else -1]
     cut = np.array([_along(signal, int(i), theta, phi, anomaly) for i in order])
     radii, top = signal.radii[order], signal.radii.max()
     thinness = float((top - radii[0]) / (top * min(span, 1)))

@@ -9,6 +9,9 @@ from .._support import checks
 from .._support.arrays import BoolArray, RealArray
 from ..options import MapOptions
 from ..sphere import frames, units
+from ..sphere.grids.rows import Rows
+from ..sphere.metadata import Metadata, is_globe
+from ..sphere.regridding import in_frame
 from ..sphere.signal import Signal
 
 # Samples across the whole sphere: the least fills a screen, and the most a page at 250 dpi.
@@ -32,23 +35,16 @@ def radians_of(name: str, given: object, counts: tuple[int, ...], form: str) -> 
     return values
 
 
-def _rotation(own: str | None, shown: str | None) -> RealArray | None:
+def _rotation(own: Metadata, shown: str | None) -> RealArray | None:
     """Return the matrix from a signal's frame into the one shown, or None if nothing turns."""
-    if shown and checks.choice("frame", shown, frames.NAMES) and own not in frames.NAMES:
-        raise ValueError(
-            f"the signal's frame is unknown, so it cannot be turned into {shown}; leave frame out, "
-            "or read the map from a file that names its frame, as FITS does in COORDSYS"
-        )
-    return frames.rotation(own, shown)
+    return None if not shown else frames.rotation(own.frame, in_frame(own, shown).frame)
 
 
 def _habits(signal: Signal) -> tuple[str, float]:
     """Return the side of east and the middle longitude with which such a map is usually drawn."""
     grid = signal.grid
-    left = grid and (-180 if grid.kind == "latlon" else grid.parameters.get("left"))
-    outside = signal.metadata.format in ("text", "mw", "icgem", "cof", "shc") or left is not None
-    starts_at_zero = grid and grid.kind == "rows" and np.cos(np.radians(left or 0)) > 0
-    return "right" if outside and not signal.frame else "left", 180 if starts_at_zero else 0
+    starts_at_zero = isinstance(grid, Rows) and np.cos(np.radians(grid.left)) > 0
+    return "right" if is_globe(signal.metadata, grid) else "left", 180 if starts_at_zero else 0
 
 
 def _region(options: MapOptions, middle: float) -> tuple[RealArray, RealArray | None]:
@@ -80,10 +76,12 @@ class View:
     def __init__(self, signal: Signal, options: MapOptions) -> None:
         east, middle = _habits(signal)
         self.east = checks.choice("east", options.get("east") or east, ("left", "right"))
-        self.rotation = _rotation(signal.frame, options.get("frame"))
-        self.frame = options.get("frame", signal.frame)
+        self.rotation = _rotation(signal.metadata, options.get("frame"))
+        self.frame = frames.named(options.get("frame")) or signal.frame
         self.centre, self.size = _region(options, middle if self.rotation is None else 0)
-        self.signed_longitudes = self.east == "right" and not middle and not self.frame
+        self.signed_longitudes = (
+            self.east == "right" and not middle and self.frame not in frames.NAMES
+        )
         self.zoomed = self.size is not None
         if self.size is None:
             code, unit, self.half = "MOL", np.degrees(np.sqrt(2)), np.array([2.0, 1.0])

@@ -13,6 +13,7 @@ from ..transform import Transform
 from .colours import Colours
 from .images import parts_of, smooth_map
 from .labels import degrees, scale_name
+from .limits import require_wavelets
 from .panels import panels_for
 
 _PIXELS = 500
@@ -52,7 +53,9 @@ def atoms(
     reach = np.sin(np.radians(radius))
     x, y = np.meshgrid(*[np.linspace(-reach, reach, _PIXELS)] * 2)
     distance, panels = np.hypot(x, y), {}
-    for j in transform.scales if scales is None else scales:
+    scales = list(transform.scales if scales is None else scales)
+    require_wavelets(transform.L, transform.lam, len(scales))
+    for j in scales:
         grid, values = smooth_map(transform.wavelet(j), zoomed=False)
         image = values.flat[grid.locate(np.arcsin(np.minimum(distance, 1)), np.arctan2(y, x))]
         for name, part in parts_of(image, 0).items():
@@ -83,6 +86,7 @@ def tiling(transform: Transform, *, axes: Iterable[Axes] | None = None) -> Figur
         Two axes of your own to draw into.
     """
     checks.instance(transform, Transform)
+    require_wavelets(transform.L, transform.lam, len(transform.scales))
     figure, (curves, plane) = panels_for(2, 2, (5.6, 3.6), axes)
     el = np.arange(transform.L)
     curves.plot(el, transform.kernel("scaling"), "k--", label="scaling")

@@ -9,6 +9,10 @@ from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 from types import ModuleType
 
+import numpy as np
+
+from .._support import checks
+from ..engine.plugins import family_of
 from ..transform import Transform
 from . import plots
 from .plans import Variant
@@ -57,6 +61,11 @@ def install(
     True
     """
     Transform(family, max(_TRIAL_L, N or 0), layout=layout, N=N, J_min=0, lam=64)
+    if (multiplier := family_of(family).multiplier) and not np.all(multiplier(_TRIAL_L, 0)):
+        checks.warn(
+            f"family {family!r} cannot see some degrees, and pys2let's arrays have no room for "
+            "them: a round trip loses those. Transform keeps them"
+        )
     ours, variant = import_module(__package__), Variant(family, layout, N)
     before = sys.modules.get("pys2let")
     names = [name for name in ours.__all__ if name != "install"]

@@ -20,7 +20,7 @@ from ..noise.spectra import is_dim, sky_under_noise, smoothed
 from ..noise.split import fade
 from ..options import PlanOptions
 from ..sphere import degrees
-from ..sphere.signal import Signal
+from ..sphere.signal import Signal, origin_of
 from ..sphere.sky import Sky
 from ..transform import Transform, require_match
 from . import shrinking
@@ -80,7 +80,10 @@ class Method:
         checks.instance(signal, Signal)
         checks.choice("method", name, ("adaptive", "hard", "soft"))
         threshold = threshold if threshold is None else checks.above("threshold", threshold, 0)
-        has_detail = signal.grid is not None and signal.remainder_share > ESTIMATE.no_remainder
+        given = options.get("family")
+        threads = given.threads if isinstance(given, Transform) else options.get("threads")
+        share = origin_of(signal).remainder_share(signal.spin, checks.thread_count(threads))
+        has_detail = signal.grid is not None and share > ESTIMATE.no_remainder
         keeps_detail = bool(remainder) and has_detail
         plan = _plan(signal, options, name == "adaptive", keeps_detail)
         if plan.L < signal.L:

@@ -13,6 +13,7 @@ from ..functions import plan_for
 from ..noise.spectra import smoothed
 from ..options import PlanOptions, takes
 from ..sphere import degrees, frames
+from ..sphere.masks import chosen
 from ..sphere.missing import NONE_LEFT
 from ..sphere.signal import Signal, on_pixels
 from ..sphere.sky import Sky
@@ -135,9 +136,9 @@ def _with_holes(
 ) -> Sky:
     sky = Sky.of(signal, threads)
     if mask is not None:
-        sky = sky.without(sky.known & ~(on_pixels(signal, "mask", mask) >= 0.5))
+        sky = sky.without(sky.known & ~chosen(on_pixels(signal, "mask", mask)))
     if holes is not None:
-        sky = sky.without(sky.known & (on_pixels(signal, "holes", holes) >= 0.5))
+        sky = sky.without(sky.known & chosen(on_pixels(signal, "holes", holes)))
     if not sky.known.any():
         raise ValueError(NONE_LEFT)
     return sky

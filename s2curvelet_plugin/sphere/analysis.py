@@ -1,5 +1,7 @@
 """From a map to what a `Signal` is made of."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._support import checks
@@ -12,6 +14,18 @@ from .missing import Missing, is_band, kept_share
 from .origin import Origin
 
 
+class Parts(NamedTuple):
+    """What a `Signal` is made of, for the modules that lie below that class."""
+
+    flm: ComplexArray
+    spin: int
+    reality: bool
+    origin: Origin
+
+    def pixels(self, grid: HarmonicGrid, threads: int) -> Array:
+        return self.origin.render(grid, self.flm, self.spin, self.reality, threads)
+
+
 def analysed(
     grid: HarmonicGrid,
     pixels: Array,
@@ -22,7 +36,7 @@ def analysed(
     *,
     warn: bool = True,
     fit: bool = True,
-) -> tuple[ComplexArray, int, bool, Origin]:
+) -> Parts:
     """Analyse a float64 or complex128 map on any grid. The signal takes the array over."""
     L = checks.integer("L", grid.default_L if L is None else L, 1, checks.MAX_L)
     spin = check_spin(spin, L)
@@ -37,10 +51,11 @@ def analysed(
         )
     if warn and is_band(grid):
         checks.warn(
-            f"the grid is a band, {kept_share(None, grid):.1%} of the sphere; the rest is missing",
+            f"the grid is a band, or has a gap: its rows cover {kept_share(None, grid):.1%} of the "
+            "sphere, and the rest is missing",
             checks.MissingPixelsWarning,
         )
     flm = (grid.analyse if fit else grid.integrate)(pixels, L, spin, thread_count(threads))
     flm[: spin * spin] = 0
     origin = Origin(grid, metadata, missing, pixels, flm)
-    return flm, spin, not np.iscomplexobj(pixels), origin
+    return Parts(flm, spin, not np.iscomplexobj(pixels), origin)

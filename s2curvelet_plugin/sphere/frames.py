@@ -1,18 +1,49 @@
 """Positions and directions on the sphere, and how they turn from one frame into another."""
 
+import re
+
 import numpy as np
 
+from .._support import checks
 from .._support.arrays import RealArray
 
 NAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
+# Frames that are fixed to a globe, which is seen from outside. "body" stands for any other globe.
+BODIES = ("earth", "moon", "sun", "mercury", "venus", "mars", "jupiter", "saturn", "body")
+# The header entries that name a frame.
+KEYS = re.compile("(?i)coordsys|skycoord|coordinate_frame")
+_SPELLINGS = {
+    "G": "g|gal(actic)?",
+    "C": "c|q|cel(estial)?|eq(u|uatorial)?|icrs|fk5|j2000|ra[ _,/-]?dec",
+    "E": "e|ecl(iptic)?",
+    "earth": "geo(graphic|detic)?|terrestrial",
+}
+
+
+def named(text: object) -> str | None:
+    """Return the frame that a file states: by our name if we know it, and else by the file's."""
+    if not (own := "" if text is None else str(text).strip()) or own.lower() in ("unknown", "none"):
+        return None
+    known = (k for k, way in _SPELLINGS.items() if re.fullmatch(way, own.lower()))
+    return next(known, own.lower() if own.lower() in BODIES else own)
+
+
+def checked(frame: object) -> str:
+    """Return a frame that a user gave."""
+    return checks.choice("frame", named(frame) or "", [*NAMES, *BODIES])
 
 
 def rotation(source: str | None, target: str | None) -> RealArray | None:
-    """Return the matrix from one frame to another; None if they are the same, or one is unknown."""
+    """Return the matrix from one frame to another; None if they are the same, or one is absent."""
     if not source or not target or source == target:
         return None
+    if "body" in (source, target) and {source, target} <= set(BODIES):
+        return None
     if not {source, target} <= set(NAMES):
-        raise ValueError(f"frames {source} and {target} differ; rotate one map into the other's")
+        raise ValueError(
+            f"no rotation is known between the frames {source} and {target}, only among G, C and "
+            "E; if a file names its frame wrongly, read it with frame (--in-frame)"
+        )
     from healpy import Rotator
 
     return np.array(Rotator(coord=[source, target]).mat)
@@ -28,6 +59,15 @@ def angles(points: RealArray) -> tuple[RealArray, RealArray]:
     """Return the colatitudes and longitudes of vectors of any length."""
     x, y, z = np.moveaxis(points, -1, 0)
     return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)
+
+
+def turned(
+    matrix: RealArray | None, theta: RealArray, phi: RealArray
+) -> tuple[RealArray, RealArray]:
+    """Return positions in another frame."""
+    if matrix is None:
+        return theta, phi
+    return angles(np.einsum("ij,...j->...i", matrix, vectors(theta, phi)))
 
 
 def south_and_east(theta: RealArray, phi: RealArray) -> tuple[RealArray, RealArray]:

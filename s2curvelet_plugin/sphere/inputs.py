@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.arrays import Array, ComplexArray, IntArray
+from .._support.arrays import Array, ComplexArray, IntArray, RealArray
 from .._support.checks import require_memory
-from . import harmonics
+from . import harmonics, units
 from .grids.healpix import Healpix
 from .grids.latlon import LatLon
 from .missing import UNSEEN, from_components, from_stokes
@@ -152,6 +152,24 @@ def map_on_rows(
             f"need {grid.shape}, and a spin needs complex values or a pair"
         )
     return grid, pixels
+
+
+def checked_places(lat: ArrayLike, lon: ArrayLike) -> tuple[RealArray, RealArray]:
+    """Return the colatitudes and longitudes, in radians and of one shape, of points in degrees."""
+    north, east = (
+        checks.finite(name, units.converted(name, given, "deg"))
+        for name, given in (("lat", lat), ("lon", lon))
+    )
+    if np.iscomplexobj(north) or np.iscomplexobj(east) or (np.abs(north) > 90 + 1e-9).any():
+        raise ValueError("lat must be degrees from -90 to 90; are lat and lon the wrong way round?")
+    try:
+        north, east = np.broadcast_arrays(north, east)
+    except ValueError:
+        raise ValueError(
+            f"lat has shape {north.shape} and lon {east.shape}; give one of each for every point, "
+            "or lat[:, None] and lon for a grid"
+        ) from None
+    return np.radians(90 - np.clip(north, -90, 90)), np.radians(east)
 
 
 def checked_alm(alm: ArrayLike, spin: int, L: int | None) -> tuple[ComplexArray, int, bool]:

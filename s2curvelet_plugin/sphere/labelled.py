@@ -3,30 +3,24 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._support import checks
 from .._support.arrays import Array
-from .._support.checks import require_memory
-from . import units
+from . import cf_grids, frames, units
+from .cf_values import decoded, import_geo
 from .grids.grid import Grid
 from .grids.healpix import Healpix
-from .grids.latlon import LatLon, degrees_of
+from .grids.latlon import degrees_of
 from .grids.rings import HarmonicGrid
-from .grids.rows import check_image_size
-from .inputs import scatter
 from .metadata import Metadata
-from .missing import UNSEEN, Missing, from_components, to_components
+from .missing import Missing, from_components, to_components
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
-_AXES = {
-    "latitude": (r"lat(itude)?s?(_?\d+)?|nlat", r"degrees?_?n(orth)?"),
-    "longitude": (r"lon(g|gitude)?s?(_?\d+)?|nlon", r"degrees?_?e(ast)?"),
-}
 VERTICAL = {
     "depth": "depth",
     "radius": "radi(us|i|al)|^r$",
@@ -37,19 +31,15 @@ STORAGE = re.compile(
     "_FillValue|missing_value|scale_factor|add_offset|valid_(range|min|max)|actual_range|_Unsigned|grid_mapping|coordinates|bounds"
 )
 # Those that give a HEALPix grid.
-PLACING = re.compile("(?i)(healpix_)?(nside|order(ing)?)")
+PLACING = re.compile("(?i)(healpix_)?(nside|order(ing)?|nest)|refinement_level|indexing_scheme")
 _FRAME = "coordinate_frame"
+_SCALING = {"scale_factor", "add_offset", "_Unsigned"}
 
 
-def import_xarray() -> Any:
-    """Return xarray, or say how to get it."""
-    try:
-        import xarray
-    except ImportError as error:
-        raise ImportError(
-            'NetCDF and labelled arrays need the extra geo: pip install ".[geo]" in the clone'
-        ) from error
-    return xarray
+def frame_in(attributes: Mapping[str, Any]) -> str | None:
+    """Return the frame that some attributes state."""
+    stated = (v for k, v in attributes.items() if frames.KEYS.fullmatch(k))
+    return next(filter(None, map(frames.named, stated)), None)
 
 
 def plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -65,6 +55,8 @@ def meaning_of(name: str, attributes: Mapping[str, Any]) -> tuple[Any, Any, Any]
     labels = [name, *(str(attributes.get(key, "")) for key in ("standard_name", "long_name"))]
     kinds = (k for text in labels for k, word in VERTICAL.items() if re.search(word, text.lower()))
     kind, positive = next(kinds, None), str(attributes.get("positive", "")).strip().lower()
+    if not positive and (way := re.search("[ _](down|up)", str(attributes.get("units")).lower())):
+        positive = way[1]
     if kind != "radius":
         kind = {"down": "depth", "up": "elevation"}.get(positive, kind)
     return attributes.get("S2CAXIS", kind), attributes.get("units"), attributes.get("S2CSURF")
@@ -77,51 +69,13 @@ def level_of(metadata: Metadata) -> tuple[Any, tuple[Any, Any, Any]] | None:
     return next((level for level in levels if level[1][0]), None)
 
 
-def _axis(array: "DataArray", kind: str) -> "DataArray | None":
-    name, unit = _AXES[kind]
-    for key, each in array.coords.items():
-        says = {
-            label: str(each.attrs.get(label, "")).strip().lower()
-            for label in ("standard_name", "units")
-        }
-        is_named = re.fullmatch(name, str(key).lower()) and says["standard_name"] != f"grid_{kind}"
-        if each.ndim == 1 and (
-            says["standard_name"] == kind or re.fullmatch(unit, says["units"]) or is_named
-        ):
-            return np.degrees(each.astype(float)) if says["units"].startswith("rad") else each
-    return None
-
-
-def _healpix_attributes(array: "DataArray") -> dict[str, Any]:
-    merged = [*(each.attrs.items() for each in array.coords.values()), array.attrs.items()]
-    return {
-        str(key).lower().removeprefix("healpix_"): value for some in merged for key, value in some
-    }
-
-
-def sphere_dims(array: "DataArray") -> tuple[str, ...]:
-    """Return the dimensions that span the sphere: (latitude, longitude), HEALPix's one, or none."""
-    lat, lon = _axis(array, "latitude"), _axis(array, "longitude")
-    if lat is not None and lon is not None and lat.dims != lon.dims:
-        return str(lat.dims[0]), str(lon.dims[0])
-    says = _healpix_attributes(array)
-    if array.ndim and ("nside" in says or "healpix" in str(says.values()).lower()):
-        cells = max(array.dims, key=lambda d: (bool(re.search("cell|pix", str(d))), array.sizes[d]))
-        return (str(cells),)
-    return ()
-
-
 def selected(
     array: "DataArray", select: Mapping[str, int], keep: str | None = None
 ) -> tuple["DataArray", list[str]]:
     """Return one map, or all along `keep`, and the axes left open, of which it is the first."""
-    dims = sphere_dims(array)
+    dims = cf_grids.sphere_dims(array)
     if not dims:
-        raise ValueError(
-            f"{array.name or 'the array'} has the axes "
-            f"{', '.join(map(str, array.dims)) or 'none'}; it needs coordinates of latitude and "
-            "longitude along one axis each, or HEALPix's attributes"
-        )
+        raise ValueError(cf_grids.why_no_map(array))
     others = {str(dim): size for dim, size in array.sizes.items() if dim not in (*dims, keep)}
     for name, position in select.items():
         size = others[checks.choice("axis to select along", name, others)]
@@ -131,58 +85,23 @@ def selected(
     return chosen if keep else chosen.transpose(*dims), open_axes
 
 
-def _healpix_map(array: "DataArray", nest: bool | None) -> tuple[Array, Healpix]:
-    says, size = _healpix_attributes(array), array.size
-    keys = [key for key in ("indexing_scheme", "ordering", "order", "nest") if key in says]
-    order = str(says[keys[0]]).lower() if keys else ""
-    known = {"nest": True, "nested": True, "true": True, "ring": False, "false": False}
-    if nest is None and order not in known:
-        raise ValueError(
-            f"its HEALPix order is {order or 'not given'}; say which with nest (--nest or --ring)"
-        )
-    nest = known[order] if nest is None else nest
-    level = says.get("refinement_level", says.get("level"))
-    nside = says.get(
-        "nside", level if level is None else 2 ** checks.integer("level", level, 0, 29)
-    )
-    grid = Healpix.of_size(size, nest) if nside is None else Healpix(nside, nest)
-    require_memory(32 * grid.shape[0], f"a map of nside={grid.nside}", "degrade it first")
-    values = checks.numeric("the map", array.values)
-    indices = [each for each in array.coords.values() if each.ndim == 1 and each.dtype.kind in "iu"]
-    if not indices and size != grid.shape[0]:
-        raise ValueError(
-            f"it has {size} values and no cell numbers, but nside={grid.nside} needs "
-            f"{grid.shape[0]}"
-        )
-    values[np.isnan(values)] = UNSEEN
-    return scatter(values, indices[0].values, grid) if indices else values, grid
-
-
 def map_of(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid, Metadata]:
     """Return the values, grid and metadata of one map from `selected`."""
-    if array.ndim == 1:
-        values, grid = cast(tuple[Array, HarmonicGrid], _healpix_map(array, nest))
-    else:
-        check_image_size(*array.shape)
-        lat, lon = (cast("DataArray", _axis(array, kind)) for kind in _AXES)
-        grid = LatLon(tuple(lat.values), tuple(lon.values))
-        values = checks.numeric("the map", array.values)
+    values, grid = cf_grids.placed(unpacked := decoded(array), nest)
     points = {
         str(k): [plain({"": v.values})[""], plain(v.attrs)]
         for k, v in array.coords.items()
         if not v.ndim
     }
-    axes = [
-        [str(dim), plain(array[dim].attrs) if dim in array.coords else {}] for dim in array.dims
-    ]
+    axes = [[dim, plain(labels)] for dim, labels in cf_grids.labels_of(array)]
     attributes = plain(array.attrs)
     metadata = Metadata(
         format="netcdf",
         unit=str(attributes.get("units", "")).strip() or None,
-        frame=attributes.get(_FRAME) if attributes.get(_FRAME) in ("G", "C", "E") else None,
+        frame=frame_in(attributes),
         header=attributes,
         columns=() if array.name is None else (str(array.name),),
-        dtype=array.dtype.name,
+        dtype=(unpacked if _SCALING & set(array.attrs) else array).dtype.name,
         details={"attributes": [attributes], "axes": axes, "points": points},
     )
     return values, grid, metadata
@@ -212,7 +131,7 @@ def arrays_of(
     pixels: Array, grid: Grid, spin: int, metadata: Metadata, name: str = ""
 ) -> list["DataArray"]:
     """Return a map as labelled arrays: one, or a spin's two components."""
-    own, xarray = metadata.only_from("netcdf"), import_xarray()
+    own, xarray = metadata.only_from("netcdf"), import_geo()
     axes = own.details.get("axes", [])
     coordinates = {
         k: ((), v, attributes) for k, (v, attributes) in own.details.get("points", {}).items()
@@ -220,16 +139,18 @@ def arrays_of(
     if isinstance(grid, Healpix):
         dims = [axes[0][0] if len(axes) == 1 else "cell"]
         coordinates = {k: v for k, v in coordinates.items() if "healpix" not in str(v)}
-        order = "nest" if grid.nest else "ring"
-        crs = {"grid_mapping_name": "healpix", "healpix_nside": grid.nside, "healpix_order": order}
-        coordinates["crs"] = (), 0, crs
+        coordinates |= cf_grids.healpix_coordinates(grid, dims[0])
     else:
         axes = axes if len(axes) == 2 else [["lat", {}], ["lon", {}]]
         dims = [dim for dim, _ in axes]
-        for (dim, attributes), values, unit in zip(
-            axes, degrees_of(grid), ("north", "east"), strict=True
+        for (dim, attributes), values, kind, unit in zip(
+            axes, degrees_of(grid), ("latitude", "longitude"), ("north", "east"), strict=True
         ):
-            coordinates[dim] = dim, values, {**attributes, "units": f"degrees_{unit}"}
+            coordinates[dim] = (
+                dim,
+                values,
+                {"standard_name": kind, **attributes, "units": f"degrees_{unit}"},
+            )
     maps = to_components(pixels, spin) if spin else [pixels]
     usual = ["signal"] if not spin else ["u", "v"] if abs(spin) == 1 else ["Q", "U"]
     # Other formats hold a vector as Q and U, which are not its eastward and northward parts.
@@ -242,7 +163,11 @@ def arrays_of(
         maps, names, own.details.get("attributes") or [{}, {}], strict=False
     ):
         attributes = {
-            **{key: value for key, value in attributes.items() if not PLACING.fullmatch(key)},
+            **{
+                key: value
+                for key, value in attributes.items()
+                if not (PLACING.fullmatch(key) or frames.KEYS.fullmatch(key))
+            },
             "units": metadata.unit,
             _FRAME: metadata.frame,
             **metadata.recorded(),
@@ -261,12 +186,8 @@ def given_map(
     """Do as `pair_of`, for what a user gave `Signal.from_xarray`."""
     arrays = []
     for each in array if isinstance(array, list | tuple) else [array]:
-        if not isinstance(each, import_xarray().DataArray):
+        if not isinstance(each, import_geo().DataArray):
             raise TypeError(f"expected a DataArray, not {type(each).__name__}; pick a variable")
-        if {"scale_factor", "add_offset", "_FillValue", "missing_value"} & set(each.attrs):
-            raise ValueError(
-                "the array is still packed, or has fill values; decode it with xarray.decode_cf"
-            )
         one, open_axes = selected(each, select or {})
         if open_axes:
             raise ValueError(

@@ -2,20 +2,21 @@
 
 import logging
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._support import checks
-from .._support.arrays import Array, IntArray, RealArray
+from .._support.arrays import Array, BoolArray, RealArray
 from . import frames, labelled, units
+from .averaging import averaged
 from .grids.grid import Grid
 from .grids.healpix import Healpix
+from .grids.overlaps import located
 from .grids.rings import HarmonicGrid
 from .metadata import Metadata
-from .missing import NONE_LEFT, Missing, is_band, kept_share, marker
+from .missing import NONE_LEFT, Missing, kept_share, marker
 
 _log = logging.getLogger(__name__)
 
@@ -38,18 +39,6 @@ class Pixels:
         return np.where(Missing.find(self.values), blank, self.values)
 
 
-def _places(
-    grid: HarmonicGrid, other: Grid, rotation: RealArray | None
-) -> Iterator[tuple[slice, IntArray]]:
-    """Yield runs of a grid's pixels, each with the pixels of `other` that their centres lie in."""
-    for start in range(0, math.prod(grid.shape), _CHUNK):
-        run = slice(start, start + _CHUNK)
-        theta, phi = grid.angles_of(run)
-        if rotation is not None:
-            theta, phi = frames.angles(frames.vectors(theta, phi) @ rotation.T)
-        yield run, other.locate(theta, phi)
-
-
 def resample(
     values: Array,
     source: HarmonicGrid,
@@ -57,26 +46,27 @@ def resample(
     frame: str | None = None,
     into: str | None = None,
 ) -> Array:
-    """Return a map on another grid and frame: the mean of finer pixels, else the nearest."""
+    """Return a map on another grid and frame: the mean of much finer pixels, else the nearest.
+
+    The nearest keeps a hole of one pixel, which a mean could lose among its neighbours.
+    """
     if (rotation := frames.rotation(frame, into)) is not None:
         _log.info("a map in frame %s is rotated into frame %s", frame, into)
     elif source == target:
         return values
+    if math.prod(source.whole.shape) > 2 * math.prod(target.whole.shape):
+        return averaged(values, source, target, rotation)
     flat, out = values.reshape(-1), np.empty(math.prod(target.shape), values.dtype)
-    for run, places in _places(target, source, None if rotation is None else rotation.T):
-        out[run] = flat[places]
-        if is_band(source) and rotation is None:
-            out[run][~source.covers(target.angles_of(run)[0])] = np.nan
-    if flat.size > 2 * out.size:
-        totals, areas = np.zeros_like(out), np.zeros(out.size)
-        for run, places in _places(source, target, rotation):
-            weights = source.areas().flat[run]
-            if is_band(target):
-                weights *= target.covers(source.angles_of(run)[0])
-            np.add.at(totals, places, np.where(weights > 0, flat[run], 0) * weights)
-            np.add.at(areas, places, weights)
-        np.divide(totals, areas, out=out, where=areas > 0)
+    for start in range(0, out.size, _CHUNK):
+        run, back = slice(start, start + _CHUNK), None if rotation is None else rotation.T
+        places = located(source, *frames.turned(back, *target.angles_of(run)))
+        out[run] = np.where(places >= 0, flat[places], np.nan)
     return out.reshape(target.shape)
+
+
+def chosen(weights: RealArray) -> BoolArray:
+    """Say where weights are at least a half, which a mean over equal halves misses by rounding."""
+    return weights >= 0.5 - 1e-10
 
 
 def placed(name: str, given: Any, grid: HarmonicGrid, like: Metadata, is_rms: bool) -> RealArray:
@@ -113,7 +103,7 @@ def placed(name: str, given: Any, grid: HarmonicGrid, like: Metadata, is_rms: bo
 
 def hide(pixels: Array, weights: RealArray, grid: Grid) -> None:
     """Mark as missing, in place, the pixels whose weight is under a half."""
-    hidden = ~(weights >= 0.5) & (grid.areas() > 0)
+    hidden = ~chosen(weights) & (grid.areas() > 0)
     if (hidden | Missing.find(pixels))[grid.areas() > 0].all():
         raise ValueError(NONE_LEFT)
     pixels[hidden] = marker(grid, np.iscomplexobj(pixels))

@@ -10,6 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import checks
+from . import frames
+from .grids.grid import Grid
+
+# The header entry that says of a map with no frame that it is of a globe, seen from outside.
+_OUTSIDE = "S2CGLOBE"
+_FORMATS_OF_GLOBES = ("text", "mw", "icgem", "cof", "shc", "grace", "gauss")
 
 
 class Logarithm(NamedTuple):
@@ -38,7 +44,7 @@ class Metadata:
     unit: str | None = None
     """The unit of the values."""
     frame: str | None = None
-    """The coordinate frame: "G" for galactic, "C" for equatorial or "E" for ecliptic."""
+    """The coordinate frame, as `Signal.frame` describes it."""
     header: Mapping[str, Any] = field(default_factory=dict)
     """The file's own keywords and their values."""
     columns: tuple[str, ...] = ()
@@ -128,6 +134,30 @@ class Metadata:
             Names of formats.
         """
         return self if self.format in formats else Metadata()
+
+
+def stated(metadata: Metadata, frame: object, unit: object) -> Metadata:
+    """Return metadata with the frame and the unit that a user gave, if any."""
+    if unit is not None and not (isinstance(unit, str) or hasattr(unit, "physical_type")):
+        raise TypeError(f"unit={unit!r} is no unit; give text, or an astropy unit")
+    if frame is not None and (new := frames.checked(frame)) != metadata.frame:
+        header = {k: new if frames.KEYS.fullmatch(k) else v for k, v in metadata.header.items()}
+        metadata = replace(metadata, frame=new, header=header)
+    return metadata if unit is None else replace(metadata, unit=str(unit).strip() or None)
+
+
+def is_globe(metadata: Metadata, grid: Grid | None) -> bool:
+    """Say whether a map is seen from outside, with east to the right: by its frame, else source."""
+    if metadata.frame:
+        return metadata.frame in frames.BODIES
+    is_image = grid is not None and grid.kind in ("rows", "latlon", "angular")
+    return is_image or metadata.format in _FORMATS_OF_GLOBES or bool(metadata.header.get(_OUTSIDE))
+
+
+def remembering(metadata: Metadata, globe: bool, grid: Grid | None) -> Metadata:
+    """Return metadata that says that a map is of a globe, if a new grid does not imply it."""
+    is_lost = globe and not is_globe(Metadata(frame=metadata.frame), grid)
+    return metadata.with_entries({_OUTSIDE: 1}) if is_lost else metadata
 
 
 def metadata_from_json(stored: Mapping[str, Any]) -> Metadata:

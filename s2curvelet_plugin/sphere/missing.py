@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.arrays import Array, BoolArray, as_reals
 from .grids.grid import Grid
+from .grids.rings import require_grid
 
 UNSEEN = -1.6375e30
 NONE_LEFT = "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 hides it"
@@ -27,8 +28,8 @@ def marker(grid: Grid, is_complex: bool = False) -> complex:
 
 
 def marked(values: Array, grid: Grid) -> Array:
-    """Return a real map with the grid's own marker in place of NaN."""
-    return np.where(np.isnan(values), marker(grid), values)
+    """Return a map with the grid's own marker in place of NaN."""
+    return np.where(np.isnan(values), marker(grid, np.iscomplexobj(values)), values)
 
 
 def negated(values: Array) -> Array:
@@ -112,8 +113,8 @@ def whole_area(grid: Grid) -> float:
 
 
 def is_band(grid: Grid) -> bool:
-    """Say whether a grid stops short of a pole."""
-    return not grid.covers(np.array([0, np.pi])).all()
+    """Say whether a grid stops short of a pole, or has a gap between its rows."""
+    return require_grid(grid).whole is not grid
 
 
 def from_components(first: Array, second: Array, spin: int) -> Array:

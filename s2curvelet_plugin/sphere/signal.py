@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, read_only
 from .._support.checks import thread_count
-from . import harmonics, labelled, masks
-from .analysis import analysed
+from . import arithmetic, frames, harmonics, labelled, masks, regridding
+from .analysis import Parts, analysed
 from .grids.grid import Grid
 from .grids.healpix import Healpix
 from .grids.mw import McEwenWiaux
 from .grids.rings import HarmonicGrid, require_grid
 from .grids.rows import Rows
-from .inputs import checked_alm, checked_flm, copy_of_map, healpix_map, map_on_rows
-from .metadata import Metadata
+from .inputs import checked_alm, checked_flm, checked_places, copy_of_map, healpix_map, map_on_rows
+from .metadata import Metadata, stated
 from .missing import kept_share
 from .origin import Origin
 
@@ -34,11 +34,17 @@ class Signal:
     remembers its grid, header and missing pixels, and the *remainder* that degrees below L do not
     explain, so that it can return every pixel.
 
+    `+`, `-` and `*` work pixel by pixel, with a signal on the same grid and in the same frame, with
+    an array shaped like the map, or with a number; `/` takes a number. A pixel that is missing in
+    either is missing. A sum is in the first one's unit, and a product has the sum of the spins.
+
     Examples
     --------
     >>> sky = s2c.Signal.from_healpix(np.arange(48))
     >>> sky.L, sky.spin, sky.grid.kind
     (4, 0, 'healpix')
+    >>> (sky * sky - 2 * sky).to_pixels()[:4].tolist()
+    [0.0, -1.0, 0.0, 3.0]
     """
 
     def __init__(
@@ -50,7 +56,15 @@ class Signal:
         self._origin = origin or Origin()
 
     @classmethod
-    def from_flm(cls, flm: ArrayLike, *, spin: int = 0, reality: bool | None = None) -> "Signal":
+    def from_flm(
+        cls,
+        flm: ArrayLike,
+        *,
+        spin: int = 0,
+        reality: bool | None = None,
+        frame: str | None = None,
+        unit: str | None = None,
+    ) -> "Signal":
         """Make a signal from harmonics in ssht's order, index ℓ² + ℓ + m.
 
         Parameters
@@ -61,16 +75,28 @@ class Signal:
             The spin: 0 for a scalar, 2 for Q + iU.
         reality
             By default real if the spin is 0 and the harmonics are a real signal's to rounding.
+        frame, unit
+            What the coordinates and the values are, as the properties of those names describe.
 
         Raises
         ------
         ValueError
             If the length is no square, or a value is not finite.
         """
-        return cls(*checked_flm(flm, spin, reality))
+        return cls(
+            *checked_flm(flm, spin, reality), Origin(metadata=stated(Metadata(), frame, unit))
+        )
 
     @classmethod
-    def from_alm(cls, alm: ArrayLike, *, spin: int = 0, L: int | None = None) -> "Signal":
+    def from_alm(
+        cls,
+        alm: ArrayLike,
+        *,
+        spin: int = 0,
+        L: int | None = None,
+        frame: str | None = None,
+        unit: str | None = None,
+    ) -> "Signal":
         """Make a signal from healpy's `alm` with mmax = lmax: one array, or (E, B) for a spin.
 
         Parameters
@@ -81,16 +107,26 @@ class Signal:
             The spin: 0 for a scalar, 2 for Q + iU.
         L
             The band-limit, lmax + 1, against which to check the length of `alm`.
+        frame, unit
+            What the coordinates and the values are, as the properties of those names describe.
 
         Raises
         ------
         ValueError
             If the length suits no lmax, or not L − 1.
         """
-        return cls(*checked_alm(alm, spin, L))
+        return cls(*checked_alm(alm, spin, L), Origin(metadata=stated(Metadata(), frame, unit)))
 
     @classmethod
-    def from_mw(cls, samples: ArrayLike, *, spin: int = 0, threads: int | None = None) -> "Signal":
+    def from_mw(
+        cls,
+        samples: ArrayLike,
+        *,
+        spin: int = 0,
+        frame: str | None = None,
+        unit: str | None = None,
+        threads: int | None = None,
+    ) -> "Signal":
         """Make a signal from MW samples, of shape (L, 2L−1) or flat; (L+1, 2L) means MWSS.
 
         Parameters
@@ -99,6 +135,8 @@ class Signal:
             The map, from north to south; complex for a spin.
         spin
             The spin: 0 for a scalar, 2 for Q + iU.
+        frame, unit
+            What the coordinates and the values are, as the properties of those names describe.
         threads
             By default, as many as the CPUs that the process may use.
 
@@ -118,7 +156,16 @@ class Signal:
         """
         pixels = checks.numeric("samples", samples)
         grid = McEwenWiaux.of_shape(pixels.shape)
-        return Signal(*analysed(grid, pixels.reshape(grid.shape), None, spin, Metadata(), threads))
+        return Signal(
+            *analysed(
+                grid,
+                pixels.reshape(grid.shape),
+                None,
+                spin,
+                stated(Metadata(), frame, unit),
+                threads,
+            )
+        )
 
     @classmethod
     def from_healpix(
@@ -128,6 +175,8 @@ class Signal:
         L: int | None = None,
         spin: int = 0,
         nest: bool = False,
+        frame: str | None = None,
+        unit: str | None = None,
         threads: int | None = None,
     ) -> "Signal":
         """Make a signal from a HEALPix map. L defaults to 2 nside.
@@ -145,6 +194,8 @@ class Signal:
             The spin: 0 for a scalar, 2 for Q + iU.
         nest
             Whether the order is NESTED, and not RING.
+        frame, unit
+            What the coordinates and the values are, as the properties of those names describe.
         threads
             By default, as many as the CPUs that the process may use.
 
@@ -163,7 +214,7 @@ class Signal:
         The harmonics are a least-squares fit, which is exact to 1e-10 up to L = 2 nside.
         """
         grid, values = healpix_map(pixels, spin, nest)
-        return Signal(*analysed(grid, values, L, spin, Metadata(), threads))
+        return Signal(*analysed(grid, values, L, spin, stated(Metadata(), frame, unit), threads))
 
     @classmethod
     def from_grid(
@@ -174,6 +225,8 @@ class Signal:
         *,
         L: int | None = None,
         spin: int = 0,
+        frame: str | None = None,
+        unit: str | None = None,
         threads: int | None = None,
     ) -> "Signal":
         """Make a signal from a map on rows of latitude. `to_pixels()` gives it back as it came.
@@ -193,6 +246,8 @@ class Signal:
             By default the highest that the rows determine exactly, or fit stably.
         spin
             The spin: 0 for a scalar, 2 for Q + iU.
+        frame, unit
+            What the coordinates and the values are, as the properties of those names describe.
         threads
             By default, as many as the CPUs that the process may use.
 
@@ -208,7 +263,7 @@ class Signal:
         18
         """
         grid, pixels = map_on_rows(values, lat, lon, spin)
-        return Signal(*analysed(grid, pixels, L, spin, Metadata(), threads))
+        return Signal(*analysed(grid, pixels, L, spin, stated(Metadata(), frame, unit), threads))
 
     @classmethod
     def from_xarray(
@@ -218,6 +273,8 @@ class Signal:
         select: Mapping[str, int] | None = None,
         L: int | None = None,
         spin: int = 0,
+        frame: str | None = None,
+        unit: str | None = None,
         threads: int | None = None,
     ) -> "Signal":
         """Make a signal from a `DataArray` with latitude and longitude, or HEALPix cells.
@@ -230,11 +287,11 @@ class Signal:
             The map; for a spin a pair, as in `from_grid`.
         select
             A position along every other axis, as in `{"time": 0}`.
-        L, spin, threads
-            As for `from_grid`.
+        L, spin, frame, unit, threads
+            As for `from_grid`. A frame or a unit takes the place of the array's own.
         """
         pixels, grid, metadata = labelled.given_map(array, select, spin)
-        return Signal(*analysed(grid, pixels, L, spin, metadata, threads))
+        return Signal(*analysed(grid, pixels, L, spin, stated(metadata, frame, unit), threads))
 
     @property
     def flm(self) -> ComplexArray:
@@ -263,12 +320,17 @@ class Signal:
 
     @property
     def unit(self) -> str | None:
-        """The unit of the values, as the file gave it, or None."""
+        """The unit of the values, as it was given, or None."""
         return self.metadata.unit
 
     @property
     def frame(self) -> str | None:
-        """The coordinate frame: "G" (galactic), "C" (equatorial), "E" (ecliptic) or None."""
+        """The coordinate frame, or None if nothing has said.
+
+        The sky has "G" (galactic), "C" (equatorial) and "E" (ecliptic). A globe, which is drawn
+        with east to the right, has "earth", "moon", "sun", a planet from "mercury" to "saturn", or
+        "body" for any other. Any other frame that a file states keeps its name.
+        """
         return self.metadata.frame
 
     @property
@@ -358,6 +420,127 @@ class Signal:
         checks.instance(other, Signal)
         values = pixels_of(self).real(repr(self), np.nan)
         return masks.resample(values, grid_of(self), grid_of(other), self.frame, other.frame)
+
+    def regridded(
+        self, grid: Grid, *, method: str | None = None, threads: int | None = None
+    ) -> "Signal":
+        """Return the signal on another grid, with its missing pixels, unit and header.
+
+        Parameters
+        ----------
+        grid
+            From `Grid.of`, or another signal's.
+        method
+            "harmonic" evaluates the degrees that the grid holds, which is exact for a band-limited
+            map and rings beside sharp features. "average" gives each new pixel the mean over its
+            area, which keeps the integral and the range, and smooths by the pixels' size. By
+            default it is harmonic, unless that would ring far beyond the map's range: then it
+            averages, with a warning.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        Signal
+            With the same L, or the new grid's if that holds less.
+
+        Notes
+        -----
+        At a spin, values are carried along the great circle to the new pixel's centre before they
+        are averaged. A map in units of `pix-1` is always shared out, so that it keeps its sum.
+
+        Examples
+        --------
+        >>> spike = s2c.Signal.from_healpix(1.0 * (np.arange(3072) == 1000))
+        >>> coarse = s2c.Grid.of("healpix", nside=4)
+        >>> print(spike.regridded(coarse, method="harmonic").to_pixels().min() < 0)
+        True
+        >>> np.unique(spike.regridded(coarse, method="average").to_pixels().round(9)).tolist()
+        [0.0, 0.0625]
+        """
+        new, count = require_grid(grid), thread_count(threads)
+        return Signal(*regridding.regridded(parts_of(self), new, None, method, count))
+
+    def rotated(
+        self, frame: str, *, method: str | None = None, threads: int | None = None
+    ) -> "Signal":
+        """Return the signal in another frame, on the same grid. Missing pixels, Q and U turn too.
+
+        Parameters
+        ----------
+        frame
+            "G", "C" or "E".
+        method, threads
+            As for `regridded`. The harmonic method is exact below L, and drops the remainder.
+
+        Returns
+        -------
+        Signal
+            A grid that leaves some latitudes out gains their rows, so that no sky is lost.
+
+        Raises
+        ------
+        ValueError
+            If the signal's own frame is unknown, or none of the three.
+
+        Examples
+        --------
+        >>> pole = s2c.Signal.from_flm([0, 0, 1, 0], frame="C")  # highest at the celestial pole
+        >>> print(pole.at(90, 0).round(3), pole.rotated("G").at(27.13, 122.93).round(3))
+        0.489 0.489
+        """
+        new, count = frames.checked(frame), thread_count(threads)
+        return Signal(*regridding.regridded(parts_of(self), None, new, method, count))
+
+    def at(self, lat: ArrayLike, lon: ArrayLike, *, threads: int | None = None) -> Array:
+        """Return the sum of the harmonics at any points, and NaN at those in missing pixels.
+
+        The remainder is left out, so at a pixel's centre this is the value of `band_limited()`.
+        It warns if that rings far beyond the map's range. The zeros in any holes are allowed for.
+
+        Parameters
+        ----------
+        lat, lon
+            In degrees, or as a `Quantity`. They broadcast together.
+        threads
+            By default, as many as the CPUs that the process may use.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of their shape; complex for a spin.
+
+        Examples
+        --------
+        >>> height = s2c.Signal.from_flm([0, 0, np.sqrt(4 * np.pi / 3), 0])  # sin(latitude)
+        >>> height.at([90, 30, -30], 120).round(9).tolist()
+        [1.0, 0.5, -0.5]
+        """
+        return regridding.values_at(
+            parts_of(self), *checked_places(lat, lon), thread_count(threads)
+        )
+
+    __array_ufunc__ = None  # so that an array or a NumPy number on the left defers to these
+
+    def __add__(self, other: "Signal | ArrayLike") -> "Signal":
+        return Signal(*arithmetic.added(parts_of(self), _operand(other), 1))
+
+    def __sub__(self, other: "Signal | ArrayLike") -> "Signal":
+        return Signal(*arithmetic.added(parts_of(self), _operand(other), -1))
+
+    def __mul__(self, other: "Signal | ArrayLike") -> "Signal":
+        return Signal(*arithmetic.multiplied(parts_of(self), _operand(other)))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: ArrayLike) -> "Signal":
+        return -self + other
+
+    def __neg__(self) -> "Signal":
+        return self * -1
+
+    def __truediv__(self, other: float) -> "Signal":
+        return NotImplemented if isinstance(other, Signal) or np.ndim(other) else self * (1 / other)
 
     def with_header(self, entries: Mapping[str, str | float]) -> "Signal":
         """Return the same signal with more entries in its `header`. FITS files get them as cards.
@@ -538,6 +721,15 @@ class Signal:
     def __repr__(self) -> str:
         source = self._origin.grid or "harmonics"
         return f"<Signal L={self.L} spin={self.spin} reality={self.reality} from {source}>"
+
+
+def _operand(given: object) -> object:
+    return parts_of(given) if isinstance(given, Signal) else given
+
+
+def parts_of(signal: Signal) -> Parts:
+    """Return what a signal is made of."""
+    return Parts(harmonics_of(signal), signal.spin, signal.reality, signal._origin)
 
 
 def origin_of(signal: Signal) -> Origin:

@@ -14,6 +14,7 @@ _MARK = re.compile(r"[ _,]*(cmb|rj|thermodynamic|antenna)$", re.IGNORECASE)
 _SAME_MARK = {"thermodynamic": "cmb", "antenna": "rj"}
 # A level is a difference, for which these are all the kelvin.
 _KELVIN = re.compile(r"(?i)^(celsius|deg(rees?)?[_ ]?(c|celsius|k)|°c|kelvin)$")
+_CELSIUS = re.compile(r"(?i)celsius|deg(rees?)?[_ ]?(c|celsius)|°c")
 
 
 def _parse(text: str) -> tuple[str, str]:
@@ -24,7 +25,9 @@ def _parse(text: str) -> tuple[str, str]:
 
 def spelt(unit: object) -> str:
     """Return "m" or "km" for any of their spellings, and another unit as it is."""
-    match = re.fullmatch(r"(?i)(k|kilo)?(m|met(er|re)s?)", text := str(unit or "").strip())
+    match = re.fullmatch(
+        r"(?i)(k|kilo)?(m|met(er|re)s?)([ _](down|up)(wards?)?)?", text := str(unit or "").strip()
+    )
     return text if match is None else "km" if match[1] else "m"
 
 
@@ -47,6 +50,26 @@ def factor(name: str, unit: object, into: str | None) -> float:
         f"{name} is in {unit} and the map {f'is in {into}' if into else 'has no unit'}, so it "
         "cannot be converted; give plain numbers on the map's scale"
     )
+
+
+def ratio(unit: str | None, into: str | None) -> float:
+    """Return what turns values in `unit` into another. It is 1 if either is absent."""
+    if not unit or not into or same(unit, into):
+        return 1.0
+    if len({bool(_CELSIUS.fullmatch(each.strip())) for each in (unit, into)}) > 1:
+        raise ValueError(f"{unit} and {into} have different zeros; convert one of the signals")
+    return factor("the second signal", unit, into)
+
+
+def product(unit: str | None, other: str | None) -> str | None:
+    """Return the unit of a product."""
+    if not unit or not other:
+        return unit or other
+    from astropy.units import Unit
+
+    with contextlib.suppress(ValueError):
+        return str(Unit(unit) * Unit(other)) or None
+    return " ".join(f"({each})" if re.search(r"\W", each) else each for each in (unit, other))
 
 
 def level(name: str, value: ArrayLike, into: str | None) -> ArrayLike:

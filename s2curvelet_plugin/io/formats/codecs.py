@@ -1,5 +1,6 @@
 """Image containers, through their libraries. Arrays are (row, column, channel), top row first."""
 
+import base64
 import contextlib
 import io
 import logging
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..._support import checks
-from ..._support.arrays import Array, RealArray
+from ..._support.arrays import Array, BoolArray, RealArray
 from ..._support.checks import require_memory
 from ...sphere.grids.rows import check_image_size
 from . import geotiff
@@ -30,7 +31,13 @@ class Image:
     names: list[str] = field(default_factory=list)
     centres: tuple[RealArray, RealArray] | None = None  # of the rows and the columns, in degrees
     no_data: float | None = None
-    unit: str | None = None
+    absent: BoolArray | None = None  # broadcasts to the pixels
+    units: list[str | None] = field(default_factory=list)
+    is_data: bool = False  # whether integers are themselves, and no shares of white
+    frame: str | None = None
+    model: geotiff.Model = field(default_factory=geotiff.Model)
+    xmp: str = ""
+    blocks: dict[str, str] = field(default_factory=dict)  # JPEG's EXIF and colours, in base 64
     others: tuple[str, ...] = ()
     tags: list[list[Any]] = field(default_factory=list)
     description: str = ""
@@ -43,7 +50,7 @@ class Image:
 
 
 @contextlib.contextmanager
-def _unlogged(name: str) -> Iterator[None]:
+def unlogged(name: str) -> Iterator[None]:
     """Keep a library's remarks on a file's metadata, in this thread, out of the user's terminal."""
     logger, thread = logging.getLogger(name), threading.get_ident()
     logger.addFilter(elsewhere := lambda record: record.thread != thread)
@@ -53,7 +60,7 @@ def _unlogged(name: str) -> Iterator[None]:
         logger.removeFilter(elsewhere)
 
 
-def _upright(pixels: Array, orientation: int) -> Array:
+def upright(pixels: Array, orientation: int) -> Array:
     """Turn an image as the orientation tag of TIFF and EXIF says."""
     code = checks.integer("its orientation", orientation, 1, 8) - 1
     pixels = pixels.swapaxes(0, 1) if code >= 4 else pixels
@@ -66,14 +73,15 @@ def decode_png(path: Path) -> Image:
     with path.open("rb") as file:
         columns, rows = struct.unpack(">16xII", file.read(24))
     check_image_size(rows, columns, 4)
-    data, orientation = path.read_bytes(), 1
-    if b"eXIf" in data:
+    data, orientation, xmp = path.read_bytes(), 1, ""
+    if b"eXIf" in data or b"XML:com.adobe.xmp" in data:
         from PIL.PngImagePlugin import PngImageFile
 
         with PngImageFile(path) as image:
             orientation = image.getexif().get(_ORIENTATION, 1)
-    with _unlogged("imagecodecs"):
-        return Image(_upright(imagecodecs.png_decode(data), orientation))
+            xmp = str(image.text.get("XML:com.adobe.xmp", ""))
+    with unlogged("imagecodecs"):
+        return Image(upright(imagecodecs.png_decode(data), orientation), xmp=xmp)
 
 
 def encode_png(image: Image) -> bytes:
@@ -88,80 +96,28 @@ def decode_jpeg(path: Path) -> Image:
     # Not Image.open, whose own limit is below the size of many panoramas.
     with JpegImagePlugin.JpegImageFile(path) as image:
         check_image_size(image.height, image.width, 3)
-        upright = ImageOps.exif_transpose(image)
-        return Image(np.asarray(upright if upright.mode == "L" else upright.convert("RGB")))
+        turned = ImageOps.exif_transpose(image)
+        # A profile of CMYK would be wrong for the RGB that is read.
+        kept = ("exif", "icc_profile")[: 1 + (turned.mode in ("L", "RGB"))]
+        return Image(
+            np.asarray(turned if turned.mode == "L" else turned.convert("RGB")),
+            xmp=turned.info.get("xmp", b"").decode("latin-1"),
+            blocks={
+                k: base64.b64encode(turned.info[k]).decode() for k in kept if turned.info.get(k)
+            },
+        )
 
 
 def encode_jpeg(image: Image) -> bytes:
     from PIL.Image import fromarray
 
     out, pixels = io.BytesIO(), image.pixels
+    blocks: dict[str, Any] = {key: base64.b64decode(text) for key, text in image.blocks.items()}
+    if blocks.get("icc_profile", b"")[16:20] != (b"RGB " if pixels.shape[2] == 3 else b"GRAY"):
+        blocks.pop("icc_profile", None)
     fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0]).save(
-        out, "JPEG", quality=95, subsampling=0
+        out, "JPEG", quality=95, subsampling=0, xmp=image.xmp.encode("latin-1"), **blocks
     )
-    return out.getvalue()
-
-
-def decode_tiff(path: Path) -> Image:
-    import tifffile
-
-    with _unlogged("tifffile"), tifffile.TiffFile(path) as file:
-        page = file.pages[0]
-        check_image_size(page.imagelength, page.imagewidth, page.samplesperpixel)
-        ends = np.add(page.dataoffsets, page.databytecounts)
-        if ends.max() > file.filehandle.size:
-            raise EOFError("the image's data end early")
-        colours, tag = int(page.photometric), page.tags.valueof
-        if colours > 3 and (colours, int(page.compression)) != (6, 7):  # JPEG decodes YCbCr to RGB
-            raise ValueError(f"its colours are {page.photometric.name}; convert it to RGB")
-        pixels = page.asrgb() if colours == 3 else page.asarray()
-        pixels = np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels
-        if page.bitspersample < 8 * pixels.itemsize and pixels.dtype.kind in "bu" and colours != 3:
-            pixels = pixels / np.float32(2**page.bitspersample - 1)
-        if colours == 0:  # zero is white
-            pixels = np.invert(pixels) if pixels.dtype.kind == "u" else 1 - pixels
-        centres = geotiff.centres(page.geotiff_tags or {}, tag, page.imagelength, page.imagewidth)
-        # A georeference speaks of the pixels as they are stored.
-        image = Image(
-            _upright(pixels, 1 if centres else int(tag("Orientation", 1)) or 1), centres=centres
-        )
-        own = 1 if colours < 2 else 3
-        kinds = [*page.extrasamples, *[0] * image.pixels.shape[2]][: image.pixels.shape[2] - own]
-        extra = ("A" if kind else str(i) for i, kind in enumerate(kinds, own))
-        image.names = [*("Y" if own == 1 else "RGB"), *extra]
-        if tag("GDAL_NODATA") is not None:
-            image.no_data = float(tag("GDAL_NODATA"))
-        unit, scale, offset = (
-            geotiff.noted(tag("GDAL_METADATA") or "", role)
-            for role in ("unittype", "scale", "offset")
-        )
-        image.unit, image.tags = unit, geotiff.kept_tags(tag)
-        image.description = "" if page.is_shaped else str(page.description)
-        if (scale, offset) != (None, None):
-            unpacked = image.pixels * float(scale or 1) + float(offset or 0)
-            image.pixels = np.where(image.pixels == image.no_data, np.nan, unpacked)
-            image.no_data = None
-        pages = file.pages[1:64] if len(file.pages) > 1 else []
-        more = sum(not (each.is_reduced or each.is_mask) for each in pages)
-        image.others = ("further pages, which cannot be read",) * bool(more)
-    return image
-
-
-def encode_tiff(image: Image) -> bytes:
-    import tifffile
-
-    out, pixels = io.BytesIO(), image.pixels
-    colours = "rgb" if image.names[:3] == list("RGB") else "minisblack"
-    planar = "contig" if pixels.shape[2] > 1 else None
-    tags: list[Any] = (
-        [] if image.no_data is None else [(42113, "s", 0, f"{image.no_data:.17g}", True)]
-    )
-    tags += geotiff.tags_of(image.centres, image.unit, image.tags)
-    extra: dict[str, Any] = {"extrasamples": ["unassalpha"]} if image.names[-1] == "A" else {}
-    if image.description:
-        extra |= {"description": image.description.encode("ascii", "replace"), "metadata": None}
-    pixels = pixels if planar else pixels[..., 0]
-    tifffile.imwrite(out, pixels, photometric=colours, planarconfig=planar, extratags=tags, **extra)
     return out.getvalue()
 
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...sphere.missing import Missing
 from ...sphere.signal import Signal, grid_of
 from ..contract import Content, Format, InputFile, Output
 from ..fields import pick, single_field
-from . import codecs
+from . import codecs, geotiff, panorama, tiff
 from .codecs import Image
 from .projection import IMAGE_OPTIONS, grid_of_image, grid_to_write
 
@@ -42,24 +43,33 @@ def _white(dtype: np.dtype) -> int | None:
 def content_of(name: str, image: Image, options: ReadOptions) -> Content:
     """Return one channel of an image, or a mix of its colours."""
     pixels, names = image.pixels, image.names
-    assumed: list[str] = []
+    assumed = [f"its {each} is not applied" for each in panorama.pose(image.xmp)]
+    crop = panorama.crop_of(image.xmp, *pixels.shape[:2])
+    rows, columns = crop[:2] if crop else pixels.shape[:2]
+    options = {"projection": "equirectangular", **options} if crop else options
     if image.centres and not {"projection", "left_longitude"} & set(options):
         grid: Grid = grid_at(*image.centres)
     else:
-        left = image.centres and image.centres[1][0] - 180 / pixels.shape[1]
-        grid = grid_of_image(pixels.shape[0], pixels.shape[1], options, assumed, left)
-    colour, white = names[:3] == list("RGB"), None if name == "npy" else _white(pixels.dtype)
+        left = image.centres and image.centres[1][0] - 180 / columns
+        grid = grid_of_image(rows, columns, options, assumed, left)
+    colour, white = (
+        names[:3] == list("RGB"),
+        None if name == "npy" or image.is_data else _white(pixels.dtype),
+    )
     wanted = str(single_field(options, "luminance" if colour else 0))
     if wanted.lower() in _MIXES:
         mix = _MIXES[wanted.lower()] if colour else (1.0,)
         values = sum(weight * pixels[..., i].astype(float) for i, weight in enumerate(mix))
-        index = 0
+        index, read = 0, slice(len(mix))
+        if len(set(image.units[read])) > 1:
+            raise ValueError("its colours are bands in different units; choose one with field")
     else:
         index = pick(_COLOUR_NAMES.get(wanted.upper(), wanted), names, "channel")
         wanted, values = names[index], checks.numeric("the image", pixels[..., index])
+        read = slice(index, index + 1)
     values = np.ascontiguousarray(values)
-    if image.no_data is not None:
-        values[pixels[..., index] == image.no_data] = np.nan
+    if image.absent is not None:
+        values[np.broadcast_to(image.absent, pixels.shape)[..., read].any(axis=-1)] = np.nan
     if "A" in names and wanted != "A":
         values[pixels[..., names.index("A")] == 0] = np.nan
         assumed.append("wholly transparent pixels are missing; other opacities are ignored")
@@ -68,30 +78,47 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
     if white:
         values /= white
         assumed.append(f"0 to {white} stands for 0 to 1, with no gamma decoding")
+    if crop:
+        values, shown = np.full((rows, columns), np.nan), values
+        values[crop.window] = shown
     # Colours count as read, and so does an opacity that only marks missing pixels.
     is_plain = "A" in names and len(np.unique(pixels[..., names.index("A")])) <= 1 + (
         not pixels[..., names.index("A")].all()
     )
     used = {wanted, *"RGB" * (wanted.lower() in _MIXES), *"A" * is_plain, names[index]}
-    unread = [each for each in names if each not in used]
+    unread = [f"channel {each}: --field {each}" for each in names if each not in used]
+    unread += ["the colours, of which the luminance is taken"] * (colour and "field" not in options)
     metadata = Metadata(
         header={"width": pixels.shape[1], "height": pixels.shape[0], "channels": ", ".join(names)},
         dtype=pixels.dtype.name,
-        unit=image.unit,
-        others=image.others + tuple(f"channel {each}: --field {each}" for each in unread),
+        unit=image.units[index] if image.units else None,
+        frame=image.frame,
+        others=image.others + tuple(unread),
         details={
             "no_data": None if image.no_data is None else str(image.no_data),
             "tags": [str(grid), image.tags, image.description],
             "georeferenced": image.centres is not None,
+            "model": list(image.model),
+            "is_data": image.is_data,
+            "photo": [image.xmp, image.blocks, crop and list(crop)],
         },
     )
     found = {"channels": f"{', '.join(names)} ({pixels.dtype})", "read": wanted}
     return Content(values, grid, metadata, found, assumed, colour and "field" not in options)
 
 
+def _codec(verb: str, name: str) -> Any:
+    return getattr(tiff if name == "tiff" else codecs, f"{verb}_{name}")
+
+
 def _read(name: str, file: InputFile, options: ReadOptions) -> Content:
     """Read an image in the container of that name."""
-    return content_of(name, getattr(codecs, f"decode_{name}")(file.path), options)
+    if name == "tiff" and (beside := tiff.sidecars(file.name)):
+        checks.warn(
+            f"{file.name} is read without {', '.join(beside)}; gdal_translate puts what that says "
+            "into the TIFF itself"
+        )
+    return content_of(name, _codec("decode", name)(file.path), options)
 
 
 def _choose_grid(name: str, signal: Signal, options: GridOptions) -> Grid:
@@ -108,10 +135,17 @@ def _source_type(output: Output) -> np.dtype | None:
     return np.dtype(own.dtype) if own.dtype and not own.log else None
 
 
+def _is_picture(output: Output) -> bool:
+    """Say whether the values are on the scale of a source whose integers stood for 0 to 1."""
+    source = _source_type(output)
+    return (
+        source is not None and bool(_white(source)) and not output.metadata.details.get("is_data")
+    )
+
+
 def _to_integers(pixels: Array, name: str, output: Output) -> Array:
     source, low, high = _source_type(output), pixels.min(), pixels.max()
-    known = source is not None and _white(source) is not None
-    if not known and (low < 0 or high > 1):
+    if not _is_picture(output) and (low < 0 or high > 1):
         checks.warn(
             f"format {name} holds 0 to 1, so the values from {low:.6g} to {high:.6g} are stretched "
             "to that; .tiff and .exr keep them"
@@ -131,11 +165,29 @@ def _to_floats(pixels: Array, name: str, output: Output) -> Array:
             )
         return np.maximum(pixels, 0)  # what is left below zero is ringing
     with np.errstate(over="ignore", invalid="ignore"):
-        if source is not None and not _white(source) and (name == "tiff" or source == np.float16):
+        if (
+            source is not None
+            and not _is_picture(output)
+            and (name == "tiff" or source == np.float16)
+        ):
             same = pixels.astype(source)
             if np.array_equal(same, pixels, equal_nan=True):
                 return same
     return pixels if name == "tiff" and source == np.float64 else pixels.astype(np.float32)
+
+
+def _as_photo(pixels: Array, names: list[str], output: Output) -> Image:
+    """Return an image with the tags of the JPEG that it came from, and cropped as that was."""
+    own = output.metadata.only_from("jpeg").details
+    xmp, blocks, crop = own.get("photo", ("", {}, None))
+    if xmp and crop and own["tags"][0] == str(output.grid):
+        crop = panorama.Crop(*crop)
+        return Image(pixels[crop.window], names, xmp=panorama.with_crop(xmp, crop), blocks=blocks)
+    if getattr(output.grid, "spacing", None) != "latitude" and "GPano:" in xmp:
+        checks.warn("the photo's XMP is left out, since it says that it is equirectangular")
+        xmp = ""
+    whole = panorama.Crop(len(pixels), pixels.shape[1], 0, 0, len(pixels), pixels.shape[1])
+    return Image(pixels, names, xmp=panorama.with_crop(xmp, whole), blocks=blocks)
 
 
 def _write(name: str, path: Path, output: Output) -> None:
@@ -145,8 +197,9 @@ def _write(name: str, path: Path, output: Output) -> None:
         raise ValueError("an image holds real values; write Q and U to two files, or use FITS")
     if len(names) > 1 and names != list("RGB") and name not in ("tiff", "exr"):
         output.only_layer(name)
-    absent, source, image = Missing.find(pixels), _source_type(output), Image(pixels, names)
-    if name in ("png", "jpeg") or (name == "tiff" and source is not None and _white(source)):
+    image = _as_photo(pixels, names, output) if name == "jpeg" else Image(pixels, names)
+    pixels, absent = image.pixels, Missing.find(image.pixels)
+    if name in ("png", "jpeg") or (name == "tiff" and _is_picture(output)):
         pixels[absent] = pixels[~absent].min() if not absent.all() else 0
         image.pixels = _to_integers(pixels, name, output)
         if absent.any() and name != "jpeg":
@@ -164,12 +217,12 @@ def _write(name: str, path: Path, output: Output) -> None:
     is_placed = is_even and output.metadata.details.get("georeferenced")
     if is_placed and (name == "tiff" or isinstance(output.grid, LatLon)):
         image.centres = degrees_of(output.grid)
-    image.unit = output.metadata.unit
-    grid, tags, image.description = output.metadata.only_from("tiff").details.get(
-        "tags", ("", [], "")
-    )
-    image.tags = tags if grid == str(output.grid) else []
-    path.write_bytes(getattr(codecs, f"encode_{name}")(image))
+    image.units, image.frame = [each.metadata.unit for each in output.each()], output.metadata.frame
+    own = output.metadata.only_from("tiff").details
+    grid, tags, image.description = own.get("tags", ("", [], ""))
+    is_same, image.model = grid == str(output.grid), geotiff.Model(*own.get("model", ()))
+    image.tags = [t for t in tags if is_same or ("model" in own and t[0] not in geotiff.PLACING)]
+    path.write_bytes(_codec("encode", name)(image))
 
 
 def _recognise(signatures: tuple[bytes, ...], file: InputFile) -> bool:
@@ -189,7 +242,7 @@ def s2curvelet_formats() -> list[Format]:
             read_options=("field", "projection", "left_longitude"),
             write_options=IMAGE_OPTIONS,
             colour=True,
-            keeps=("missing", "unit") if name == "tiff" else ("missing",),
+            keeps=("missing", "unit", "frame") if name == "tiff" else ("missing",),
         )
         for name, (suffixes, signatures) in _CONTAINERS.items()
     ]

@@ -1,4 +1,4 @@
-"""Harmonic models that change with time, by their formats' own rules: ICGEM, WMM's COF and SHC.
+"""Models of gravity, ICGEM's and GRACE's, and what they share with the magnetic ones.
 
 They are read only. Each gives the sum of its coefficients at the reference radius, with no factor
 that would make it a potential or a field.
@@ -28,15 +28,13 @@ from .real_harmonics import flm_of_rows
 
 _log = logging.getLogger(__name__)
 
-# A World Magnetic Model is replaced after so many years.
-_COF_YEARS = 5
-_COF = re.compile(r"\s*\d{4}\.\d+\s+[A-Za-z][\w.-]*\s+\d+/\d+/\d+\s+1\s+0\s")
-_SHC = re.compile(
-    r"(?:[ \t]*(?:#.*)?\n)*+[ \t]*\d+\s+\d+\s+\d+\s+\d+\s+\d+( +[\d.]+){0,2}\s*\n\s*[12]\d{3}\.\d"
+_GRACE_ENTRY = re.compile(
+    r"(degree|normalization|product_id|title|institution|time_coverage_\w+|permanent_tide_flag)"
+    r"\s*:\s*(\S.*)"
 )
 
 
-def _numbers(number: int, cells: Sequence[str], count: int, *, signed: bool = False) -> list[float]:
+def row_of(number: int, cells: Sequence[str], count: int, *, signed: bool = False) -> list[float]:
     """Return the first numbers of a row that starts with l and m."""
     with contextlib.suppress(ValueError):
         row = [tables.number(cell) for cell in cells[:count]]
@@ -56,7 +54,7 @@ def _ends_early(rows: Collection[tuple[float, float]], degree: float) -> bool:
     )
 
 
-def _content(
+def content_of(
     rows: Mapping[tuple[float, float], Any],
     degree: float | None,
     normalisation: str,
@@ -80,7 +78,7 @@ def _content(
     return Content(flm, None, metadata, found)
 
 
-def _epoch(options: ReadOptions) -> float | None:
+def epoch_of(options: ReadOptions) -> float | None:
     given = options.get("epoch")
     return None if given is None else checks.above("epoch", given, 0)
 
@@ -97,7 +95,7 @@ def _year(text: str) -> float:
 
 
 def _read_icgem(file: InputFile, options: ReadOptions) -> Content:
-    lines, header, epoch = tables.lines_of(file), {}, _epoch(options)
+    lines, header, epoch = tables.lines_of(file), {}, epoch_of(options)
     for _, text in itertools.takewhile(lambda line: "end_of_head" not in line[1].lower(), lines):
         if len(cells := text.split()) == 2:
             header[cells[0].lower()] = cells[1]
@@ -114,7 +112,7 @@ def _read_icgem(file: InputFile, options: ReadOptions) -> Content:
             raise ValueError(
                 f"line {number} starts with {key[:20]!r}, which ICGEM does not have; mend it"
             )
-        el, m, *values = _numbers(number, cells, 4)
+        el, m, *values = row_of(number, cells, 4)
         period = tables.number(cells.pop()) if key in ("acos", "asin") else 1.0
         if key != "gfc" and has_intervals:
             if epoch is None:
@@ -141,51 +139,29 @@ def _read_icgem(file: InputFile, options: ReadOptions) -> Content:
     own = sorted(set(since.values()))
     stated = None if not own else epoch or (own[0] if len(own) == 1 else "each term's own")
     degree = float(header["max_degree"]) if "max_degree" in header else None
-    return _content(rows, degree, "4pi", stated, Metadata(header=header))
+    return content_of(rows, degree, "4pi", stated, Metadata(header=header))
 
 
-def _read_cof(file: InputFile, options: ReadOptions) -> Content:
-    lines, rows = tables.lines_of(file), dict[tuple[float, float], object]()
-    base, name, *_ = next(lines)[1].split()
-    epoch = _epoch(options) or float(base)
-    if not 0 <= epoch - float(base) <= _COF_YEARS:
-        checks.warn(
-            f"epoch={epoch:g} is outside the {_COF_YEARS} years from {base} for which the "
-            "model is made"
-        )
-    for number, text in lines:
-        if text.startswith("9999"):
-            return _content(
-                rows, None, "schmidt", epoch, Metadata(unit="nT", header={"model": name})
-            )
-        el, m, g, h, g_rate, h_rate = _numbers(number, text.split(), 6)
-        rows[el, m] = g + g_rate * (epoch - float(base)), h + h_rate * (epoch - float(base))
-    raise EOFError("it lacks its last line of nines")
-
-
-def _read_shc(file: InputFile, options: ReadOptions) -> Content:
-    lines = ((n, text.split()) for n, text in tables.lines_of(file) if not text.startswith("#"))
-    _, degree, count, order = map(int, next(lines)[1][:4])
-    years = [float(cell) for cell in next(lines)[1]]
-    epoch = _epoch(options) or years[-1]
-    is_within = len(years) == count and years[0] <= epoch <= years[-1]
-    if not is_within or (order > 2 and epoch not in years):
-        between = ", or one between" * (order <= 2)
-        raise ValueError(
-            f"it has {len(years)} epochs, from {years[0]} to {years[-1]}; set epoch to one "
-            f"of them{between}"
-        )
-    rows: dict[tuple[float, float], list[float]] = {}
-    listed = set()
-    for number, cells in lines:
-        el, m, *values = _numbers(number, cells, 2 + count, signed=True)
-        # The sine term has a negative order or, in some files, is the order's second row.
-        is_sine = m < 0 or (el, m, False) in listed
-        listed.add((el, abs(m), is_sine))
-        rows.setdefault((el, abs(m)), [0.0, 0.0])[is_sine] = float(np.interp(epoch, years, values))
-    if (degree, degree, True) not in listed:
-        raise EOFError(f"it ends before degree {degree} does")
-    return _content(rows, degree, "schmidt", epoch, Metadata(unit="nT"))
+def _read_grace(file: InputFile, options: ReadOptions) -> Content:
+    """Read GRACE's Level 2: a header in YAML or in records, and then rows GRCOF2."""
+    rows, header, others = dict[tuple[float, float], object](), dict[str, str](), set[str]()
+    for number, text in tables.lines_of(file):
+        key, *cells = text.split()
+        if key in ("GRCOF2", "GRCOEF"):
+            el, m, *values = row_of(number, cells, 4)
+            if rows.setdefault((el, m), values) is not values:
+                raise ValueError(f"line {number} repeats l={el:g}, m={m:g}; give one solution")
+        elif key == "GRDOTA":
+            others.add("the rates, GRDOTA")
+        elif not rows and (match := _GRACE_ENTRY.fullmatch(text)):
+            header.setdefault(match[1], match[2])
+        elif key == "SHM":
+            header["degree"] = cells[0]
+            header["normalization"] = "unnormalized" if "unnorm" in text else "fully normalized"
+    if not re.match("fully", norm := header.get("normalization", "fully normalized").lower()):
+        raise ValueError(f"its normalization is {norm}; give a model that is fully normalized")
+    degree = float(header["degree"]) if "degree" in header else None
+    return content_of(rows, degree, "4pi", None, Metadata(header=header, others=tuple(others)))
 
 
 def _confirmed(
@@ -198,16 +174,24 @@ def _confirmed(
     return content
 
 
+def model_format(
+    name: str,
+    begins: Callable[[str], object],
+    read: Callable[[InputFile, ReadOptions], Content],
+    *options: str,
+) -> Format:
+    """Return the format of the files whose start passes a test."""
+
+    def recognise(file: InputFile) -> bool:
+        return bool(begins(tables.beginning(file).replace("\r\n", "\n").replace("\r", "\n")))
+
+    taken = (*options, "normalisation")
+    return Format(name, (), recognise, partial(_confirmed, read), read_options=taken)
+
+
 @hookimpl
 def s2curvelet_formats() -> list[Format]:
-    def begins(test: Callable[[str], object]) -> Callable[[InputFile], bool]:
-        return lambda file: bool(
-            test(tables.beginning(file).replace("\r\n", "\n").replace("\r", "\n"))
-        )
-
-    icgem, taken = re.compile(r"(?im)^\s*end_of_head").search, ("epoch", "normalisation")
     return [
-        Format("icgem", (), begins(icgem), partial(_confirmed, _read_icgem), read_options=taken),
-        Format("cof", (), begins(_COF.match), partial(_confirmed, _read_cof), read_options=taken),
-        Format("shc", (), begins(_SHC.match), partial(_confirmed, _read_shc), read_options=taken),
+        model_format("icgem", re.compile(r"(?im)^\s*end_of_head").search, _read_icgem, "epoch"),
+        model_format("grace", re.compile(r"(?m)^\s*GRCO(F2|EF)\s+\d").search, _read_grace),
     ]

@@ -1,6 +1,7 @@
 """NetCDF, through xarray: a map of one variable, or of the two components of a vector."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._support import checks
+from ..._support import checks, interrupts
 from ..._support.arrays import Array, RealArray
 from ..._support.checks import require_memory
 from ..._support.reporting import format_bytes
 from ...engine import container
 from ...hookspecs import hookimpl
 from ...options import GridOptions, ReadOptions
-from ...sphere import labelled, units
+from ...sphere import cf_grids, frames, labelled, units
+from ...sphere.cf_values import default_fill, import_geo, unpacked
 from ...sphere.grids.angular import Angular
 from ...sphere.grids.grid import Grid
 from ...sphere.metadata import Metadata
@@ -29,26 +31,27 @@ from .projection import grid_to_write
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
-_LIMITS = ("valid_range", "valid_min", "valid_max")
-_NUMBERS = ("scale_factor", "add_offset", "missing_value", "_FillValue", *_LIMITS)
-_AXIS = re.compile("(?i)lat|lon|cell_id")
 _WINDS = re.compile(r"u(\d*m?|wnd|wind|a|o|as|grd|vel|_wind)")
 
 
 def _recognise(file: InputFile) -> bool:
     if not file.start.startswith(container.HDF5_SIGNATURE):
         return file.start[:4] in (b"CDF\1", b"CDF\2", b"CDF\5")
-    import h5py
-
-    with (
-        contextlib.suppress(OSError, LookupError, RuntimeError),
-        h5py.File(file.path, locking=False) as root,
-    ):
+    with contextlib.suppress(OSError, LookupError, RuntimeError), _as_hdf5(file) as root:
         return "format_version" not in root.attrs and (
             "_NCProperties" in root.attrs
             or any("DIMENSION_LIST" in each.attrs for each in root.values())
         )
     return b"_NCProperties" in file.start
+
+
+@contextlib.contextmanager
+def _as_hdf5(file: InputFile) -> Iterator[Any]:
+    """Open the file through Python, so that HDF5 does not mind who else has it open."""
+    import h5py
+
+    with file.path.open("rb") as stream, h5py.File(stream) as root:
+        yield root
 
 
 def _least_size(dataset: "Dataset") -> int:
@@ -66,59 +69,75 @@ def _least_size(dataset: "Dataset") -> int:
     return 24 + axes + attributes(dataset.attrs) + sum(variables)
 
 
+def _stored(path: Path) -> "Dataset":
+    xarray, options = import_geo(), {"decode_cf": False, "create_default_indexes": False}
+    try:
+        return xarray.open_dataset(path, engine="netcdf4", **options)
+    except OSError:  # as when a program holds its lock
+        require_memory(path.stat().st_size, "the file", "close it in any other program")
+        held = import_geo("netCDF4").Dataset("held", memory=path.read_bytes())
+        return xarray.open_dataset(xarray.backends.NetCDF4DataStore(held), **options)
+
+
+def _from_old_gmt(dataset: "Dataset") -> "Dataset":
+    """Return GMT's first layout, a flat z from the north beside its ranges, with coordinates."""
+    z, (columns, rows) = dataset["z"], dataset["dimension"].values.astype(int)
+    require_memory(32 * z.size, "the grid", "reduce it first")
+    half, axes = float(z.attrs.get("node_offset", 0)) / 2, {}
+    for name, count, step in (("y", rows, -1), ("x", columns, 1)):
+        low, high = dataset[f"{name}_range"].values[::step]
+        axes[name] = low + (high - low) * (np.arange(count) + half) / (count - 1 + 2 * half)
+    says = {k: v for k, v in z.attrs.items() if k != "node_offset"}
+    whole = import_geo().Dataset({"z": (("y", "x"), z.values.reshape(rows, columns), says)}, axes)
+    unit = dataset["z_range"].attrs.get("units", "z") if "z_range" in dataset else "z"
+    whole["z"].attrs |= {} if unit in ("z", "user_z_unit") else {"units": unit}
+    whole["z"].encoding["dtype"] = z.dtype
+    return whole.assign_attrs(dataset.attrs)
+
+
 @contextlib.contextmanager
 def _opened(file: InputFile) -> Iterator["Dataset"]:
-    """Yield the dataset, with nothing loaded or decoded."""
-    xarray = labelled.import_xarray()
-    with (
-        checks.ignoring(),
-        xarray.open_dataset(file.path, decode_cf=False, create_default_indexes=False) as dataset,
-    ):
-        # The library would read what a classic file lacks as zeros.
-        if file.start.startswith(b"CDF") and _least_size(dataset) > file.path.stat().st_size:
-            raise EOFError(f"it promises {format_bytes(_least_size(dataset))}")
-        for name, size in dataset.sizes.items():
-            require_memory(
-                32 * size * (name in dataset.variables), f"the axis {name}", "reduce it first"
-            )
-        for variable in dataset.variables.values():
-            for key in set(_NUMBERS) & set(variable.attrs):
-                if isinstance(text := variable.attrs[key], str):  # as C writes them: "1.f"
-                    variable.attrs[key] = np.array(
-                        [float(each.rstrip("fFdDsL ")) for each in text.split(",")]
-                    ).squeeze()[()]
-        yield dataset
+    """Yield the dataset, with nothing loaded or decoded.
+
+    An interrupt waits until it is closed, since it could leave xarray's locks held.
+    """
+    with interrupts.deferred() as check:
+        with checks.ignoring():
+            dataset = _stored(file.path)
+        with dataset:
+            # The library would read what a classic file lacks as zeros.
+            if file.start.startswith(b"CDF") and _least_size(dataset) > file.path.stat().st_size:
+                raise EOFError(f"it promises {format_bytes(_least_size(dataset))}")
+            for name, size in dataset.sizes.items():
+                need = 32 * size * (name in dataset.variables)
+                require_memory(need, f"the axis {name}", "reduce it first")
+            is_old_gmt = {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables)
+            own = _from_old_gmt(dataset) if is_old_gmt else dataset
+            own.encoding["check"] = check
+            yield own
 
 
-def _unpacked(dataset: "Dataset") -> "Dataset":
-    return labelled.import_xarray().decode_cf(dataset, decode_times=False, decode_timedelta=False)
-
-
-def _decoded(raw: "DataArray") -> "DataArray":
-    """Return one map, unpacked and with NaN for its fill values."""
-    require_memory(32 * raw.size, f"a map of shape {raw.shape}", "reduce it first")
-    usual = [raw.attrs.get("valid_min", -np.inf), raw.attrs.get("valid_max", np.inf)]
-    low, high = np.ravel(raw.attrs.get("valid_range", usual))
-    array = _unpacked(raw.to_dataset())[raw.name]
-    # The limits are in packed units, unless they have the type of the unpacked ones.
-    kinds = {np.asarray(raw.attrs[key]).dtype.kind for key in _LIMITS if key in raw.attrs}
-    judged = array.values if raw.dtype.kind in "iu" and "f" in kinds else raw.values
-    # An element that was never written holds the library's own fill value.
-    return array.where((judged >= low) & (judged <= high) & (np.abs(array.values) < 9e36))
-
-
-def _described(dataset: "Dataset", name: str) -> Any:
-    """Return a variable with the coordinates and HEALPix attributes that the file gives it."""
+def _described(dataset: "Dataset", name: str, nest: bool | None = None) -> Any:
+    """Return a variable with the coordinates, frame and HEALPix attributes of its file."""
     array = dataset[name]
     listed = f"{array.attrs.get('coordinates', '')} {array.attrs.get('grid_mapping', '')}".split()
-    axes = [key for key, v in dataset.variables.items() if v.ndim == 1 and _AXIS.match(str(key))]
+    axes = [key for key, v in dataset.variables.items() if v.ndim and cf_grids.is_placing(key, v)]
     own = {
         key: dataset[key].variable
-        for key in {*listed, *axes} - {name}
-        if key in dataset and set(dataset[key].dims) <= set(array.dims)
+        for key in [*listed, *axes]
+        if key != name and key in dataset and set(dataset[key].dims) <= set(array.dims)
     }
-    grid = {key: value for key, value in dataset.attrs.items() if labelled.PLACING.fullmatch(key)}
-    return array.assign_coords(own).assign_attrs(grid | array.attrs)
+    shared = (labelled.PLACING, frames.KEYS)
+    grid = {k: v for k, v in dataset.attrs.items() if any(each.fullmatch(k) for each in shared)}
+    array = array.assign_coords(own).assign_attrs(grid | array.attrs)
+    if nest is None or cf_grids.sphere_dims(array) or not array.ndim:
+        return array
+    is_healpix = cf_grids.is_healpix_size(max(array.shape)) and max(array.shape) > 12
+    return (
+        array.assign_attrs(healpix_nside=math.isqrt(max(array.shape) // 12))
+        if is_healpix
+        else array
+    )
 
 
 def _components(dataset: "Dataset", names: list[str]) -> tuple[tuple[str, ...], int]:
@@ -148,34 +167,36 @@ def _groups(file: InputFile) -> list[str]:
 
     if not file.start.startswith(container.HDF5_SIGNATURE):
         return []
-    with h5py.File(file.path, locking=False) as root:
+    with contextlib.suppress(OSError), _as_hdf5(file) as root:
         return [name for name in root if root.get(name, getclass=True) is h5py.Group]
+    return []
 
 
 def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"], Metadata]:
     """Return the one or two variables asked for, still packed, and what the file says besides."""
     dataset, spin = file.opened(_opened), options.get("spin", 0)
-    names = [
-        str(name)
+    described = {
+        str(name): _described(dataset, str(name), options.get("nest"))
         for name, each in dataset.data_vars.items()
-        if each.dtype.kind in "biuf"
-        and not _AXIS.match(str(name))
-        and labelled.sphere_dims(_described(dataset, str(name)))
-    ]
-    if not names:
-        raise ValueError(
-            f"none of its variables ({', '.join(map(str, dataset.data_vars))}) has latitude and "
-            "longitude along an axis each, or HEALPix's attributes; regrid it to latitude and "
-            "longitude"
-        )
+        if each.dtype.kind in "biuf" and not cf_grids.is_placing(name, each)
+    }
+    if not (names := [name for name, each in described.items() if cf_grids.sphere_dims(each)]):
+        if groups := _groups(file):
+            raise ValueError(
+                f"it has no map but in the groups {', '.join(groups)}; open one with "
+                "xarray.open_dataset(path, group=...), and use Signal.from_xarray"
+            )
+        bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
+        likely = [each for name, each in described.items() if name not in bounds]
+        why = likely and cf_grids.why_no_map(max(likely, key=lambda each: each.size))
+        raise ValueError(f"none of its variables is a map{f': {why}' if why else ''}")
     pair, own_spin = _components(dataset, names)
     usual = pair if abs(spin) == own_spin else ()
     if not (wanted := (field_pair(options) or usual) if spin else [single_field(options, 0)]):
         raise ValueError(
             f"spin={spin} needs two of {', '.join(names)}; name them with field (--field U,V)"
         )
-    chosen = [each if each in names else names[pick(each, names, "variable")] for each in wanted]
-    arrays = [_described(dataset, str(name)) for name in chosen]
+    arrays = [described[names[pick(each, names, "variable")]] for each in wanted]
     rest = [name for name in dataset.data_vars if name not in [*names, *arrays[0].coords]]
     others = [f"the variable {name}, which is no map" for name in rest]
     others += [f"the group {name}, which cannot be read" for name in _groups(file)]
@@ -187,7 +208,7 @@ def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"]
 
 def _further_axes(array: "DataArray") -> dict[str, int]:
     """Return the length of each axis along which a variable has several maps."""
-    sphere = labelled.sphere_dims(array)
+    sphere = cf_grids.sphere_dims(array)
     return {str(dim): size for dim, size in array.sizes.items() if dim not in sphere and size > 1}
 
 
@@ -201,13 +222,11 @@ def _content(
     arrays: list["DataArray"], whole: Metadata, select: Mapping[str, int], options: ReadOptions
 ) -> Content:
     maps, open_axes = zip(*(labelled.selected(each, select) for each in arrays), strict=True)
-    decoded, first = [_decoded(each) for each in maps], arrays[0]
-    values, grid, own = labelled.pair_of(decoded, options.get("spin", 0), options.get("nest"))
+    values, grid, own = labelled.pair_of(maps, options.get("spin", 0), options.get("nest"))
     metadata = replace(
         own,
         header={**whole.header, **own.header},
         fields=whole.fields,
-        dtype=own.dtype if {"scale_factor", "add_offset"} & set(first.attrs) else first.dtype.name,
         components=whole.components,
         component_spin=whole.component_spin,
         others=whole.others,
@@ -244,7 +263,7 @@ def _read_stack(file: InputFile, axis: str | None, options: ReadOptions) -> Stac
         raise ValueError(f"it has the axis {other} too; choose with select (--select {other}=N)")
     positions: list[Any] = [None] * sizes[name]
     if name in arrays[0].coords:
-        positions = _unpacked(arrays[0][name].coords.to_dataset())[name].values.tolist()
+        positions = unpacked(arrays[0][name]).values.tolist()
     kind, unit, surface = meanings[name]
     is_negative = all(isinstance(at, int | float) and at <= 0 for at in positions)
     if kind == "depth" and is_negative and "S2CAXIS" not in labels[name]:
@@ -260,6 +279,7 @@ def _read_stack(file: InputFile, axis: str | None, options: ReadOptions) -> Stac
         for start in range(0, sizes[name], step):
             slab = [each.isel({name: slice(start, start + step)}).load() for each in arrays]
             for at in range(slab[0].sizes[name]):
+                file.opened(_opened).encoding["check"]()
                 yield _content(slab, whole, {name: at}, options)
 
     return Stack(name, positions, maps(), kind, unit, surface)
@@ -281,7 +301,9 @@ def _as_stored(values: RealArray, dtype: str | None) -> Array:
         return values.astype(np.float32) if dtype == "float32" else values
     with np.errstate(invalid="ignore"):
         whole = values.astype(dtype)
-    return whole if np.array_equal(whole, values) else values
+    # The default fill value would be read as missing.
+    is_same = np.array_equal(whole, values) and default_fill(whole.dtype) not in whole
+    return whole if is_same else values
 
 
 def _dataset(output: Output) -> "Dataset":
@@ -293,16 +315,32 @@ def _dataset(output: Output) -> "Dataset":
         for array in labelled.arrays_of(values, each.grid, each.spin, each.metadata, name):
             single = _as_stored(array.values, each.metadata.dtype)
             mapping = {"grid_mapping": "crs"} if "crs" in array.coords else {}
-            label = re.sub(r"[^\w.@+-]", "_", str(array.name))
+            label = re.sub(r"[^\w.@+-]|^\W", "_", str(array.name)) or "signal"
+            while label in variables or label in array.coords:
+                label += "_"
             variables[label] = array.copy(data=single).assign_attrs(mapping)
     whole = output.metadata.only_from("netcdf").details.get("file", {})
-    kept = {k: v for k, v in whole.items() if not re.search("(?i)nside|^(healpix_)?order", k)}
-    return labelled.import_xarray().Dataset(variables, attrs=kept)
+    stale = re.compile(f"{labelled.PLACING.pattern}|nside")
+    kept = {k: v for k, v in whole.items() if not (stale.search(k) or frames.KEYS.fullmatch(k))}
+    is_healpix = output.grid.kind == "healpix"  # which CF has had since that version
+    kept["Conventions"] = "CF-1.13" if is_healpix else kept.get("Conventions", "CF-1.13")
+    return import_geo().Dataset(variables, attrs=kept)
+
+
+def _save(path: Path, dataset: "Dataset") -> None:
+    """Write one variable at a time. An interrupt within xarray could leave its lock held."""
+    for each in dataset.coords.values():  # CF lets no coordinate have a fill value
+        each.encoding["_FillValue"] = None
+    for at, name in enumerate(dataset.data_vars):
+        one = dataset[[name]]
+        # CF names a grid mapping in its own attribute, and not among the coordinates.
+        one = one.reset_coords("crs") if "crs" in one.coords else one
+        with interrupts.deferred(), checks.ignoring():
+            one.to_netcdf(path, mode="a" if at else "w", engine="netcdf4")
 
 
 def _write(path: Path, output: Output) -> None:
-    with checks.ignoring():
-        _dataset(output).to_netcdf(path)
+    _save(path, _dataset(output))
 
 
 def _write_stack(path: Path, stack: Stack[Output]) -> None:
@@ -325,10 +363,10 @@ def _write_stack(path: Path, stack: Stack[Output]) -> None:
     names = list(sets[0].data_vars)
     sets = [s.drop_vars(stale).rename(dict(zip(s.data_vars, names, strict=True))) for s in sets]
     with checks.ignoring():
-        joined = labelled.import_xarray().concat(
+        joined = import_geo().concat(
             sets, name, data_vars="all", coords="minimal", compat="override", join="exact"
         )
-        joined.assign_coords({name: (name, list(stack.positions), labels)}).to_netcdf(path)
+    _save(path, joined.assign_coords({name: (name, list(stack.positions), labels)}))
 
 
 @hookimpl

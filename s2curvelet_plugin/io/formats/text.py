@@ -14,16 +14,26 @@ from ..._support import checks
 from ..._support.arrays import IntArray, RealArray
 from ...hookspecs import hookimpl
 from ...options import ReadOptions
-from ...sphere import harmonics
+from ...sphere import frames, harmonics
 from ...sphere.metadata import Metadata
 from .. import tables
 from ..contract import Content, Format, InputFile, Output
+from ..unread import unread_kind
 from .real_harmonics import factors, flm_of_rows, place, real_alm
 
 _NORMALISATIONS = ("4pi", "schmidt", "ortho")
 _OUR_TITLE = re.compile(r"normalisation=(\w+) condon_shortley=(True|False)")
-_OTHER_CONVENTION = re.compile(
-    r"schmidt|orthonormal|un-?normali[sz]ed|\bigrf|\bg(nm)?\W+h(nm)?\b", re.IGNORECASE
+# What a title may say of the normalisation. Gauss coefficients are Schmidt's, unless it says more.
+_STATED = {
+    "schmidt": r"schmidt|(semi|quasi)[- ]?normali[sz]ed",
+    "4pi": r"fully[ _-]normali[sz]ed|\b4[ -]?(pi|π)",
+    "": r"ortho-?normal|\b(un|non|not)[- ]?(normali[sz]ed|schmidt)"
+    r"|normali[sz]ation\s*[:=]\s*(?!schmidt|semi|quasi|fully|4)\w+",
+}
+_MAGNETIC = re.compile(
+    r"\b([di]grf|[we]mm)(?![a-z])|gauss coef|magnetic|geomag|nanotesla|\b(?-i:nT)\b"
+    r"|\bg(_?[nl]m)?\W+h(_?[nl]m)?\b",
+    re.IGNORECASE,
 )
 _ROLES = {
     "l": r"l|n|el+|deg(ree)?",
@@ -163,24 +173,44 @@ def _refuse_truncated(el: IntArray, m: IntArray) -> None:
         )
 
 
+def _normalisation(title: str, name: Path, assumed: list[str]) -> str:
+    """Return the normalisation that a title states or implies, or ask."""
+    said = {
+        k: m[0] for k, words in _STATED.items() if (m := re.search(words, title, re.IGNORECASE))
+    }
+    if "" in said or len(said) > 1:
+        raise ValueError(
+            f"its title says {' and '.join(map(repr, said.values()))}; confirm with normalisation: "
+            f"{', '.join(_NORMALISATIONS)}"
+        )
+    if said:
+        return next(iter(said))
+    if _MAGNETIC.search(title) or ".cof" in name.name.lower():
+        assumed.append("they are Gauss coefficients, and so Schmidt-normalised (normalisation)")
+        return "schmidt"
+    assumed.append("the harmonics are 4pi-normalised (normalisation)")
+    return "4pi"
+
+
 def _read(file: InputFile, options: ReadOptions) -> Content:
     """Read a table; rows that it leaves out are zero."""
     rows, title, has_more = _parse(file)
     if spin := options.get("spin"):
         raise ValueError(f"a table l m C S holds a real scalar, not spin={spin}; use spin=0")
-    ours, other, assumed = _OUR_TITLE.search(title), _OTHER_CONVENTION.search(title), []
+    ours, assumed = _OUR_TITLE.search(title), list[str]()
     normalisation, phase = options.get("normalisation"), options.get("condon_shortley")
     if ours:
         normalisation = normalisation or ours[1]
         phase = ours[2] == "True" if phase is None else phase
-    if normalisation is None and other:
-        choices = ", ".join(_NORMALISATIONS)
-        raise ValueError(f"its title says {other[0]!r}; confirm with normalisation: {choices}")
-    if normalisation is None:
-        assumed.append("the harmonics are 4pi-normalised (normalisation)")
+    normalisation = normalisation or _normalisation(title, file.name, assumed)
+    if phase is None and re.search("(?i)condon|csphase", title):
+        raise ValueError(
+            "its title speaks of the Condon-Shortley phase; say whether it is included with "
+            "condon_shortley (--condon-shortley or --no-condon-shortley)"
+        )
     if phase is None:
         assumed.append("they have no Condon-Shortley phase (condon_shortley)")
-    normalisation = checks.choice("normalisation", normalisation or "4pi", _NORMALISATIONS)
+    normalisation = checks.choice("normalisation", normalisation, _NORMALISATIONS)
     _refuse_truncated(*rows[:, :2].clip(0, checks.MAX_L).T.astype(np.int64))
     flm = flm_of_rows(rows, normalisation, bool(phase))
     if absent := math.comb(harmonics.band_limit(flm) + 1, 2) - len(rows):
@@ -188,13 +218,14 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     notes = {key: json.loads(value) for key, value in _NOTE.findall(title)}
     metadata = Metadata(
         unit=str(notes.pop("unit", "")) or None,
-        frame=str(notes.pop("frame", "")) or None,
+        frame=frames.named(notes.pop("frame", None)),
         header=notes,
         others=("the columns besides l, m, C and S",) * has_more,
         details={
             "normalisation": normalisation,
             "condon_shortley": bool(phase),
-            "is_assumed": not (ours or options.get("normalisation") or phase),
+            "is_assumed": normalisation == "4pi"
+            and not (ours or options.get("normalisation") or phase),
             "title": [line for line in title.splitlines() if not _WRITTEN.search(line)],
         },
     )
@@ -235,7 +266,7 @@ def s2curvelet_formats() -> list[Format]:
         Format(
             "text",
             suffixes,
-            lambda file: tables.may_be_text(file.start),
+            lambda file: tables.may_be_text(file.start) and not unread_kind(file),
             _read,
             _write,
             None,

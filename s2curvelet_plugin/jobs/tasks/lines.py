@@ -8,30 +8,40 @@ from ...options import Flag
 from .task import NOISE_MAP, Task
 
 if TYPE_CHECKING:
+    from ..._support.checks import PathLike
+    from ...sphere.signal import Signal
     from ..job import Job
 
 _log = logging.getLogger(__name__)
 
 
-def _ridges(job: "Job") -> None:
+def _signal(job: "Job", maps: "PathLike | None", format: str | None = None) -> "Signal":
+    """Read the input, and refuse a file that could not hold maps on its grid."""
     from ...io.catalogue import get_format
+    from ...io.writing import maps_format
+    from ...sphere.signal import grid_of
+
+    if maps is None:
+        return job.signal()
+    get_format(format or Path(maps))
+    maps_format(maps, grid_of(signal := job.signal()), format)
+    return signal
+
+
+def _ridges(job: "Job") -> None:
     from ...measure.ridges import ridges
 
-    get_format(job.writing.get("format") or Path(job.path))
-    found = ridges(job.signal(), **job.options)
+    found = ridges(_signal(job, job.path, job.writing.get("format")), **job.options)
     _log.info("scales %s", ", ".join(map(str, found.scales)))
     found.write(job.path, overwrite=job.overwrite, format=job.writing.get("format"))
 
 
 def _filaments(job: "Job") -> None:
     from ..._support.checks import table_suffix
-    from ...io.catalogue import get_format
     from ...measure.filaments import filaments
 
     table_suffix(job.path)
-    if maps := job.options.get("maps"):
-        get_format(Path(maps))
-    signal = job.signal()
+    signal = _signal(job, maps := job.options.get("maps"))
     found = filaments(signal, **job.options_for(signal))
     job.show(found)
     found.write(job.path, overwrite=job.overwrite)
@@ -48,7 +58,7 @@ TASKS = [
 
         The direction is in degrees from south toward east, so a line along the equator has 90.
         """,
-        "STRENGTH and DIRECTION on the grid of IN: .fits, .npy, .exr or .tiff.",
+        "STRENGTH and DIRECTION on the grid of IN: .fits, .nc, .npy, .exr or .tiff.",
         {
             "scales": Flag("--scales J,J", "The scales to sum."),
             "blur": Flag("--blur ANGLE|RADIANS", "0 for straight lines.  [default: 0.3]"),

@@ -56,9 +56,9 @@ TASKS = [
     _task(
         "convert",
         _convert,
-        """Convert between formats, grids and band-limits.
+        """Convert between formats, grids, frames and band-limits.
 
-        On the grid that it came on, and without -L, every pixel stays as it is.
+        On the grid that it came on, and without -L or --frame, every pixel stays as it is.
         """,
         "The new file; its suffix chooses the format.",
         plans=False,

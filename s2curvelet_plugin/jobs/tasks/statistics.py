@@ -59,6 +59,7 @@ TASKS = [
             "other_select": Flag("--other-select AXIS=N", "The position in OTHER, as time=0."),
             "other_u_file": Flag("--other-u-file FILE", "U, if OTHER is Q.", holds="input"),
             "other_polcconv": Flag("--other-polcconv COSMO|IAU", "The sign of U in OTHER."),
+            "other_frame": Flag("--other-frame NAME", "The frame of OTHER, if it does not say."),
             "other_log": Flag("--other-log", "Take the logarithm of OTHER."),
         },
         suffix=".ecsv",

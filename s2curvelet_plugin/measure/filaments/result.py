@@ -123,7 +123,11 @@ def catalogue_of(spines: list[Spine], signal: Signal, meta: dict[str, object]) -
     middle = _POINTS // 2
     headings = points[:, middle + 2] - points[:, middle - 2]
     theta, phi = frames.angles(points)
-    lon, lat, frame = np.degrees(phi), 90 - np.degrees(theta), frames.NAMES.get(signal.frame or "")
+    lon, lat, frame = (
+        np.degrees(phi),
+        90 - np.degrees(theta),
+        frames.NAMES.get(signal.frame or "", signal.frame),
+    )
     angle = np.degrees(frames.position_angles(frames.bearings(points[:, middle], headings)))
     axes = (frame or "the map's own") + " coordinates"
 

@@ -10,8 +10,10 @@ import numpy as np
 from ..._support import checks
 from ..._support.arrays import Array, RealArray
 from ..._support.jit import compiled
+from ...engine.plugins import family_of
 from ...engine.tiling import last_scale
 from ...functions import plan_for
+from ...hookspecs import Family
 from ...options import PlanOptions
 from ...sphere import degrees, frames
 from ...sphere.grids.rings import HarmonicGrid
@@ -116,6 +118,13 @@ def scanning_plan(signal: Signal, L: int, options: PlanOptions) -> Transform:
         families = {j: bands[max(j, given.J_min)].scale.family for j in range(last + 1)}
         options = {"family": families, "lam": given.lam, "threads": given.threads}
         options |= {"N": min(given.N, L - 1 | 1)} if isinstance(given.N, int) else {}
+    elif "N" not in options and isinstance(name := options.get("family"), str | Family):
+        if (family := family_of(name)).fixed_N and family.N in (1, 2):
+            raise checks.NoDirection(
+                f"family {family.name!r} cannot tell the direction of a line; use curvelets, or "
+                "directional wavelets"
+            )
+        usual["N"] = None if family.fixed_N else usual["N"]
     return plan_for(signal, **usual | options | {"L": L})
 
 

@@ -104,7 +104,7 @@ class Grid(ABC):
         """
 
     def covers(self, theta: RealArray) -> BoolArray:
-        """Say which colatitudes have pixels: all do, unless the grid is a band.
+        """Say which colatitudes have pixels: all do, unless the grid is a band or has a gap.
 
         Parameters
         ----------

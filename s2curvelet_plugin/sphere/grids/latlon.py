@@ -23,6 +23,9 @@ from .rows import Rows
 _TOLERANCE = 0.01
 # Rows that stop more than this many of their own steps short of a pole are a band.
 _BAND_GAP = 1.5
+# Rows are regular if most steps are within this share of the next. A step of the second figure
+# times those around it then lacks a row. Rows at random pass the third in one step of 700.
+_REGULAR, _LOST_ROW, _LOST_ROWS = 0.2, 1.75, 4
 # Least squares is well conditioned up to this many degrees for each largest gap in a half-circle.
 _DEGREES_PER_GAP = 0.75
 _MAX_ITERATIONS = 200
@@ -51,15 +54,31 @@ class _Layout(NamedTuple):
     columns: IntArray
 
 
-def _whole_rows(theta: RealArray) -> tuple[RealArray, int]:
-    """Continue a band's rows to the poles. Return them all, and where the band begins."""
-    ends = []
+def _gaps(steps: RealArray) -> IntArray:
+    """Return how many rows are absent from each step between two rows."""
+    ratios = np.abs(np.diff(np.log(steps)))
+    is_regular = np.count_nonzero(ratios > _REGULAR) <= max(len(ratios) / 3, 2)
+    absent = np.zeros(len(steps), dtype=int)
+    for at in np.flatnonzero(steps > _LOST_ROW * steps.min()):
+        sides = [s for s in (steps[max(at - 4, 0) : at], steps[at + 1 : at + 5]) if s.size]
+        usual = max(np.sort(side)[(len(side) - 1) // 2] for side in sides)
+        # Beside a pole, rows that are even in sine latitude widen fast.
+        is_plain = is_regular and len(sides) == 2 and steps[at] > _LOST_ROW * usual
+        if is_plain or steps[at] > _LOST_ROWS * max(side.max() for side in sides):
+            absent[at] = min(round(steps[at] / usual) - 1, 4 * checks.MAX_L)
+    return absent
+
+
+def _whole_rows(theta: RealArray) -> tuple[RealArray, IntArray]:
+    """Continue rows through their gaps and to the poles. Return all, and where the given lie."""
+    own = np.r_[0, np.cumsum(1 + _gaps(np.diff(theta)))]
+    theta, ends = np.interp(np.arange(own[-1] + 1), own, theta), []
     for edge, step in (theta[0], theta[1] - theta[0]), (np.pi - theta[-1], theta[-1] - theta[-2]):
         count = math.floor(edge / step + _TOLERANCE) if edge > _BAND_GAP * step else 0
-        if count > 2 * checks.MAX_L:
+        if max(count, len(theta) / 2) > 2 * checks.MAX_L:
             raise ValueError("the rows are so close that the whole sphere is past the limit of L")
         ends.append(np.maximum(edge - step * np.arange(count, 0, -1), 0))
-    return np.concatenate([ends[0], theta, np.pi - ends[1][::-1]]), len(ends[0])
+    return np.concatenate([ends[0], theta, np.pi - ends[1][::-1]]), len(ends[0]) + own
 
 
 def _columns(lon: RealArray) -> tuple[IntArray, int]:
@@ -105,8 +124,8 @@ class LatLon(HarmonicGrid):
     @cached_property
     def _layout(self) -> _Layout:
         own = np.radians(90 - np.clip(self.lat, -90, 90))
-        theta, first = _whole_rows(np.sort(own))
-        rows, (columns, count) = first + np.argsort(np.argsort(own)), _columns(np.array(self.lon))
+        theta, places = _whole_rows(np.sort(own))
+        rows, (columns, count) = places[np.argsort(np.argsort(own))], _columns(np.array(self.lon))
         rule, nodes, L = min(_rules(len(theta)), key=lambda each: np.abs(each[1] - theta).max())
         phi0 = math.radians(self.lon[0] % 360)
         if np.abs(nodes - theta).max() > _TOLERANCE * np.pi / len(theta):
@@ -116,7 +135,8 @@ class LatLon(HarmonicGrid):
         return _Layout(Rings.regular(nodes, count, phi0), rule, L, rows, columns)
 
     def __str__(self) -> str:
-        kind, band = _NAMES.get(self._layout.rule, "even rows"), ", a band" * self._is_band
+        kind, has_gap = _NAMES.get(self._layout.rule, "even rows"), np.ptp(self._layout.rows)
+        band = ", with a gap" if has_gap >= len(self.lat) else ", a band" * (self.whole is not self)
         ends = "latitudes {:g} to {:g}, longitudes {:g} to {:g}".format(
             *(v[i] for v in (self.lat, self.lon) for i in (0, -1))
         )
@@ -134,8 +154,13 @@ class LatLon(HarmonicGrid):
         return len(self._layout.rings.theta), int(self._layout.rings.nphi[0])
 
     @property
-    def _is_band(self) -> bool:
-        return self._whole_shape[0] > len(self.lat)
+    def whole(self) -> "LatLon":
+        return self if self._whole_shape[0] == len(self.lat) else self._completed
+
+    @cached_property
+    def _completed(self) -> "LatLon":
+        lat = (90 - np.degrees(self.rings().theta)).round(9)
+        return LatLon(tuple(lat[:: 1 if self.lat[0] > self.lat[-1] else -1]), self.lon)
 
     @property
     def default_L(self) -> int:
@@ -155,21 +180,34 @@ class LatLon(HarmonicGrid):
         )
 
     def ring_areas(self) -> RealArray:
-        return band_areas(self.rings().theta, len(self.lon))[:, 0]
+        return band_areas(self.rings().theta, self._whole_shape[1])[:, 0].copy()
+
+    @property
+    def _repeats(self) -> IntArray:
+        """How many columns lie where each does: 2 for a first one that is also the last."""
+        return np.bincount(self._layout.columns)[self._layout.columns]
 
     def pixel_areas(self) -> RealArray:
-        return self.ring_areas()[self._layout.rows, None]
+        areas = self.ring_areas()[self._layout.rows, None]
+        return areas if len(self.lon) == self._whole_shape[1] else areas / self._repeats
+
+    def integrate(
+        self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True
+    ) -> ComplexArray:
+        is_shared = by_area and len(self.lon) > self._whole_shape[1]
+        pixels = pixels / self._repeats if is_shared else pixels
+        return super().integrate(pixels, L, spin, threads, by_area)
 
     def covers(self, theta: RealArray) -> BoolArray:
-        ring = nearest_row(self.rings().theta, theta)
-        return (ring >= self._layout.rows.min()) & (ring <= self._layout.rows.max())
+        is_own = np.bincount(self._layout.rows, minlength=self._whole_shape[0]) > 0
+        return is_own[nearest_row(self.rings().theta, theta)]
 
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
         rings, _, _, rows, columns = self._layout
-        ring = np.clip(nearest_row(rings.theta, theta), rows.min(), rows.max())
-        count = self._whole_shape[1]
+        order, count = np.argsort(rows), self._whole_shape[1]
+        row = order[nearest_row(rings.theta[rows[order]], theta)]
         step = np.rint((phi - rings.phi0[0]) * count / (2 * np.pi)).astype(int) % count
-        return np.abs(ring - rows[0]) * len(self.lon) + np.argsort(columns[:count])[step]
+        return row * len(self.lon) + np.argsort(columns[:count])[step]
 
     def from_rings(self, values: Array, threads: int) -> Array:
         return values.reshape(self._whole_shape)[np.ix_(self._layout.rows, self._layout.columns)]
@@ -189,13 +227,9 @@ class LatLon(HarmonicGrid):
             Quadrature(str(name), exact_L, self._whole_shape, rings.phi0[0]) if is_exact else None
         )
 
-    def _ring_weights(self) -> RealArray:
-        """Return the area of a pixel on each ring, once a repeated column is merged."""
-        return band_areas(self.rings().theta, self._whole_shape[1])[:, 0].copy()
-
     def _solved(self, sums: list[ComplexArray], spin: int, threads: int) -> ComplexArray:
         """Apply the inverse of the normal equations' matrix to the `alm` of each real field."""
-        rings, areas = self.rings(), self._ring_weights()
+        rings, areas = self.rings(), self.ring_areas()
         fits = [rings.solve(each, areas, abs(spin), threads, _MAX_ITERATIONS) for each in sums]
         if not all(converged for _, converged in fits):
             checks.warn(
@@ -215,7 +249,7 @@ class LatLon(HarmonicGrid):
             raise ValueError(f"spin={spin} is more than the grid {self} holds; use a finer one")
         if rule := self._rule(kept):
             return harmonics.resize(rule.analyse(whole, kept, spin, threads), L)
-        rings, areas = self.rings(), self._ring_weights()
+        rings, areas = self.rings(), self.ring_areas()
         fields = real_fields(q_plus_iu(whole.reshape(-1), spin), spin)
         sums = [rings.summed(maps, areas, kept, abs(spin), threads) for _, maps in fields]
         return harmonics.resize(self._solved(sums, spin, threads), L)
@@ -226,8 +260,8 @@ class LatLon(HarmonicGrid):
         else:
             solved = self._solved(by_field(flm, spin, reality), spin, threads)
             pixels = self.synthesise(solved, spin, reality, threads)
-            pixels *= self._ring_weights()[self._layout.rows, None]
-        return pixels / np.bincount(self._layout.columns)[self._layout.columns]
+            pixels *= self.ring_areas()[self._layout.rows, None]
+        return pixels / self._repeats
 
 
 def grid_at(lat: RealArray, lon: RealArray) -> HarmonicGrid:

@@ -173,6 +173,11 @@ class HarmonicGrid(Grid):
         return self.default_L
 
     @property
+    def whole(self) -> "HarmonicGrid":
+        """The grid itself or, if it leaves some latitudes out, one that has them too."""
+        return self
+
+    @property
     def is_interpolated(self) -> bool:
         """Whether the analysis smooths the pixels, so that no formula gives its noise."""
         return False

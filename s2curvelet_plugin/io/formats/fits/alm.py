@@ -105,7 +105,7 @@ def _units(output: Output) -> list[Hdu]:
         index = (el * el + el + m + 1)[kept].astype(np.int32)
         columns = [("index", index, "l*l+l+m+1"), ("real", real, label), ("imag", imaginary, label)]
         units.append(fitsfile.table([*columns]))
-        cards = {"MAX-LPOL": L - 1, "MAX-MPOL": mmax, "COORDSYS": output.metadata.frame}
+        cards = {"MAX-LPOL": L - 1, "MAX-MPOL": mmax}
         fitsfile.set_cards(units[-1], own.details.get("cards", []), cards | {"EXTNAME": None})
     return units
 

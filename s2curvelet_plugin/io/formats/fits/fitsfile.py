@@ -17,9 +17,11 @@ from ...._support import checks
 from ...._support.arrays import Array
 from ...._support.checks import require_memory
 from ...._support.reporting import format_bytes
+from ...._support.text import ascii_text
+from ....sphere import frames
 from ....sphere.metadata import Metadata, header_of
 from ...contract import InputFile
-from ...fields import pick
+from ...fields import distinct, pick
 
 Hdu: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.BinTableHDU
 _Result = TypeVar("_Result")
@@ -33,11 +35,10 @@ _STRUCTURAL = re.compile(
     r"|DATASUM|DATAM(IN|AX)|T(TYPE|FORM|UNIT|NULL|SCAL|ZERO|DISP|DIM|BCOL|COMM|[DL]MIN|[DL]MAX)\d+"
 )
 _RESERVED = ("END", "CONTINUE", "NSIDE", "ORDERING", "INDXSCHM", "POLCCONV", "COORDSYS", "L")
-_FRAMES = {
-    "G": ("G", "GAL", "GALACTIC"),
-    "C": ("C", "Q", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
-    "E": ("E", "ECLIPTIC"),
-}
+# The first axis of a FITS image in each frame, and what a planet's own cards call its longitude.
+AXES = {"G": "GLON", "E": "ELON", "C": "RA--", "supergalactic": "SLON", "earth": "TLON"}
+_PLANET = re.compile(r"PLANETO|(?!CR|HG)[A-Z]{2}LN-")
+_FRAME_CARDS = ("COORDSYS", "SKYCOORD", "FRAME", "RADESYS", "RADECSYS", "EQUINOX")
 
 
 def _lenient() -> contextlib.AbstractContextManager[None]:
@@ -106,6 +107,7 @@ def open_fits(file: InputFile) -> Iterator[fits.HDUList]:
         with fits.open(source, lazy_load_hdus=False, ignore_missing_simple=True) as units:
             for unit in units:
                 _repair(unit.header)
+                _name_columns(unit.header)
             yield units
 
 
@@ -186,7 +188,7 @@ def is_spectrum(table: Hdu) -> bool:
 def _repair(header: fits.Header) -> None:
     """Mend the cards that do not parse. One that is past mending becomes a comment."""
     for position, each in enumerate(list(header.cards)):
-        text = ascii_text(each._image or "")  # noqa: SLF001 (the public one would mend it first)
+        text = re.sub(r"[^ -~]", "?", each._image or "")  # noqa: SLF001 (the public one would mend it first)
         mended = fits.Card.fromstring(text)
         try:
             each.verify("exception")
@@ -198,6 +200,15 @@ def _repair(header: fits.Header) -> None:
                 mended = fits.Card("COMMENT", text.strip()[:72])
         del header[position]
         header.insert(position, mended, useblanks=False)
+
+
+def _name_columns(header: fits.Header) -> None:
+    """Give each column of a table a name of its own, without which astropy reads none."""
+    keys = [f"TTYPE{at + 1}" for at in range(int(header.get("TFIELDS", 0)))]
+    names = [str(card(key, header) or "") for key in keys]
+    for key, old, new in zip(keys, names, distinct(names, "COLUMN"), strict=True):
+        if new != old:
+            header[key] = new
 
 
 def card(key: str, *headers: fits.Header) -> Any:
@@ -218,9 +229,21 @@ def word(key: str, *headers: fits.Header) -> str:
 
 
 def coordinate_system(*headers: fits.Header) -> str | None:
-    """Return HEALPix's letter for the coordinate system: G, C or E."""
-    names = {word(key, *headers) for key in ("COORDSYS", "SKYCOORD", "FRAME")}
-    return next((letter for letter, known in _FRAMES.items() if names & set(known)), None)
+    """Return the frame that some headers state, the first of which outranks the others."""
+    axis, system = word("CTYPE1", *headers), word("RADESYS", *headers) or word("RADECSYS", *headers)
+    stated = [name for name, own in AXES.items() if axis.ljust(4, "-").startswith(own)]
+    stated += filter(None, (frames.named(card(key, *headers)) for key in _FRAME_CARDS[:2]))
+    # Cameras number their exposures with this one.
+    stated += [own for own in [frames.named(card("FRAME", *headers))] if own in frames.NAMES]
+    stated += ["body"] * bool(_PLANET.match(axis))
+    stated += [axis[:4]] * bool(re.match(r"(?!X)[A-Z]LON-", axis))
+    frame, equinox = next(iter(stated), None), word("EQUINOX", *headers).lstrip("JB")
+    is_old = (
+        re.fullmatch(r"[\d.]+", equinox) and float(equinox) not in (0, 2000) and system != "ICRS"
+    )
+    if frame in ("C", "E") and (is_old or system in ("FK4", "FK4-NO-E", "GAPPT")):
+        return f"{frames.NAMES[frame]} {system} {equinox}".replace("  ", " ").strip()
+    return frame
 
 
 def keep_cards(header: fits.Header) -> list[str]:
@@ -240,11 +263,6 @@ def metadata_of(units: fits.HDUList, unit: Hdu, **details: object) -> Metadata:
         others=other_units(units, [unit]),
         details={"cards": cards, "primary_cards": primary, **details},
     )
-
-
-def ascii_text(text: str) -> str:
-    """Return text that a FITS header can hold."""
-    return re.sub(r"[^ -~]", "?", text)
 
 
 def set_cards(
@@ -267,6 +285,16 @@ def recorded(units: list[Hdu], metadata: Metadata) -> list[Hdu]:
     added = {k: ascii_text(v) if isinstance(v, str) else v for k, v in metadata.recorded().items()}
     for key in (k for k in added if _STRUCTURAL.fullmatch(k.upper()) or k.upper() in _RESERVED):
         raise ValueError(f"header entry {key} would change what the file means; leave it out")
+    headers = [unit.header for unit in units]
+    if {coordinate_system(each, headers[0]) for each in headers if each["NAXIS"]} != {
+        metadata.frame
+    }:
+        for unit in units:
+            set_cards(unit, [], dict.fromkeys(_FRAME_CARDS))
+            is_said = not unit.header["NAXIS"] or coordinate_system(unit.header) == metadata.frame
+            set_cards(
+                unit, [], {} if is_said else {"COORDSYS": ascii_text(metadata.frame or "") or None}
+            )
     for unit in units:  # where the first has no data, the cards of the data say it now
         set_cards(unit, [], added if unit.header["NAXIS"] else dict.fromkeys(["BUNIT", *added]))
     return units
@@ -293,9 +321,9 @@ def as_stored(values: Array, dtype: str | None) -> Array:
 def table(columns: list[tuple[str, Array, str | None]], per_row: int = 1) -> fits.BinTableHDU:
     """Return a binary table of (name, values, unit)."""
     shape = (per_row,) if per_row > 1 else ()
-    layout = [
-        (ascii_text(name), values.dtype.newbyteorder(">"), shape) for name, values, _ in columns
-    ]
+    names = distinct([ascii_text(name).strip() for name, _, _ in columns], "COLUMN")
+    types = [values.dtype.newbyteorder(">") for _, values, _ in columns]
+    layout = [(name, dtype, shape) for name, dtype in zip(names, types, strict=True)]
     rows = np.empty(columns[0][1].size // per_row, dtype=layout)
     for name, (_, values, _) in zip(rows.dtype.names or (), columns, strict=True):
         rows[name] = values.reshape(-1, *shape)

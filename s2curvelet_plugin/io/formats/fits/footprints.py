@@ -57,8 +57,12 @@ def _read_sparse(file: InputFile, options: ReadOptions) -> Content:
     where = order, index, depth
     values = _covered(*where) if is_mask else flatten(checks.numeric("the map", raw[at]), *where)
     metadata, read = fitsfile.metadata_of(units, unit), (name,) * bool(name)
-    metadata = replace(metadata, others=(), fields=tuple(names), columns=read)
-    return Content(values, grid, metadata, {"partial sky": f"{len(at)} pixels of nside {nside}"})
+    assumed = ["it is equatorial, as HealSparse's maps are (frame)"] * (not metadata.frame)
+    metadata = replace(
+        metadata, frame=metadata.frame or "C", others=(), fields=tuple(names), columns=read
+    )
+    found = {"partial sky": f"{len(at)} pixels of nside {nside}"}
+    return Content(values, grid, metadata, found, assumed)
 
 
 def _covered(order: IntArray, index: IntArray, depth: int) -> RealArray:
@@ -92,15 +96,22 @@ def _read_moc(file: InputFile, options: ReadOptions) -> Content:
     units, unit = fitsfile.first_unit(file)
     if word("MOCDIM", unit.header) not in ("", "SPACE"):
         raise ValueError(f"its MOCDIM is {word('MOCDIM', unit.header)}; give a MOC of space alone")
-    numbers, like = unit.data.field(0).reshape(-1).astype(np.int64), options.get("like")
-    is_ranges = word("ORDERING", unit.header) == "RANGE"
+    stored, like = unit.data.field(0).reshape(-1), options.get("like")
+    numbers, is_ranges = stored.astype(np.int64), word("ORDERING", unit.header) == "RANGE"
+    # Ranges count the finest cells that their type can number.
+    last = {2: 5, 4: 13}.get(stored.itemsize, LAST_ORDER)
+    if is_ranges and (numbers.size % 2 or not 0 <= numbers.min() <= numbers.max() <= 12 * 4**last):
+        raise ValueError(f"its ranges are not pairs of cells of order {last}; fetch it again")
     finest = card("MOCORD_S", unit.header) or card("MOCORDER", unit.header)
-    finest = finest or (LAST_ORDER if is_ranges else int(cells(numbers)[0].max()))
+    finest = finest or (last if is_ranges else int(cells(numbers)[0].max()))
     limit = 2 << (like.nside - 1).bit_length() if like else _MOC_NSIDE
     grid = flat_grid(min(2 ** checks.integer("its order", finest, 0, LAST_ORDER), limit), options)
     depth = grid.nside.bit_length() - 1
-    ends = numbers[::2], numbers[1::2]
-    values = _share_within(*ends, depth) if is_ranges else _covered(*cells(numbers), depth)
+    if is_ranges:
+        starts, stops = numbers.reshape(-1, 2).T << 2 * (LAST_ORDER - last)
+        values = _share_within(starts, stops, depth)
+    else:
+        values = _covered(*cells(numbers), depth)
     metadata = fitsfile.metadata_of(units, unit)
     assumed = [f"each pixel of nside {grid.nside} holds the share of it that is covered (nside)"]
     return Content(values, grid, replace(metadata, frame=metadata.frame or "C"), {}, assumed)

@@ -1,20 +1,34 @@
-"""Where the pixels of a FITS image lie, by the standard's rules, through astropy.wcs."""
+"""Where the pixels of a FITS image lie, through astropy.wcs, or by the habits of solar maps."""
 
+import math
 import re
+from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
+from ...._support import checks
 from ...._support.arrays import RealArray
+from ....options import ReadOptions
+from ....sphere.grids.latlon import grid_at
+from ....sphere.grids.rings import HarmonicGrid
+from ....sphere.grids.rows import Rows
+from ....sphere.metadata import Metadata
+from .fitsfile import AXES, card, word
 
 # Rows and columns may stray from circles of latitude and longitude by this share of a pixel.
 _STRAY = 0.01
 # What turns an image against the sphere's own axes, in the order in which they are blamed.
 _TURNING = ("CROTA2", "CD1_2", "CD2_1", "PC1_2", "PC2_1", "CRVAL2", "LONPOLE", "PV1_1", "PV1_2")
 _CARDS = re.compile(r"C(TYPE|RPIX|RVAL|DELT|UNIT|ROTA)[12]|(CD|PC)[12]_[12]|PV[12]_\d|L(ON|AT)POLE")
+# Files round their steps to as few as three figures.
+_STEP_TOLERANCE = 0.01
+# What the first two axes may be called.
+_LONGITUDE = re.compile(r"$|RA\b|.*(LON|LN\b|CARRINGTON|PHI|AZIM)|X$|LINEAR|PIXEL")
+_WESTWARD = re.compile(r"WEST|POSITIVE[ =:]*W\b|\bW[ _-]LON|LON\w*[ _(\[]+W\b|DEG\w*[ _]W$")
 
 
-def centres(header: fits.Header, rows: int, columns: int) -> tuple[RealArray, RealArray]:
+def _centres(header: fits.Header, rows: int, columns: int) -> tuple[RealArray, RealArray]:
     """Return the latitude of each row and the longitude of each column, in degrees."""
     from astropy.wcs import WCS
 
@@ -44,3 +58,165 @@ def centres(header: fits.Header, rows: int, columns: int) -> tuple[RealArray, Re
             "(--projection)"
         )
     return lat[:, 0], np.unwrap(lon[:, 0], period=360)
+
+
+def number_in(header: fits.Header, *keys: str) -> float | None:
+    """Return the first of some cards that holds a finite number, even as text."""
+    for key in keys:
+        try:
+            value = float(str(card(key, header)).replace("D", "E"))
+        except ValueError:
+            continue
+        if math.isfinite(value):
+            return value
+    return None
+
+
+def step_of(header: fits.Header, axis: int) -> float | None:
+    step = number_in(header, f"CD{axis}_{axis}")
+    if step is None and (step := number_in(header, f"CDELT{axis}")) is not None:
+        step *= number_in(header, f"PC{axis}_{axis}") or 1
+    return math.degrees(step) if step and word(f"CUNIT{axis}", header).startswith("RAD") else step
+
+
+def _is_solar(header: fits.Header) -> bool:
+    says = " ".join(word(key, header) for key in ("CTYPE1", "TELESCOP", "INSTRUME"))
+    return "CAR_ROT" in header or re.search("CRLN|HGLN|CARRINGTON|HMI|MDI|GONG", says) is not None
+
+
+def _follows_the_standard(header: fits.Header, rows: int) -> bool:
+    """Say whether astropy.wcs can place it. Solar maps bend the rules in ways that are known."""
+    kind, cards = word("CTYPE2", header)[-4:], [number_in(header, f"CRPIX{i}") for i in (1, 2)]
+    if (
+        kind not in ("-CAR", "-CEA")
+        or None in cards
+        or not (step_of(header, 1) and step_of(header, 2))
+    ):
+        return False
+    counts_sine = abs((step_of(header, 2) or 0) * rows) < 3 or "SIN" in word("CUNIT2", header)
+    bends = (
+        kind == "-CEA"
+        or abs(number_in(header, "CRVAL1") or 0) > 720
+        or (step_of(header, 1) or 0) < 0
+    )
+    return not (kind == "-CEA" and counts_sine) and not (_is_solar(header) and bends)
+
+
+def _spacing(header: fits.Header, rows: int, options: ReadOptions) -> str:
+    if projection := options.get("projection"):
+        names = {"equirectangular": "latitude", "sine-latitude": "sine"}
+        return names[checks.choice("projection", projection, names)]
+    kind, step = word("CTYPE2", header) + word("CUNIT2", header), abs(step_of(header, 2) or 0)
+    says_sine = "CEA" in kind or re.search(r"SIN(E|\W*LAT)", kind) is not None
+    if re.search(r"-(?!CEA|CAR)[A-Z]{3}$", word("CTYPE2", header)):
+        raise ValueError(f"its projection is {word('CTYPE2', header)}; give a map in CAR or CEA")
+    if not step and (says_sine or "CAR" in kind):
+        return "sine" if says_sine else "latitude"
+    # CEA counts in degrees by the standard, and in sine latitude in most solar files.
+    steps = {"sine": [2 / rows, 360 / math.pi / rows]} if "-CAR" not in kind else {}
+    if not says_sine:
+        steps |= {"latitude": [180 / rows], "poles": [180 / max(rows - 1, 1)]}
+    misfit, best = min((abs(step / s - 1), name) for name, some in steps.items() for s in some)
+    if misfit < _STEP_TOLERANCE:
+        return best
+    if says_sine and _is_solar(header):
+        checks.warn(
+            f"its CDELT2={step:g} contradicts its {rows} rows in sine latitude; they are "
+            "taken to span the whole Sun"
+        )
+        return "sine"
+    problem = f"its {rows} rows of CDELT2={step:g} do not" if step else "nothing says how its rows"
+    raise ValueError(
+        f"{problem} span the sphere; if they do, say how with projection (--projection): "
+        "equirectangular or sine-latitude"
+    )
+
+
+def _longitudes(
+    header: fits.Header, columns: int, is_west: bool, assumed: list[str]
+) -> tuple[float | None, bool, int]:
+    """Return the lowest longitude of the edge, whether columns run west, and how many differ."""
+    step = step_of(header, 1) or 360 / columns
+    distinct = columns - (abs(abs(step) * (columns - 1) - 360) < abs(step) / 4)
+    if abs(abs(step) * distinct - 360) > max(abs(step) / 4, 0.5):
+        raise ValueError(
+            f"its columns span {abs(step) * columns:g} degrees, not 360; give a whole map"
+        )
+    value, reference = number_in(header, "CRVAL1"), number_in(header, "CRPIX1")
+    step, value = (-step, value and -value) if is_west else (step, value)
+    is_time = value is not None and abs(value) > 720
+    if step < 0 and (
+        is_time or re.search("HMI|MDI", word("TELESCOP", header) + word("INSTRUME", header))
+    ):
+        # These count Carrington time, which falls as the longitude rises.
+        step, value = -step, value and (-value if is_time else value)
+        assumed.append("longitude rises to the right despite CDELT1 < 0, as in HMI and MDI maps")
+    if value is None or reference is None:
+        return number_in(header, "LONG0"), step < 0, distinct
+    edge = (0.5 if step > 0 else distinct + 0.5) - reference
+    return round((value + edge * math.copysign(360 / distinct, step)) % 360, 9), step < 0, distinct
+
+
+def _check_upright(header: fits.Header, rows: int) -> None:
+    turned = any(number_in(header, key) for key in ("CROTA2", "CD1_2", "CD2_1", "PC1_2", "PC2_1"))
+    step, reference = step_of(header, 2), number_in(header, "CRPIX2")
+    if step and reference is not None:
+        equator = reference - (number_in(header, "CRVAL2") or 0) / step
+        turned |= abs(equator - (rows + 1) / 2) > 0.75
+    if turned or "LAT" in word("CTYPE1", header) or "LT-" in word("CTYPE1", header):
+        raise ValueError("its equator is not its middle row; reproject it so that it is")
+
+
+def place(
+    header: fits.Header, shape: tuple[int, int], options: ReadOptions, assumed: list[str]
+) -> tuple[HarmonicGrid, list[int]]:
+    """Return the grid, and the steps through the rows and columns that give north-west first."""
+    rows, columns = shape
+    says = [word(key, header) for key in ("CTYPE1", "CUNIT1", "CNAME1")]
+    is_west = any(map(_WESTWARD.search, says)) or word("LONDIR", header)[:1] == "W"
+    if "projection" not in options and not (
+        _LONGITUDE.match(says[0]) or re.search("LAT|LT-|DEC", says[0])
+    ):
+        raise ValueError(
+            f"its CTYPE1 is {says[0]}, which is not known as a longitude; if it is one that rises "
+            "eastward, say so with projection (--projection)"
+        )
+    if "projection" not in options and _follows_the_standard(header, rows):
+        lat, lon = _centres(header, rows, columns)
+        lon = -lon if is_west else lon
+        steps = [1 if lat[0] > lat[-1] else -1, 1 if lon[0] < lon[-1] else -1]
+        lon = lon[: columns - (abs(abs(lon[-1] - lon[0]) - 360) < 90 / columns)][:: steps[1]]
+        lon = lon - 360 * math.floor((lon[0] - 180 / len(lon) + 1e-9) / 360)
+        if (edge := options.get("left_longitude")) is not None:
+            lon += edge + 180 / len(lon) - lon[0]
+        return grid_at(lat[:: steps[0]], lon), steps
+    spacing = _spacing(header, rows, options)
+    left, westward, distinct = _longitudes(header, columns, is_west, assumed)
+    _check_upright(header, rows)
+    if (left := options.get("left_longitude", left)) is None:
+        assumed.append("the left edge is at longitude 0 (left_longitude)")
+    if step_of(header, 2) is None:
+        assumed.append("the first row is the southernmost")
+    steps = [1 if (step_of(header, 2) or 1) < 0 else -1, -1 if westward else 1]
+    return Rows(rows, distinct, left or 0.0, spacing), steps
+
+
+def geometry_cards(grid: Rows, metadata: Metadata) -> dict[str, Any]:
+    """Return the standard's description of a map whose first row is the southernmost."""
+    plain = ("CRLN", "CRLT") if _is_solar(metadata.header) else ("XLON", "XLAT")
+    first = AXES.get(metadata.frame or "")
+    axes = (first, "DEC-" if first == "RA--" else f"{first[0]}LAT") if first else plain
+    code = "CEA" if grid.spacing == "sine" else "CAR"
+    height = 360 / math.pi if grid.spacing == "sine" else 180
+    return {
+        "CTYPE1": f"{axes[0]}-{code}",
+        "CTYPE2": f"{axes[1]}-{code}",
+        "CUNIT1": "deg",
+        "CUNIT2": "deg",
+        "CRPIX1": (grid.columns + 1) / 2,
+        "CRPIX2": (grid.rows + 1) / 2,
+        "CRVAL1": (grid.left + 180) % 360,
+        "CRVAL2": 0.0,
+        "CDELT1": 360 / grid.columns,
+        "CDELT2": height / (grid.rows - (grid.spacing == "poles")),
+    }

@@ -9,6 +9,7 @@ from astropy.io import fits
 from ...._support import checks
 from ...._support.arrays import Array, IntArray
 from ...._support.checks import require_memory
+from ...._support.text import ascii_text
 from ....hookspecs import hookimpl
 from ....options import GridOptions, ReadOptions
 from ....sphere.grids.healpix import Healpix
@@ -18,6 +19,7 @@ from ....sphere.missing import UNSEEN, is_unseen
 from ....sphere.signal import Signal, healpix_of
 from ... import stokes
 from ...contract import Content, Format, InputFile, Output
+from ...fields import pick, single_field
 from . import fitsfile
 from .fitsfile import Hdu, card, word
 from .stacks import fits_format
@@ -142,7 +144,12 @@ def _index_column(file: InputFile) -> str | None:
     whole = [name for name in names if unit.data[name].dtype.kind in "iu"]
     known = [name for name in names if name.upper() in _INDEX_NAMES]
     scheme, nside = word("INDXSCHM", *headers), card("NSIDE", *headers)
-    if scheme == "EXPLICIT" or (not scheme and word("OBJECT", *headers) == "PARTIAL"):
+    if scheme not in ("", "IMPLICIT", "EXPLICIT", "SPARSE"):
+        raise ValueError(
+            f"its INDXSCHM is {scheme}, which is not known here; write it with a column of the "
+            "whole sky's pixel numbers, and INDXSCHM = EXPLICIT"
+        )
+    if scheme in ("EXPLICIT", "SPARSE") or (not scheme and word("OBJECT", *headers) == "PARTIAL"):
         return (known or whole or names)[0]
     if scheme or len(names) == 1:
         return None
@@ -150,10 +157,42 @@ def _index_column(file: InputFile) -> str | None:
     return known[0] if known else names[0] if short and names[0] in whole else None
 
 
+def _read_sparse(file: InputFile, index: str, options: ReadOptions) -> Content:
+    """Read one CHANNEL of gamma-ray astronomy's rows of counts. Pixels with no row are zero."""
+    units, unit = fitsfile.first_unit(file)
+    headers, names = [unit.header, units[0].header], [name.upper() for name in unit.columns.names]
+    grid, bands = _grid(headers, options, None), word("BANDSHDU", *headers) or "BANDS"
+    sides = [
+        each.data["NSIDE"]
+        for each in units[1:]
+        if each.name == bands and "NSIDE" in each.columns.names
+    ]
+    if "VALUE" not in names or card("HPX_REG", *headers) or np.not_equal(sides, grid.nside).any():
+        raise ValueError(
+            "its INDXSCHM is SPARSE, with no column VALUE, or of a region, or with an nside for "
+            "each band; write one band with INDXSCHM = EXPLICIT"
+        )
+    channels = unit.data["CHANNEL"] if "CHANNEL" in names else np.zeros(len(unit.data), int)
+    fields = [
+        f"CHANNEL{each}" for each in range(checks.integer("CHANNEL", channels.max(), 0, 9999) + 1)
+    ]
+    at = pick(single_field(options, 0), fields, "channel")
+    values, pixels = np.zeros(grid.shape), unit.data[index][channels == at]
+    if pixels.size:
+        values = scatter(checks.numeric("VALUE", unit.data["VALUE"][channels == at]), pixels, grid)
+    known = table_metadata(units, unit)
+    label = (unit.columns["VALUE"].unit or "").strip() or known.unit
+    metadata = replace(known, unit=label, fields=tuple(fields), columns=(fields[at],))
+    assumed = ["pixels with no row are zero, as INDXSCHM = SPARSE means"]
+    return Content(np.where(is_unseen(values), 0, values), grid, metadata, {}, assumed)
+
+
 def _read_table(file: InputFile, options: ReadOptions) -> Content:
     """Read a table of the whole sky, of listed pixels, or of a run of pixels."""
     units, unit = fitsfile.first_unit(file)
     name, headers = fitsfile.once(file, _index_column), [unit.header, units[0].header]
+    if name and word("INDXSCHM", *headers) == "SPARSE":
+        return _read_sparse(file, name, options)
     size = unit.data.field(0).size
     first, last = (card(key, *headers) for key in ("FIRSTPIX", "LASTPIX"))
     nside = card("NSIDE", *headers)
@@ -205,8 +244,6 @@ def table_units(output: Output, unit: Hdu, cards: dict[str, object]) -> list[Hdu
     own, grid = output.metadata.only_from(*_RELATIVES), output.grid
     kept = own.details.get("cards", [])
     cards = {"PIXTYPE": "HEALPIX", **_grid_cards(grid), **cards}
-    if output.metadata.frame and not any(text.startswith("COORDSYS") for text in kept):
-        cards["COORDSYS"] = output.metadata.frame
     if any(each.spin for each in output.each()):
         cards |= {"POLCCONV": stokes.convention_of(output), "STOKES": None}
     elif own.polcconv:
@@ -264,8 +301,7 @@ def _as_image(output: Output) -> list[Hdu]:
     fitsfile.set_cards(unit, kept, cards, only_if_present=True)
     if "NESTED" not in unit.header:
         fitsfile.set_cards(unit, [], _grid_cards(grid))
-    frame = None if fitsfile.coordinate_system(unit.header) else output.metadata.frame
-    extra = {"NSIDE": grid.nside, "BUNIT": label and fitsfile.ascii_text(label), "COORDSYS": frame}
+    extra = {"NSIDE": grid.nside, "BUNIT": label and ascii_text(label)}
     fitsfile.set_cards(unit, [], {key: value for key, value in extra.items() if value})
     fitsfile.set_cards(unit, [], {} if label else {"BUNIT": None})
     return [unit]

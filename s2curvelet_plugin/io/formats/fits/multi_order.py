@@ -11,9 +11,9 @@ from ....hookspecs import hookimpl
 from ....options import GridOptions, ReadOptions
 from ....sphere.grids.healpix import Healpix
 from ....sphere.missing import UNSEEN, Missing
+from ....sphere.per_pixel import PER_PIXEL_UNITS
 from ....sphere.signal import Signal, healpix_of
 from ...contract import Content, Format, InputFile, Output
-from ...per_pixel import PER_PIXEL_UNITS
 from . import fitsfile, healpix
 from .fitsfile import Hdu
 from .stacks import fits_format

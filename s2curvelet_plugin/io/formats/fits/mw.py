@@ -38,10 +38,10 @@ def _choose_grid(signal: Signal, options: GridOptions) -> McEwenWiaux:
 
 
 def _units(output: Output) -> list[Hdu]:
-    metadata, own = output.metadata, output.metadata.only_from("mw")
+    own = output.metadata.only_from("mw")
     unit = fitsfile.table(healpix.stored_columns(output, formats=("mw",)))
     convention = stokes.convention_of(output)
-    cards = {"L": output.grid.L, "COORDSYS": metadata.frame, "POLCCONV": convention, "BUNIT": None}
+    cards = {"L": output.grid.L, "POLCCONV": convention, "BUNIT": None}
     fitsfile.set_cards(unit, own.details.get("cards", []), cards)
     return [fits.PrimaryHDU(), unit]
 

@@ -1,0 +1,243 @@
+"""Where the pixels of a labelled array lie: by the CF conventions, or by its coordinates' names."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Array, IntArray
+from . import frames
+from .cf_values import unpacked
+from .grids.healpix import Healpix
+from .grids.latlon import LatLon
+from .grids.rings import HarmonicGrid
+from .grids.rows import check_image_size
+from .inputs import scatter
+from .missing import UNSEEN
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+# The names of each axis, and its two directions.
+_AXES = {
+    "latitude": (r"(nav_|[tunx])?lat(itude)?s?(_?\d+)?", "n(orth)?", "s(outh)?"),
+    "longitude": (r"(nav_|[tunx])?lon(g|gitude)?s?(_?\d+)?", "e(ast)?", "w(est)?"),
+}
+_INDEX = re.compile(r"(?i)(cell_?ids?|healpix(_?index)?|[hi]?pix(el)?s?(_?(id|index))?)")
+# Coordinates are those of HEALPix's centres if they are within this share of a pixel.
+_CENTRED = 0.05
+_REGRID = "regrid it to latitude and longitude, as with: cdo remapbil,r360x180 IN OUT"
+
+
+def _says(each: Any, key: str) -> str:
+    return str(each.attrs.get(key, "")).strip().lower()
+
+
+def is_axis(name: object, each: Any, kind: str) -> bool:
+    """Say whether a variable holds latitudes, or longitudes."""
+    names, ahead, back = _AXES[kind]
+    standard = _says(each, "standard_name")
+    if standard == kind or re.fullmatch(f"deg(rees?)?[_ ]?({ahead}|{back})", _says(each, "units")):
+        return standard != f"grid_{kind}"
+    is_named = re.fullmatch(names, str(name).lower()) or _says(each, "long_name") == kind
+    return bool(is_named) and not re.match("grid_|projection_", standard)
+
+
+def is_placing(name: object, each: Any) -> bool:
+    """Say whether a variable tells where pixels lie, and so is no map."""
+    is_index = _says(each, "standard_name") == "healpix_index" or _INDEX.fullmatch(str(name))
+    return bool(is_index and each.ndim == 1) or any(is_axis(name, each, kind) for kind in _AXES)
+
+
+def _in_degrees(each: "DataArray", kind: str) -> "DataArray":
+    """Return a coordinate in degrees north, or east."""
+    unit, back = _says(each, "units"), _AXES[kind][2]
+    if unit not in ("", "1", "none") and not re.match(
+        "deg|rad|°|arc_?deg|[nsew]$|north|east", unit
+    ):
+        raise ValueError(f"its {kind} {each.name} is in {unit}; give it in degrees")
+    values = unpacked(each).astype(float)
+    words = " ".join(_says(each, key) for key in ("long_name", "description"))
+    is_back = (
+        re.fullmatch(f"deg(rees?)?[_ ]?{back}", unit)
+        or re.fullmatch(f"{back}(ward)?", _says(each, "positive"))
+        or re.search(
+            rf"positive[ =:]+{back}(ward)?\b|\b{back}(ward|ern)?[ -](positive|{kind})", words
+        )
+    )
+    values = np.degrees(values) if unit.startswith("rad") else values
+    return 0 - values if is_back else values
+
+
+def _plain_axes(array: "DataArray") -> "list[DataArray] | None":
+    """Return coordinates y and x, if they say nothing else and x goes round a circle."""
+    named = {str(key).lower(): each for key, each in array.coords.items() if each.ndim == 1}
+    if not {"y", "x"} <= set(named):
+        return None
+    y, x = named["y"], named["x"]
+    for each in (y, x):
+        says_else = _says(each, "standard_name") or not re.match("deg|$", _says(each, "units"))
+        if says_else or each.dtype.kind not in "iuf" or each.size < 2:
+            return None
+    step = float(np.ptp(x.values)) / (x.size - 1)
+    goes_round = min(abs(step * (x.size - k) - 360) for k in (0, 1)) < step / 4
+    return [y, x] if goes_round and y.min() < 0 and np.abs(y.values).max() <= 90.001 else None
+
+
+def _coordinates(array: "DataArray") -> "list[DataArray] | None":
+    """Return the latitudes and the longitudes, along one axis each wherever they can be."""
+    found = []
+    for kind in _AXES:
+        own = [each for key, each in array.coords.items() if each.ndim and is_axis(key, each, kind)]
+        found += sorted(own, key=lambda each: (each.ndim, each.name not in array.dims))[:1]
+    if len(found) < 2:
+        return _plain_axes(array)
+    for at, each in enumerate(found):
+        for dim in each.dims if each.ndim == 2 else ():
+            if (each == (first := each.isel({dim: 0}, drop=True))).all():
+                found[at] = first
+    return found
+
+
+def _healpix_attributes(array: "DataArray") -> dict[str, Any]:
+    merged = [*(each.attrs.items() for each in array.coords.values()), array.attrs.items()]
+    return {
+        str(key).lower().removeprefix("healpix_"): value for some in merged for key, value in some
+    }
+
+
+def is_healpix_size(size: int) -> bool:
+    """Say whether so many pixels make a HEALPix map."""
+    return size > 0 and size == 12 * math.isqrt(size // 12) ** 2
+
+
+def sphere_dims(array: "DataArray") -> tuple[str, ...]:
+    """Return the dimensions that span the sphere: (latitude, longitude), HEALPix's one, or none."""
+    says, axes = _healpix_attributes(array), [each.dims for each in _coordinates(array) or ()]
+    if "rotated" in str(says.get("grid_mapping_name")):
+        return ()
+    if axes and len(axes[0]) == len(axes[1]) == 1 and axes[0] != axes[1]:
+        return str(axes[0][0]), str(axes[1][0])
+    is_said = "nside" in says or "healpix" in str(says.values()).lower()
+    if axes and len(axes[0]) == 1 and (is_said or is_healpix_size(array.sizes[axes[0][0]])):
+        return (str(axes[0][0]),)
+    if axes or not array.ndim or not is_said:
+        return ()
+    for each in array.coords.values():
+        if each.ndim == 1 and _says(each, "standard_name") == "healpix_index":
+            return (str(each.dims[0]),)
+    cells = max(array.dims, key=lambda d: (bool(re.search("cell|pix", str(d))), array.sizes[d]))
+    return (str(cells),)
+
+
+def why_no_map(array: "DataArray") -> str:
+    """Name the grid of an array that has no `sphere_dims`, with a way out."""
+    axes, name = _coordinates(array), array.name or "the array"
+    if re.search("rotated|grid_latitude", str(_healpix_attributes(array).values())):
+        return f"{name} is on a grid with a rotated pole; {_REGRID}"
+    if axes and axes[0].ndim + axes[1].ndim > 2:
+        return f"{name} is on a curvilinear grid, whose rows are not circles of latitude; {_REGRID}"
+    if axes:
+        return f"{name} is on an unstructured grid, or is a list of points; {_REGRID}"
+    text = (
+        f"{name} has the axes {', '.join(map(str, array.dims)) or 'none'}; it needs coordinates of "
+        "latitude and longitude along one axis each, or HEALPix's attributes"
+    )
+    is_likely = any(size > 12 and is_healpix_size(size) for size in array.shape)
+    return text + ". If it is HEALPix, give its order with nest (--nest or --ring)" * is_likely
+
+
+def _cell_numbers(array: "DataArray") -> IntArray | None:
+    """Return the coordinate that numbers the pixels: by its standard name, else by its own."""
+
+    def rank(each: "DataArray") -> tuple[bool, bool, bool]:
+        is_named, is_own = bool(_INDEX.fullmatch(str(each.name))), each.name in array.dims
+        return _says(each, "standard_name") == "healpix_index", is_named and not is_own, is_own
+
+    along = (each for each in array.coords.values() if each.ndim == 1)
+    whole = [each for each in along if rank(each)[0] or each.dtype.kind in "iu"]
+    return max(whole, key=rank).values if whole else None
+
+
+def _by_centres(array: "DataArray", nside: int | None) -> tuple[IntArray, Healpix]:
+    """Return the number of each pixel, and the grid, from the positions of the centres."""
+    axes = cast("list[DataArray]", _coordinates(array))
+    lat, lon = (
+        checks.finite(k, _in_degrees(v, k).values) for k, v in zip(_AXES, axes, strict=True)
+    )
+    theta, phi = np.radians(90 - lat), np.radians(lon)
+    grid = Healpix.of_size(array.size, False) if nside is None else Healpix(nside)
+    index = grid.locate(theta, phi)
+    own = frames.vectors(*(each[index] for each in grid.angles()))
+    if np.linalg.norm(own - frames.vectors(theta, phi), axis=-1).max() > _CENTRED / grid.nside:
+        raise ValueError(why_no_map(array))
+    if grid.nside.bit_count() == 1 and (np.diff(index) < 0).any():
+        grid = Healpix(grid.nside, True)
+    return grid.locate(theta, phi), grid
+
+
+def _healpix_map(array: "DataArray", nest: bool | None) -> tuple[Array, Healpix]:
+    says, size = _healpix_attributes(array), array.size
+    keys = [key for key in ("indexing_scheme", "ordering", "order", "nest") if key in says]
+    order = str(says[keys[0]]).lower() if keys else ""
+    known = {"nest": True, "nested": True, "true": True, "ring": False, "false": False}
+    level = says.get("refinement_level", says.get("level"))
+    nside = says.get(
+        "nside", level if level is None else 2 ** checks.integer("level", level, 0, 29)
+    )
+    if order.endswith("uniq"):
+        raise ValueError(
+            f"its HEALPix cells are {order}, of several sizes; bring them to one level"
+        )
+    index: IntArray | None
+    if order not in known and _coordinates(array):
+        index, grid = _by_centres(array, nside)
+    elif nest is None and order not in known:
+        raise ValueError(
+            f"its HEALPix order is {order or 'not given'}; say which with nest (--nest or --ring)"
+        )
+    else:
+        nest, index = known[order] if nest is None else nest, _cell_numbers(array)
+        grid = Healpix.of_size(size, nest) if nside is None else Healpix(nside, nest)
+    checks.require_memory(32 * grid.shape[0], f"a map of nside={grid.nside}", "degrade it first")
+    values = checks.numeric("the map", array.values)
+    if index is None and size != grid.shape[0]:
+        raise ValueError(
+            f"it has {size} values and no cell numbers, but nside={grid.nside} needs "
+            f"{grid.shape[0]}"
+        )
+    values[np.isnan(values)] = UNSEEN
+    return values if index is None else scatter(values, index, grid), grid
+
+
+def placed(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid]:
+    """Return the values and the grid of one map, whose axes are its `sphere_dims`."""
+    if array.ndim == 1:
+        return _healpix_map(array, nest)
+    check_image_size(*array.shape)
+    axes = zip(_AXES, cast("list[DataArray]", _coordinates(array)), strict=True)
+    lat, lon = (tuple(_in_degrees(each, kind).values) for kind, each in axes)
+    return checks.numeric("the map", array.values), LatLon(lat, lon)
+
+
+def labels_of(array: "DataArray") -> list[list[Any]]:
+    """Return the name and the attributes of each axis, but for those that its conversion spoils."""
+    if array.ndim == 1:
+        return [[str(array.dims[0]), {}]]
+    labels = []
+    for kind, each in zip(_AXES, cast("list[DataArray]", _coordinates(array)), strict=True):
+        is_same = np.array_equal(_in_degrees(each, kind).values, each.values)
+        labels.append([str(each.dims[0]), dict(each.attrs) if is_same else {}])
+    return labels
+
+
+def healpix_coordinates(grid: Healpix, dim: str) -> dict[str, Any]:
+    """Return CF's description of a grid, beside the attributes that were usual before it."""
+    crs: dict[str, Any] = {"grid_mapping_name": "healpix"}
+    crs["indexing_scheme"] = "nested" if grid.nest else "ring"
+    crs |= {"refinement_level": grid.nside.bit_length() - 1} if grid.nside.bit_count() == 1 else {}
+    crs |= {"healpix_nside": grid.nside, "healpix_order": "nest" if grid.nest else "ring"}
+    index = np.arange(grid.shape[0], dtype=np.int32 if grid.shape[0] < 2**31 else np.int64)
+    return {"crs": ((), 0, crs), dim: (dim, index, {"standard_name": "healpix_index"})}
