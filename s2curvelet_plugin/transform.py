@@ -15,7 +15,14 @@ from .engine import s2wav, scanning
 from .engine.archive import create_archive
 from .engine.coverage import Coverage
 from .engine.frame import Band, Frame, Job, Key
-from .engine.planning import PerScale, Settings, build, choose, require_coefficient_memory
+from .engine.planning import (
+    PerScale,
+    Settings,
+    build,
+    choose,
+    refuse_hopeless,
+    require_coefficient_memory,
+)
 from .engine.remainder import Remainder
 from .engine.scanning import Measure
 from .engine.tiling import Kernel, make_tiling
@@ -109,6 +116,7 @@ class Transform:
         L = checks.integer("L", L, 2, checks.MAX_L)
         spin = check_spin(spin, L)
         real = spin == 0 if reality is None else check_reality(reality, spin)
+        refuse_hopeless(L, lam)
         tiling = make_tiling(L, lam, J_min, kernel)
         threads = thread_count(threads)
         settings = Settings(spin, real, bool(upsample), sampling, engine, dtype, threads)

@@ -19,7 +19,7 @@ from ..sphere.grids.mw import SAMPLINGS
 from ..wigner.generic import check_engine
 from .frame import Band, Frame, Key
 from .plugins import family_of
-from .tiling import Tiling
+from .tiling import Tiling, last_scale
 
 _Value = TypeVar("_Value")
 PerScale: TypeAlias = _Value | Mapping[int, _Value] | Sequence[_Value]
@@ -27,6 +27,9 @@ PerScale: TypeAlias = _Value | Mapping[int, _Value] | Sequence[_Value]
 _SHARED_LAYOUTS: dict[str, Callable[[Scale], Sampler]] = {"full": Full, "steerable": Steerable}
 # Above this band-limit, tabulating ζ takes long enough that a plan's size is estimated first.
 _ESTIMATE_ABOVE = 512
+# This many scales are sized in about a second, at any L.
+_QUICK_TO_SIZE = 32
+_WORK_BYTES = 24
 
 
 @dataclass(frozen=True)
@@ -200,7 +203,13 @@ def build(tiling: Tiling, choices: Mapping[Key, Choice], settings: Settings) -> 
 
 def _work_space(frame: Frame) -> int:
     """Return the bytes of the harmonics that a synthesis makes, and of its response."""
-    return 24 * frame.L**2
+    return _WORK_BYTES * frame.L**2
+
+
+def refuse_hopeless(L: int, lam: float) -> None:
+    """Refuse at once where no layout fits, if so many scales would take long to size."""
+    if last_scale(L, checks.above("lam", lam, 1)) > _QUICK_TO_SIZE:
+        require_memory(_WORK_BYTES * L**2, f"any transform at L={L}", "lower L")
 
 
 def require_coefficient_memory(frame: Frame) -> None:

@@ -64,6 +64,8 @@ def _from_fits(file: InputFile) -> _Table:
     if unit.is_image:
         return _by_degree(unit.data)
     names = [name.lower() for name in unit.columns.names]
+    if unit.header.get("CREATOR") == "healpy" and names[4:6] == ["c-t", "c-g"]:
+        names[4:6] = "eb", "tb"  # it writes its own order under HEALPix's names, TB and then EB
     return _Table(np.array([unit.data.field(i).ravel() for i in range(len(names))]), names)
 
 
@@ -106,14 +108,14 @@ def _from_text(file: InputFile) -> _Table:
     named = (tables.headings(title[: i + 1], len(rows[0])) for i in reversed(range(len(title))))
     likely = (n for n in named if n and (len(n) == 1 or any(map(_DEGREE.fullmatch, n))))
     names = next(likely, None)
-    for heading in title[-1:] if names is None else ():  # it names a column that has no cells
-        cells = tables.cells_of(heading.lstrip("#%! ").lower(), tables.separator_of(heading))
-        if (
-            1 == len(rows[0]) < len(cells)
-            and _DEGREE.fullmatch(cells[0])
-            and (np.diff(rows, axis=0) == 1).all()
-        ):
-            raise ValueError("it lists degrees, and no values")
+    # A heading may name columns that have no cells.
+    is_counting = len(rows[0]) == 1 < len(rows) and (np.diff(rows, axis=0) == 1).all()
+    if (
+        is_counting
+        and title
+        and _DEGREE.fullmatch(re.split(r"\W+", title[-1].lower().lstrip('#%! "'))[0])
+    ):
+        raise ValueError("it lists degrees, and no values")
     if names is None and len(rows[0]) > 2:
         raise ValueError("it has several columns, and no heading names them, as in: l TT EE")
     return _Table(np.array(rows).T, names, "\n".join(title), lines)
@@ -153,8 +155,8 @@ def _spectrum(
     bare = (re.sub(r"^[cdb]_?(l|el+)?_?(?=[tebp]{2}$)", "", name) for name, _ in named)
     labels = [_ALIASES.get(name, name) for name in bare]
     chosen = [pick(_ALIASES.get(str(f).lower(), f), labels, "spectrum") for f in choose(labels)]
-    scaled = [_is_scaled(table, named[at][0], path) for at in chosen]
     spectra = [np.pad(whole(named[at][1]), (start, 0)) for at in chosen]
+    scaled = [_is_scaled(table, named[at][0], path) for at in chosen]
     if any(scaled):
         if any(
             "p" in labels[at] or "phi" in labels[at]

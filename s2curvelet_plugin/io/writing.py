@@ -169,7 +169,7 @@ def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> 
         )
     if grid is None and method not in (None, "harmonic"):
         raise ValueError(f"regrid={method!r} does not apply to format {form.name}; leave it out")
-    signals, sources = [], {}
+    signals, sources, odd = [], {}, {each.spin for each in given.values()} - {0, 2, -2}
     for name, each in given.items():
         own = parts_of(each)
         if per_pixel.applies(own) and (grid is None or (L is not None and each.missing is None)):
@@ -185,8 +185,8 @@ def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> 
             if frame is None
             else regridding.in_frame(own.origin.metadata, frame)
         )
-        if each.spin not in (0, 2, -2):  # so that its Q and U are not read as polarisation
-            metadata = metadata.with_entries({"S2CSPIN": each.spin})
+        if odd:  # so that its Q and U are not read as polarisation
+            metadata = metadata.with_entries({"S2CSPIN": min(odd)})
         signals.append(own)
         sources[name] = (
             each.spin,

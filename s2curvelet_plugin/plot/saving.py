@@ -1,5 +1,7 @@
 """Writes a figure atomically."""
 
+import io
+
 from matplotlib.figure import Figure
 
 from .._support.checks import PathLike
@@ -25,4 +27,6 @@ def save(figure: Figure, path: PathLike, *, overwrite: bool = False, dpi: float 
     """
     kind = picture_format(path, dpi, float(figure.get_size_inches().prod()))
     with atomic_write(path, overwrite) as temporary:
-        figure.savefig(temporary, format=kind, dpi=dpi)
+        # Through memory, since Pillow does not notice that a file takes only part of a JPEG.
+        figure.savefig(picture := io.BytesIO(), format=kind, dpi=dpi)
+        temporary.write_bytes(picture.getbuffer())

@@ -80,13 +80,15 @@ def averaged(
     out[at] = own
     if is_mended:
         least[at] = most[at] = own
-        _keep_mean(out, least, most, _mean(values, old), new)
+    # A repeated column is the first again.
+    same = new.locate(*new.positions()).ravel() if isinstance(new, LatLon) else slice(None)
+    out = out[same]
+    if is_mended:
+        _keep_mean(out, least[same], most[same], _mean(values, old), new)
     if is_real and not np.isnan(values).all():  # against rounding
         np.clip(out, np.nanmin(values), np.nanmax(values), out=out)
     if isinstance(target, Healpix):
         return target.from_rings(out, threads)
-    if isinstance(target, LatLon):  # a repeated column is the first again
-        return out[target.locate(*target.positions())]
     return np.where(target.areas() > 0, out.reshape(target.shape), 0)
 
 

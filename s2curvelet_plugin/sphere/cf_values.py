@@ -4,9 +4,8 @@ It is netCDF4's: the `_FillValue`, or without one the default of the type; each 
 what lies outside the valid range. xarray, which unpacks the values, knows only the first and third.
 """
 
-import contextlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -43,52 +42,61 @@ def as_numbers(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def default_fill(dtype: np.dtype) -> Any:
-    """Return what stands in a cell of this type that was never written."""
-    return import_geo("netCDF4").default_fillvals.get(dtype.str[1:], np.nan)
+    """Return what stands in a cell that was never written. Bytes have no such value."""
+    is_byte = dtype.itemsize == 1
+    return np.nan if is_byte else import_geo("netCDF4").default_fillvals.get(dtype.str[1:], np.nan)
 
 
-def _stored(value: Any, dtype: np.dtype, wrap: int) -> Array:
-    """Return an attribute as the variable holds it: rounded to its precision, and unsigned."""
-    values = np.ravel(value)
-    if dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            return values.astype(dtype)
-    return np.where(values < 0, values.astype(float) + wrap, values) if wrap else values
+class _Raw(NamedTuple):
+    """A variable's values as its file holds them."""
+
+    values: Array
+    dtype: np.dtype
+    wrap: int  # what turns a negative number into its unsigned meaning, or 0
+    slack: Any = 0  # the rounding of floats that were unpacked and packed again
+
+    def stored(self, attribute: Any) -> Array:
+        """Return an attribute as the variable holds it: rounded to its precision, or unsigned."""
+        numbers = np.ravel(attribute)
+        if self.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                return numbers.astype(self.dtype)
+        return np.where(numbers < 0, numbers + float(self.wrap), numbers) if self.wrap else numbers
+
+    def beyond(self, limit: Any, is_upper: bool) -> BoolArray:
+        own = self.stored(limit)[0]
+        return self.values > own + self.slack if is_upper else self.values < own - self.slack
+
+    def among(self, marks: Any) -> BoolArray:
+        found = np.zeros(self.values.shape, dtype=bool)
+        for mark in self.stored(marks):
+            found |= (self.values >= mark - self.slack) & (self.values <= mark + self.slack)
+        return found
 
 
-def _is_prefilled(array: "DataArray") -> bool:
-    """Say whether a variable's cells began as fill values. Bytes may use their whole range."""
-    with (
-        contextlib.suppress(OSError, LookupError),
-        import_geo("netCDF4").Dataset(array.encoding["source"]) as file,
-    ):
-        return file[str(array.name)].get_fill_value() is not None
-    return True
-
-
-def _outside(
-    raw: Array, values: Array, says: Mapping[str, Any], dtype: np.dtype, wrap: int
-) -> BoolArray:
+def _outside(raw: _Raw, values: Array, says: Mapping[str, Any]) -> BoolArray:
     """Say where values are beyond the valid range."""
     limits = [says.get("valid_min"), says.get("valid_max")]
     limits = list(says["valid_range"]) if np.size(says.get("valid_range", ())) == 2 else limits
-    outside = np.zeros(raw.shape, dtype=bool)
-    for limit, is_beyond in zip(limits, (np.less, np.greater), strict=True):
-        if limit is None:
-            continue
+    outside, is_scaled = np.zeros(values.shape, dtype=bool), bool(set(_PACKING[:2]) & set(says))
+    for limit, is_upper in zip(limits, (False, True), strict=True):
         # Floats on packed integers are in the unpacked unit, as NCEP writes them.
-        if dtype.kind in "iu" and np.asarray(limit).dtype.kind == "f":
-            outside |= is_beyond(values if set(_PACKING[:2]) & set(says) else raw, limit)
-        else:
-            outside |= is_beyond(raw, _stored(limit, dtype, wrap)[0])
+        if is_scaled and raw.dtype.kind in "iu" and np.asarray(limit).dtype.kind == "f":
+            outside |= values > limit if is_upper else values < limit
+        elif limit is not None:
+            outside |= raw.beyond(limit, is_upper)
     return outside
 
 
 def unpacked(array: "DataArray") -> "DataArray":
     """Return an array with its scale and offset applied, and nothing marked as missing."""
     says = {k: v for k, v in as_numbers(array.attrs).items() if k in _PACKING}
-    whole = import_geo().Dataset({"": (array.dims, array.values, says)})
-    return import_geo().DataArray(import_geo().decode_cf(whole)[""].variable)
+    if array.dtype == float:  # xarray would give the values the precision of the scale
+        says = {key: np.float64(says[key]) for key in _PACKING[:2] if key in says}
+    xarray = import_geo()
+    with checks.ignoring():  # of an `_Unsigned` on a type that has no sign to lose
+        own = xarray.decode_cf(xarray.Dataset({"": (array.dims, array.values, says)}))[""]
+        return xarray.DataArray(own.variable.load())
 
 
 def decoded(array: "DataArray") -> "DataArray":
@@ -100,32 +108,31 @@ def decoded(array: "DataArray") -> "DataArray":
     is_packed = bool({*_PACKING, *_MARKS} & set(attributes))
     is_stored = is_packed or "dtype" in array.encoding
     says = {**as_numbers(array.encoding), **attributes}
-    raw = values = array.values
+    values = array.values
     dtype = array.dtype if is_packed else np.dtype(says.get("dtype", array.dtype))
     is_unsigned = dtype.kind == "i" and str(says.get("_Unsigned")).lower() == "true"
-    wrap = 256**dtype.itemsize * is_unsigned
+    raw = _Raw(values, dtype, 256**dtype.itemsize * is_unsigned)
     if is_packed:
-        raw = raw.astype(f"u{dtype.itemsize}") if wrap else raw
-        with checks.ignoring():  # of an `_Unsigned` that says nothing
-            values = unpacked(array).values
-    elif set(_PACKING[:2]) & set(says):
-        raw = (values.astype(float) - says.get("add_offset", 0)) / says.get("scale_factor", 1)
-        raw = np.rint(raw) if dtype.kind in "iu" else raw
-    absent = _outside(raw, values, says, dtype, wrap)
+        raw = raw._replace(values=values.astype(f"u{dtype.itemsize}")) if is_unsigned else raw
+        values = unpacked(array).values
+    elif set(_PACKING[:2]) & set(says) and values.dtype.kind == "f":
+        offset, scale = float(says.get("add_offset", 0)), float(says.get("scale_factor", 1))
+        again = (values.astype(float) - offset) / scale
+        slack = 4 * float(np.finfo(values.dtype).eps) * (np.abs(again) + abs(offset / scale))
+        raw = (
+            _Raw(again, dtype, 0, slack)
+            if dtype.kind == "f"
+            else raw._replace(values=np.rint(again))
+        )
+    absent = _outside(raw, values, says)
     if absent.any() and not is_stored:  # arithmetic keeps the attributes, which may now be stale
         checks.warn(
             f"{np.count_nonzero(absent)} values lie outside the valid range of the array's "
             "attributes, and are kept; hide them with where, or drop those attributes"
         )
         absent[:] = False
-    marks = [_stored(says[key], dtype, wrap) for key in _MARKS if says.get(key) is not None]
-    unwritten = np.zeros((), dtype=bool)
     if says.get("_FillValue") is None and (is_stored or dtype.kind == "f"):
-        fill = default_fill(dtype)
-        # Packing again does not give a float back to the bit.
-        unwritten = np.abs(raw / fill - 1) < 1e-6 if dtype.kind == "f" else raw == fill
-    if unwritten.any() and (dtype.itemsize > 1 or _is_prefilled(array)):
-        absent |= unwritten
-    for mark in np.concatenate(marks) if marks else ():
-        absent |= raw == mark
+        says["_FillValue"] = default_fill(dtype)
+    for key in (key for key in _MARKS if says.get(key) is not None):
+        absent |= raw.among(says[key])
     return array.copy(data=np.where(absent, np.nan, values) if absent.any() else values)

@@ -27,9 +27,10 @@ class Regridding(NamedTuple):
 
     # A map fits a band-limit if what lies above has less than this share of its variance.
     fits: float = 1e-6
-    # Ringing is far if it passes the map's range by this share of its own: a step gives 0.08, and
-    # the chance peaks of a Gaussian field less than 0.04.
+    # Ringing is far if it passes the map's range by this share of its own, where a step gives 0.08,
     overshoot: float = 0.05
+    # and leaves it in this share of the pixels, which the chance peaks of a Gaussian field do not.
+    share: float = 0.01
     # Beside a bright feature, less will do if it is more than the spread of the middle half of the
     # pixels; but not less than this.
     least_overshoot: float = 1e-3
@@ -78,6 +79,16 @@ def _without_holes(
     weights, mean = evaluate(flm, 0, True), 0 if signal.spin else signal.flm[0] / flm[0]
     mean = mean.real if signal.reality else mean
     return mean + (values - mean * weights) / np.maximum(weights, REGRIDDING.least_weight)
+
+
+def _resolved(signal: Parts, threads: int) -> Parts:
+    """Return a signal with holes at its grid's own L, below which their edges would be smeared."""
+    origin = signal.origin
+    grid, L = origin.grid, harmonics.band_limit(signal.flm)
+    if grid is None or origin.flm is None or not origin.is_partial or grid.default_L <= L:
+        return signal
+    pixels = signal.pixels(grid, threads)
+    return analysed(grid, pixels, None, signal.spin, origin.metadata, threads, warn=False)
 
 
 def _harmonic(signal: Parts, grid: HarmonicGrid, matrix: RealArray | None, threads: int) -> Moved:
@@ -158,7 +169,9 @@ def _ringing(signal: Parts, values: Array, grid: HarmonicGrid | None, threads: i
     if overshoot <= REGRIDDING.least_overshoot * span + 1e-9 * max(high, -low):
         return None
     quartiles = np.percentile(before[:: 1 + 2 * (before.size // 200_000)], [25, 75])
-    if overshoot <= min(REGRIDDING.overshoot * span, quartiles[1] - quartiles[0]):
+    beyond = np.count_nonzero((after < low) | (after > high)) / after.size
+    is_wide = overshoot > REGRIDDING.overshoot * span and beyond > REGRIDDING.share
+    if not is_wide and overshoot <= quartiles[1] - quartiles[0]:
         return None
     if lost_share(signal, grid, threads) <= REGRIDDING.fits:
         return None
@@ -189,8 +202,8 @@ def moved(
             )
     rest = [at for at in range(len(signals)) if at not in made]
     for at in rest if method != "average" else ():
-        made[at] = _harmonic(signals[at], grid, matrices[at], threads)
-        if not method and (why := _ringing(signals[at], made[at].pixels, grid, threads)):
+        made[at] = _harmonic(own := _resolved(signals[at], threads), grid, matrices[at], threads)
+        if not method and (why := _ringing(own, made[at].pixels, grid, threads)):
             checks.warn(
                 f"{why}, so it is averaged by area; choose with method or regrid (--regrid)"
             )
@@ -261,7 +274,7 @@ def values_at(signal: Parts, theta: RealArray, phi: RealArray, threads: int) -> 
                 )
         return q_plus_iu(out, spin) + (mean.real if reality else mean)
 
-    values = _without_holes(signal, evaluate, threads)
+    values = _without_holes(signal := _resolved(signal, threads), evaluate, threads)
     values[signal.origin.hidden(*places.T)] = np.nan if signal.reality else complex(np.nan, np.nan)
     if why := _ringing(signal, values, None, threads):
         checks.warn(f"{why}; for the nearest pixels' own values, use grid.locate")

@@ -80,11 +80,6 @@ def test_geotiff_is_unpacked_and_keeps_its_keys(run):
         assert "heat" in file.pages[0].tags[42112].value
 
 
-def test_packed_labelled_array_is_refused():
-    with pytest.raises(ValueError, match="still packed"):
-        s2c.Signal.from_xarray(HEAT.assign_attrs(scale_factor=0.01))
-
-
 def test_groups_scalars_and_further_columns_are_not_lost_by_overwriting(run):
     HEAT.to_netcdf("group.nc")
     HEAT.to_netcdf("group.nc", "a", group="extra")

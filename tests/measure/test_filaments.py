@@ -145,7 +145,7 @@ def test_bad_requests_are_refused():
         ({"width": 0.01}, "give from"),
         ({"polarity": "both"}, "bright, dark"),
         ({"threshold": 1}, "greater than 2"),
-        ({"family": "axisymmetric"}, "N"),
+        ({"family": "axisymmetric"}, "^family 'axisymmetric' cannot tell the direction"),
     ]:
         with pytest.raises(ValueError, match=message):
             s2c.filaments(sky, **options)

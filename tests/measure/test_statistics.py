@@ -261,9 +261,21 @@ def test_blocks_have_the_coverage_of_the_coefficients():
     assert np.array_equal(np.concatenate(blocks), s2c.analysis(signal).coverage(4))
 
 
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_signals_in_other_frames_and_at_other_band_limits_are_brought_together(is_masked):
+    alm = random_signal(32).to_alm()
+    turned = hp.alm2map(hp.Rotator(coord="GC").rotate_alm(alm), 32)
+    first = s2c.Signal.from_healpix(hp.alm2map(alm, 16), frame="G")
+    other = s2c.Signal.from_healpix(turned, frame="C")
+    other = other.masked(other.grid.angles()[0] < 2.6) if is_masked else other
+    with pytest.warns(UserWarning, match="compared at L=32; .* from frame C into G"):
+        table = s2c.statistics(first, other, simulations=0)
+    assert table["correlation"][-2] > 0.995
+    assert (table.meta["L"], table.meta["frame"]) == (32, "galactic")
+    assert "rotated" in table.meta["note"]
+
+
 def test_bad_input_is_refused():
-    with pytest.raises(ValueError, match="read both with L=16"):
-        quick(sky(), s2c.example_sky(8))
     with pytest.raises(ValueError, match="no observed pixel in common"):
         quick(sky().masked(THETA < 1), sky().masked(THETA > 2))
     with pytest.raises(TypeError, match="expected a Signal"):
@@ -300,7 +312,7 @@ def test_command_refuses_before_any_work(run):
         (["g.fits", "c.fits", "-o", "c.fits", "--overwrite"], "is the input"),
         (["g.fits", "--other-spin", 2], "name it after IN"),
         (["g.fits", "g.fits", "--other-u-file", "g.fits", "--polcconv", "IAU"], "for IN alone"),
-        (["g.fits", "c.fits"], "frames G and C"),
+        (["g.fits", "c.fits", "--other-frame", "mars"], "frames mars and G"),
     ]:
         assert message in run("statistics", *words, code=1).output
 

@@ -162,7 +162,7 @@ def test_labels_of_a_zoom_name_the_coordinates_at_their_places(centre, east):
     ("options", "message"),
     [
         ({"frame": "G"}, "frame is unknown"),
-        ({"frame": "galactic"}, "choose from G, C, E"),
+        ({"frame": "supergalactic"}, "choose from G, C, E"),
         ({"centre": (120, 30), "size": 1}, "off the sphere; a plain number is in radians"),
         ({"centre": (0, 0), "size": 20}, "at most 180°"),
         ({"centre": (0, 0), "size": 1 * deg**2}, "in radians or as a Quantity"),

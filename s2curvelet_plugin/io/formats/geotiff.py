@@ -131,7 +131,9 @@ def kept_tags(tag: Callable[[int], Any]) -> list[list[Any]]:
 def _note(old: str, units: Sequence[str | None], frame: str | None) -> str:
     """Return GDAL's metadata: the units and the frame, and those old items that are still true."""
     item = '<Item name="UNITTYPE" sample="{}" role="unittype">{}</Item>'
-    items = [item.format(at, html.escape(unit)) for at, unit in enumerate(units) if unit]
+    items = [
+        item.format(at, html.escape(html.escape(unit))) for at, unit in enumerate(units) if unit
+    ]
     items += [f'<Item name="S2CFRAME">{html.escape(frame)}</Item>'] if frame else []
     has_all = all(int(band) < len(units) for band in re.findall(r'sample="(\d+)"', old))
     for match in _ITEM.finditer(old):

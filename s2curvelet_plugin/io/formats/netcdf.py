@@ -175,10 +175,11 @@ def _groups(file: InputFile) -> list[str]:
 def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"], Metadata]:
     """Return the one or two variables asked for, still packed, and what the file says besides."""
     dataset, spin = file.opened(_opened), options.get("spin", 0)
+    bounds = {str(each.attrs.get("bounds")) for each in dataset.variables.values()}
     described = {
         str(name): _described(dataset, str(name), options.get("nest"))
         for name, each in dataset.data_vars.items()
-        if each.dtype.kind in "biuf" and not cf_grids.is_placing(name, each)
+        if each.dtype.kind in "biuf" and name not in bounds and not cf_grids.is_placing(name, each)
     }
     if not (names := [name for name, each in described.items() if cf_grids.sphere_dims(each)]):
         if groups := _groups(file):
@@ -186,9 +187,7 @@ def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"]
                 f"it has no map but in the groups {', '.join(groups)}; open one with "
                 "xarray.open_dataset(path, group=...), and use Signal.from_xarray"
             )
-        bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
-        likely = [each for name, each in described.items() if name not in bounds]
-        why = likely and cf_grids.why_no_map(max(likely, key=lambda each: each.size))
+        why = described and cf_grids.why_no_map(max(described.values(), key=lambda each: each.size))
         raise ValueError(f"none of its variables is a map{f': {why}' if why else ''}")
     pair, own_spin = _components(dataset, names)
     usual = pair if abs(spin) == own_spin else ()

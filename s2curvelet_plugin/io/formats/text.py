@@ -30,11 +30,8 @@ _STATED = {
     "": r"ortho-?normal|\b(un|non|not)[- ]?(normali[sz]ed|schmidt)"
     r"|normali[sz]ation\s*[:=]\s*(?!schmidt|semi|quasi|fully|4)\w+",
 }
-_MAGNETIC = re.compile(
-    r"\b([di]grf|[we]mm)(?![a-z])|gauss coef|magnetic|geomag|nanotesla|\b(?-i:nT)\b"
-    r"|\bg(_?[nl]m)?\W+h(_?[nl]m)?\b",
-    re.IGNORECASE,
-)
+_GAUSS = re.compile(r"(?i)\b([di]grf|[we]mm)(?![a-z])|gauss coef|\bg(_?[nl]m)?\W+h(_?[nl]m)?\b")
+_MAGNETIC = re.compile(r"(?i:magnetic|geomag|nanotesla|\.cof\b)|\bnT\b")
 _ROLES = {
     "l": r"l|n|el+|deg(ree)?",
     "m": r"m|ord(er)?",
@@ -185,7 +182,13 @@ def _normalisation(title: str, name: Path, assumed: list[str]) -> str:
         )
     if said:
         return next(iter(said))
-    if _MAGNETIC.search(title) or ".cof" in name.name.lower():
+    is_gauss, hint = _GAUSS.search(title), _MAGNETIC.search(f"{title} {name.name}")
+    if is_gauss or hint:
+        if hint and not is_gauss:
+            checks.warn(
+                f"by the word {hint[0]!r}, {name} is taken for Gauss coefficients, which are "
+                "Schmidt-normalised; settle it with normalisation (--normalisation)"
+            )
         assumed.append("they are Gauss coefficients, and so Schmidt-normalised (normalisation)")
         return "schmidt"
     assumed.append("the harmonics are 4pi-normalised (normalisation)")

@@ -111,7 +111,7 @@ SPECTRA = [
     "ell,C_ell\n2,4\n3,2.5\n4,1.25\n",
     "Noise of 2020\n\nL;Cl\n2;4\n\n3;2,5\n4;1,25\n;\n",
     ",C_l,ELL\n0,4,2\n1,2.5,3\n2,1.25,4\n",
-    "EE,l,TT,note\n9,2,4,good\n9,3,2.5,fair\n9,4,1.25,poor\n",
+    "Cl_EE,l,Cl_TT,note\n9,2,4,good\n9,3,2.5,fair\n9,4,1.25,poor\n",
     "0\n0\n4\n2.5\n1.25\n",
 ]
 

@@ -53,9 +53,9 @@ def test_other_conventions_are_options_and_are_written_back():
     schmidt = (
         "# Schmidt semi-normalised\n0 0 0.5\n1 0 0.15\n1 1 0.1 0.2\n2 1 0.05773502691896258 0\n"
     )
-    with pytest.raises(ValueError, match="'Schmidt'.*normalisation"):
-        read(schmidt)
-    s2c.write("out.txt", signal := read(schmidt, normalisation="schmidt"))
+    with pytest.raises(ValueError, match="'orthonormal'.*normalisation"):
+        read(f"# orthonormal\n{schmidt}")
+    s2c.write("out.txt", signal := read(schmidt))
     assert misread(signal) < 1e-15
     assert misread(s2c.read("out.txt")) < 1e-15
     assert error(np.loadtxt("out.txt")[2], [1, 1, 0.1, 0.2]) < 1e-16
