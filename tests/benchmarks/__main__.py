@@ -17,6 +17,7 @@ BENCHMARKS = [
     "healpix.round_trip",
     "healpix.fit",
     "healpix.files",
+    "conversion.against_healpy",
     "compact.accuracy",
     "compact.speed",
     "scale.tuning",

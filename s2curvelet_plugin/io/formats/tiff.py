@@ -33,6 +33,8 @@ def _absent(stored: Array, no_data: float | None, masks: list[Array]) -> BoolArr
     absent = np.zeros(stored.shape, dtype=bool)
     for mask in masks:
         absent |= mask == 0
+    if no_data is not None and stored.dtype == np.float32 and 3.39e38 < abs(no_data) < np.inf:
+        return absent | (stored * np.sign(no_data) > 3.39e38)  # the end of the type, in few digits
     with np.errstate(over="ignore"):
         return absent if no_data is None else absent | (stored == no_data)
 

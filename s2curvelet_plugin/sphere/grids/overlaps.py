@@ -17,7 +17,7 @@ from .rings import HarmonicGrid
 _CHUNK = 1 << 19
 # Edges that are closer than this share of a turn are one edge, rounded in two ways.
 _SLIVER = 1e-14
-# Where slanting edges cross others, three lines to a slab put each overlap within 3% of a pixel.
+# Where slanting edges cross others, three lines to a slab put each overlap within 5% of a pixel.
 _LINES = 3
 # A grid with this many times the rings of the other is fine enough to sample it.
 _MUCH_FINER = 4
@@ -67,10 +67,12 @@ def scanned(source: HarmonicGrid, target: HarmonicGrid) -> Chunks:
     linear in √u. So one line in the middle of each slab gives its area. HEALPix is in RING order.
     """
     one, two = _lattice(source), _lattice(target)
-    cuts = np.union1d(one.cuts, two.cuts)
     low, high = sorted((one.nside, two.nside))
+    if low and high % low == 0:  # the finer pixels are the cells
+        return _of_pixels(Healpix(high), source, target, None, None)
+    cuts = np.union1d(one.cuts, two.cuts)
     fewer, more = sorted((len(one.cuts), len(two.cuts)))
-    if high and not (low and high % low == 0) and more < _MUCH_FINER * fewer:
+    if high and more < _MUCH_FINER * fewer:
         cuts = np.interp(np.arange(_LINES * (len(cuts) - 1) + 1) / _LINES, range(len(cuts)), cuts)
     depths, roots = (cuts[1:] + cuts[:-1]) / 2, np.sqrt(np.minimum(cuts, 2 - cuts))
     polar = ((roots[1:] + roots[:-1]) / 2) ** 2
@@ -151,6 +153,28 @@ def located(grid: HarmonicGrid, theta: RealArray, phi: RealArray) -> IntArray:
     return pixels if grid.whole is grid else np.where(grid.covers(theta), pixels, -1)
 
 
+def _of_pixels(
+    fine: Healpix,
+    source: HarmonicGrid,
+    target: HarmonicGrid,
+    back: RealArray | None,
+    forth: RealArray | None,
+) -> Chunks:
+    """Return pixels as cells, given the rotations from their frame into those of the two grids."""
+
+    def cells(at: int) -> Cells:
+        theta, phi = fine.angles_of(slice(at, at + _CHUNK))
+        old, new = (
+            np.arange(at, at + len(phi))
+            if grid == fine and turn is None
+            else located(grid, *frames.turned(turn, theta, phi))
+            for grid, turn in ((source, back), (target, forth))
+        )
+        return Cells(old, new, np.full(len(old), fine.pixel_areas()))
+
+    return [partial(cells, at) for at in range(0, fine.shape[0], _CHUNK)]
+
+
 def sampled(source: HarmonicGrid, target: HarmonicGrid, rotation: RealArray | None) -> Chunks:
     """Take the pixels of a finer HEALPix grid as cells, where two grids share no lines."""
     sizes = [math.sqrt(math.prod(each.whole.shape) / 12) for each in (source, target)]
@@ -160,12 +184,6 @@ def sampled(source: HarmonicGrid, target: HarmonicGrid, rotation: RealArray | No
     back = rotation.T if rotation is not None and sizes[1] > sizes[0] else None
     forth = rotation if back is None else None
 
-    def cells(at: int) -> Cells:
-        theta, phi = fine.angles_of(slice(at, at + _CHUNK))
-        old = located(source, *frames.turned(back, theta, phi))
-        new = located(target, *frames.turned(forth, theta, phi))
-        return Cells(old, new, np.full(len(old), fine.pixel_areas()))
-
     def rim() -> Cells:
         """Give the pixels of a light probe that are nearest to no position their own cells."""
         old = np.flatnonzero(source.areas() > 0)
@@ -174,5 +192,4 @@ def sampled(source: HarmonicGrid, target: HarmonicGrid, rotation: RealArray | No
         own = source.locate(theta, phi) != old
         return Cells(old[own], new[own], source.areas().flat[old[own]])
 
-    chunks: Chunks = [partial(cells, at) for at in range(0, fine.shape[0], _CHUNK)]
-    return chunks + [rim] * (source.kind == "angular")
+    return _of_pixels(fine, source, target, back, forth) + [rim] * (source.kind == "angular")
