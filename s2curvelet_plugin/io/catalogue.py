@@ -121,6 +121,10 @@ def checked(content: Content, name: str, options: ReadOptions) -> Content:
     metadata = stated(replace(content.metadata, format=name), options.get("frame"), None)
     if isinstance(spin := metadata.header.get("S2CSPIN"), int):
         metadata = replace(metadata, component_spin=spin)
+        if wanted_spin and abs(wanted_spin) != abs(spin) and "field" not in options:
+            checks.warn(
+                f"the file says that its pair has spin {spin}, and it is read at {wanted_spin}"
+            )
     if isinstance(offset := metadata.header.get("S2CLOG"), int | float):
         metadata = replace(metadata, log=Logarithm(offset, metadata.header.get("S2CLOGU")))
     return replace(content, values=np.require(values, requirements=["C", "W"]), metadata=metadata)

@@ -214,6 +214,15 @@ class Format:
     """`write_stack(path, stack)` writes all the maps, and their positions, to a temporary path."""
 
 
+def refuse_frames(output: Output, format_name: str) -> None:
+    """Refuse layers in different frames, for a format that states one for all."""
+    if len(frames := sorted({each.metadata.frame or "" for each in output.each()} - {""})) > 1:
+        raise ValueError(
+            f"the signals are in the frames {' and '.join(frames)}, and format {format_name} "
+            "states one; bring them into one with frame, or write a file for each"
+        )
+
+
 def refuse_others(options: Mapping[str, object], format_name: str, taken: Collection[str]) -> None:
     """Refuse an option that a format would silently ignore."""
     others = {*flags_of(FileOptions), *flags_of(GridOptions)} - {*taken, "spin", "like"}

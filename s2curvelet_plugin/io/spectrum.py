@@ -20,24 +20,16 @@ from .reading import PARSE_ERRORS
 
 _DEGREE = re.compile(r"l|el+|ells?|multipoles?|degree|n")
 _INDEX = re.compile(r"|index|id|unnamed.*")
-_D_ELL = re.compile(r"d[_ ]?(l|el+)(?![a-z]).*|d_?[teb]{2}")
-_D_TITLE = re.compile(r"l ?\( ?l ?\+ ?1 ?\).*2 ?\*? ?pi|\bd_?(l|ell)\b", re.IGNORECASE)
+_D_ELL = re.compile(r"(.*[^a-z]|[teb]{2})?d[_ ]?(l|el+)([teb]{2})?(?![a-z]).*|d(_?[teb]{2})?")
+_C_ELL = re.compile(r"([teb]{2}_?)?[cb]_?(l|el+)?_?([tebp]{2})?")
+_ERROR = re.compile(r".*(err|sig|std|var|delta|uncert).*|[-+]?d[cd]_?(l|el+).*")
 _C_TITLE = re.compile(r"\bc_?(l|ell)\b|beam|window|transfer", re.IGNORECASE)
 # As CAMB heads its files, and Planck its theory: a capital L, and some of these.
 _D_HEADING = re.compile(r"(?m)^[#\s]*L(\W+TT)(\W+(EE|BB|TE|PP|TP|EP)){2,}\W*$")
 # healpy's order, and HEALPix's names for it.
 _USUAL = ("TT", "EE", "BB", "TE", "EB", "TB")
 _ALIASES = {"temperature": "tt", "gradient": "ee", "curl": "bb", "g-t": "te"}
-_ALIASES |= {
-    "g-c": "eb",
-    "c-g": "eb",
-    "c-t": "tb",
-    "t-c": "tb",
-    "t-g": "te",
-    "et": "te",
-    "be": "eb",
-    "bt": "tb",
-}
+_ALIASES |= {"c-g": "eb", "c-t": "tb", "et": "te", "be": "eb", "bt": "tb"}
 _ALIASES |= {letter: 2 * letter for letter in "teb"}
 
 
@@ -84,6 +76,12 @@ def _cell(text: str) -> float:
         return math.nan
 
 
+def _plain(heading: str) -> str:
+    """Return a heading without LaTeX and Greek."""
+    spelt = heading.replace("ℓ", "l").replace("π", "pi").replace("²", "^2")
+    return re.sub(r"\\(math[a-z]+|rm|text)|[\\{}$]", "", spelt)
+
+
 def _from_text(file: InputFile) -> _Table:
     """Read the rows, with NaN for cells that are no numbers: a column of remarks does no harm."""
     title, rows, lines, separator = list[str](), list[list[float]](), [], ""
@@ -102,7 +100,7 @@ def _from_text(file: InputFile) -> _Table:
                     f"line {number}, {line[:60]!r}, has not as many cells as the first row"
                 )
         elif not rows:
-            title.append(line)
+            title.append(_plain(line))
     if not rows:
         raise ValueError("it has no numbers")
     named = (tables.headings(title[: i + 1], len(rows[0])) for i in reversed(range(len(title))))
@@ -152,14 +150,17 @@ def _spectrum(
         named = [(name, column) for name, column in named if not _DEGREE.fullmatch(name)]
     if not named or _DEGREE.fullmatch(named[0][0]):
         raise ValueError("it lists degrees, and no values")
-    bare = (re.sub(r"^[cdb]_?(l|el+)?_?(?=[tebp]{2}$)", "", name) for name, _ in named)
+    bare = (
+        re.sub(r"^[cdb]_?(l|el+)?_?(?=[tebp]{2}$)|(?<=^[tebp]{2})_?[cd]_?(l|el+)$", "", name)
+        for name, _ in named
+    )
     labels = [_ALIASES.get(name, name) for name in bare]
     chosen = [pick(_ALIASES.get(str(f).lower(), f), labels, "spectrum") for f in choose(labels)]
     spectra = [np.pad(whole(named[at][1]), (start, 0)) for at in chosen]
     scaled = [_is_scaled(table, named[at][0], path) for at in chosen]
     if any(scaled):
         if any(
-            "p" in labels[at] or "phi" in labels[at]
+            re.fullmatch("[tebp]?p|p[teb]|.*phi.*", labels[at])
             for at in chosen
             if not _D_ELL.fullmatch(named[at][0])
         ):
@@ -176,9 +177,14 @@ def _spectrum(
 
 def _is_scaled(table: _Table, name: str, path: PathLike) -> bool:
     """Say whether a column is D_ℓ: by its name, its title, or the heading of CAMB and Planck."""
-    if _D_ELL.fullmatch(name) or re.match(r"c_?(l|el+|[teb]{2})|b_?(l|el+)", name):
+    if _D_ELL.fullmatch(name) or _C_ELL.fullmatch(name):
         return bool(_D_ELL.fullmatch(name))
-    if _D_TITLE.search(table.title) or _D_HEADING.search(table.title):
+    formula = re.sub(r"[\s*]", "", re.sub("el+", "l", table.title.lower()))
+    if re.search(r"l\(l\+1\).*/\(?2pi", formula) or _D_HEADING.search(table.title):
+        return True
+    if scaled := re.search(r"l\(l\+1\)|(?<![a-z])l\^?2c|l\^2", formula):
+        raise ValueError(f"its title scales it by {scaled[0]}, and not as D_l is; make it C_l")
+    if re.search(r"(?i)\bd_?(l|ell)\b", table.title):
         return True
     if (
         table.lines
@@ -191,6 +197,12 @@ def _is_scaled(table: _Table, name: str, path: PathLike) -> bool:
             "to settle it, name the columns as Cl_TT or Dl_TT"
         )
     return False
+
+
+def _first(labels: list[str]) -> int:
+    """Return the place of TT, else of the first column that is no error bar."""
+    others = (at for at, name in enumerate(labels) if not _ERROR.fullmatch(name))
+    return labels.index("tt") if "tt" in labels else next(others, 0)
 
 
 def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
@@ -213,7 +225,7 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
     >>> s2c.read_spectrum("noise.txt").tolist()
     [0.0, 0.0, 0.5, 0.25]
     """
-    return _read(path, lambda labels: [("tt" if "tt" in labels else 0) if field is None else field])
+    return _read(path, lambda labels: [_first(labels) if field is None else field])
 
 
 def spectrum_for(path: PathLike, spin: int) -> RealArray:
@@ -226,7 +238,7 @@ def spectrum_for(path: PathLike, spin: int) -> RealArray:
             raise ValueError(
                 f"it has {', '.join(labels).upper()}, and no {'EE or BB' if spin else 'TT'}"
             )
-        return [0]
+        return [_first(labels)]
 
     return _read(path, choose)
 

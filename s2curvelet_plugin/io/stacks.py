@@ -12,7 +12,7 @@ from .._support.checks import PathLike, Paths
 from ..options import ReadOptions, WriteOptions
 from ..sphere import labelled
 from ..sphere.signal import Signal
-from . import places, reading, writing
+from . import outputs, places, reading, writing
 from .catalogue import checked, formats_of_suffix, recognised
 from .contract import Content, Format, Stack
 
@@ -79,7 +79,7 @@ def stack_format(path: PathLike, axis: str | None, first: Signal, options: Write
     """Return the format in which a stack is to be written, or refuse the path."""
     if (axis or first.metadata.details.get("shells")) == "columns" and "format" not in options:
         options = options | {"format": formats_of_suffix(Path(path))[0].name}  # which has tables
-    form = writing.choose_format(Path(path), first, options)
+    form = outputs.choose_format(Path(path), first, options)
     if form.write_stack is None:
         raise ValueError(
             f"{path} cannot hold several shells; write .nc or .fits, or a list of files"
@@ -106,8 +106,8 @@ def write_stack(path: Paths, stack: Stack[Any], overwrite: bool, options: WriteO
     came = signals[0].metadata.only_from(form.name).details.get("shells", "files")
     axis = stack.axis or (str(stack.kind) if came == "files" else came)
     # Together, so that all are regridded in one way.
-    whole = writing.output_of(form, {str(i): each for i, each in enumerate(signals)}, options)
+    whole = outputs.output_of(form, {str(i): each for i, each in enumerate(signals)}, options)
     maps = [replace(each, layers={"": each.only_layer("")}) for each in whole.each()]
     with writing.packed_if_named_so(Path(path), overwrite) as temporary:
         cast(Any, form.write_stack)(temporary, replace(stack, axis=axis, maps=maps))
-    writing.warn_of_losses(form, maps[0], signals)
+    outputs.warn_of_losses(form, maps[0], signals)

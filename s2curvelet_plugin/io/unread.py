@@ -10,6 +10,7 @@ _BY_START = {
     rb"(?s)<\?xml.*pds\.nasa\.gov": f"a PDS label; {_GDAL}",
     rb"LBLSIZE=|Object *= *IsisCube": f"a VICAR or ISIS raster; {_GDAL}",
     rb"(?i)\s*ncols\s|DS[ABR][AB]|ENVI\s": f"a grid of ESRI, Surfer or ENVI; {_GDAL}",
+    rb'\s*(\{\s*"\d+"\s*:\s*\[|s?\d+/\d*[-\s,])': "a MOC as text; save it as FITS, as mocpy does",
     rb"GRIB": "GRIB; make NetCDF of it with: cdo -f nc copy IN out.nc",
     rb"\x0e\x03\x13\x01": "HDF4; make NetCDF of it with: h4tonccf IN out.nc",
     rb"PK\x03\x04": "a zip archive, or NumPy's .npz; take the map out of it first",

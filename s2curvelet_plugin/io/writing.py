@@ -1,85 +1,35 @@
-"""`write` and `write_maps`: choosing a format and a grid, and writing atomically."""
+"""`write` and `write_maps`: files that appear whole or not at all."""
 
 import contextlib
 import gzip
-import logging
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import checks, reporting
 from .._support.arrays import Array
-from .._support.checks import PathLike, Paths, check_output, thread_count
+from .._support.checks import PathLike, Paths, check_output
 from .._support.files import atomic_write
-from ..options import GridOptions, WriteOptions, split, takes
-from ..sphere import frames, harmonics, per_pixel, regridding
-from ..sphere.analysis import Parts
+from ..options import WriteOptions, takes
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.mw import McEwenWiaux
-from ..sphere.grids.rings import HarmonicGrid, require_grid
 from ..sphere.masks import Pixels, resample
 from ..sphere.metadata import Metadata, is_globe, remembering
-from ..sphere.missing import Missing
 from ..sphere.origin import Origin
-from ..sphere.signal import Signal, grid_of, parts_of, signal_on
-from .catalogue import formats_of_suffix, get_format
-from .contract import Format, Output, refuse_others
+from ..sphere.signal import Signal, grid_of
+from .contract import Format, Output
+from .outputs import choose_format, grid_for, maps_format, output_of, warn_of_losses
 from .reading import one_or_two
 from .stokes import separate
 
 # gzip's own default: level 9 takes several times as long, and gains nothing on floats.
 _GZIP_LEVEL = 6
-# Detail that a format drops is warned of from this share of the variance: a tenth of the rms.
-_NOTICED = 0.01
-
-_log = logging.getLogger(__name__)
-
-
-def choose_format(path: Path, signal: Signal, options: WriteOptions) -> Format:
-    """Return the format named, or that of the suffix which takes the options and is closest."""
-    target, metadata, grid = split(options, GridOptions)[0], signal.metadata, signal.grid
-
-    def closeness(form: Format) -> tuple[bool, ...]:
-        is_source = form.name == metadata.format and (form.survives_regridding or not target)
-        is_preferred = grid is not None and form.preferred_for == grid.kind
-        return set(target) <= set(form.write_options), is_source, is_preferred
-
-    form = get_format(options.get("format") or max(formats_of_suffix(path), key=closeness).name)
-    refuse_others(target, form.name, form.write_options)
-    return form
-
-
-def warn_of_losses(form: Format, output: Output, signals: Iterable[Signal]) -> None:
-    """Name what the format cannot record."""
-    lost: dict[str, str] = {}
-    for each in output.each():
-        own = each.metadata
-        lost |= {f"the unit {own.unit}": "unit"} if own.unit else {}
-        lost |= {f"the frame {own.frame}": "frame"} if own.frame else {}
-        if own.log and "log" not in form.keeps:
-            _log.info("format %s does not record that the values are a logarithm", form.name)
-    if output.grid is None and any(each.sky_fraction < 1 for each in signals):
-        lost["the missing pixels, which count as zero"] = "missing"
-    if named := [text for text, kind in lost.items() if kind not in form.keeps]:
-        checks.warn(f"format {form.name} does not record {', nor '.join(named)}")
-
-
-def _without_log(output: Output) -> Output:
-    if not output.metadata.log or output.grid is None:
-        raise ValueError("undo_log needs a map that was read with log; leave it out")
-    sources = {}
-    for (name, values), each in zip(output.layers.items(), output.each(), strict=True):
-        sources[name] = each.spin, each.metadata
-        if taken := each.metadata.log:
-            present = ~Missing.find(values)
-            values[present] = np.exp(values[present]) - taken.offset
-            sources[name] = each.spin, replace(each.metadata, log=None, unit=taken.unit)
-    return replace(output, metadata=next(iter(sources.values()))[1], sources=sources)
 
 
 def _split_pair(output: Output, form: Format) -> list[Output]:
@@ -120,127 +70,18 @@ def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> N
             form.write(stack.enter_context(packed_if_named_so(path, overwrite)), each)
 
 
-def _grid_for(form: Format, signal: Signal, options: WriteOptions) -> HarmonicGrid | None:
-    """Return the grid that a format chooses for the signal as the options will leave it."""
-    flm, spin, reality, origin = parts_of(signal)
-    if (L := options.get("L")) is not None:
-        flm = harmonics.resize(flm, checks.integer("L", L, abs(spin) + 1, checks.MAX_L))
-    if (
-        origin.grid
-        and frames.rotation(signal.frame, frames.named(options.get("frame"))) is not None
-    ):
-        origin = Origin(origin.grid.whole, origin.metadata)
-    if form.grid is None:
-        return None
-    grid = form.grid(Signal(flm, spin, reality, origin), split(options, GridOptions)[0])
-    if L is not None and isinstance(grid, McEwenWiaux):
-        return McEwenWiaux(L, grid.sampling)
-    return None if grid is None else require_grid(grid)
-
-
-def _name_change(
-    form: Format, signal: Parts, grid: HarmonicGrid | None, is_harmonic: bool, threads: int
-) -> None:
-    """Say that a map leaves its grid, which the user has not asked for, and what that costs."""
-    own = signal.origin.grid
-    if own is None or (grid and signal.origin.has_pixels_of(grid)):
-        return
-    text = f"format {form.name} takes the map from its grid ({own}) to {grid or 'harmonics'}"
-    if is_harmonic and (lost := regridding.lost_share(signal, grid, threads)) > _NOTICED:
-        checks.warn(
-            f"{text}, without its finest detail, {lost:.0%} of its variance; {_keepers(own)} "
-            "keeps every pixel"
-        )
-    else:
-        _log.info("%s", text)
-
-
-def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> Output:
-    """Return what a format gets for some signals."""
-    L, frame, method = options.get("L"), options.get("frame"), options.get("regrid")
-    threads, grid = (
-        thread_count(options.get("threads")),
-        _grid_for(form, next(iter(given.values())), options),
-    )
-    if not form.columns and len({each.spin for each in given.values()}) > 1:
-        raise ValueError(
-            f"the signals differ in spin, and format {form.name} holds one; write FITS, or a file "
-            "for each"
-        )
-    if grid is None and method not in (None, "harmonic"):
-        raise ValueError(f"regrid={method!r} does not apply to format {form.name}; leave it out")
-    signals, sources, odd = [], {}, {each.spin for each in given.values()} - {0, 2, -2}
-    for name, each in given.items():
-        own = parts_of(each)
-        if per_pixel.applies(own) and (grid is None or (L is not None and each.missing is None)):
-            own = per_pixel.as_harmonics(own, L or each.L, threads)
-        elif L is not None:
-            own = (
-                regridding.cut(own, L, threads)
-                if grid
-                else own._replace(flm=harmonics.resize(own.flm, L))
-            )
-        metadata = (
-            own.origin.metadata
-            if frame is None
-            else regridding.in_frame(own.origin.metadata, frame)
-        )
-        if odd:  # so that its Q and U are not read as polarisation
-            metadata = metadata.with_entries({"S2CSPIN": min(odd)})
-        signals.append(own)
-        sources[name] = (
-            each.spin,
-            remembering(
-                metadata,
-                is_globe(metadata, each.grid) and not is_globe(Metadata(form.name), None),
-                grid,
-            ),
-        )
-    first = next(iter(sources.values()))
-    frame = frame and first[1].frame
-    if grid is None:
-        turns = (frames.rotation(each.origin.metadata.frame, frame) for each in signals)
-        values = [
-            regridding.turned(*each[:3], turn, threads)
-            for each, turn in zip(signals, turns, strict=True)
-        ]
-        is_harmonic = True
-    else:
-        maps = regridding.moved(signals, grid, frame, method or (L and "harmonic") or None, threads)
-        values, is_harmonic = [each.pixels for each in maps], maps[0].is_harmonic
-    if set(options) <= {"threads", "undo_log", "format"}:
-        _name_change(form, signals[0], grid, is_harmonic and "format" not in options, threads)
-    output = Output(dict(zip(given, values, strict=True)), grid, *first, sources)
-    return _without_log(output) if options.get("undo_log") else output
-
-
-def _holds(form: Format, grid: HarmonicGrid) -> HarmonicGrid | None:
-    """Return the grid on which a format writes the very pixels of another, if it can."""
-    with contextlib.suppress(ValueError):
-        own = form.write and form.grid and form.grid(signal_on(grid), {})
-        if own and Origin(grid).has_pixels_of(require_grid(own)):
-            return require_grid(own)
-    return None
-
-
-def _keepers(grid: HarmonicGrid) -> str:
-    """Name the files that keep a grid's pixels and their values."""
-    ways = {"healpix": ".fits", "mw": "format mw", "synoptic": "format synoptic", "netcdf": ".nc"}
-    ways |= {"exr": ".exr"}
-    return " or ".join(way for name, way in ways.items() if _holds(get_format(name), grid))
-
-
-def maps_format(
-    path: PathLike, grid: HarmonicGrid, name: str | None
-) -> tuple[Format, HarmonicGrid]:
-    """Return the format and the grid of `write_maps`, or refuse."""
-    forms = [get_format(name)] if name else formats_of_suffix(Path(path))
-    for form in forms:
-        if own := _holds(form, grid):
-            return form, own
-    raise ValueError(
-        f"format {forms[0].name} cannot hold maps on the grid {grid}; write {_keepers(grid)}"
-    )
+def rehearse(path: PathLike, signals: dict[str, Signal], options: WriteOptions) -> None:
+    """Refuse now what `write_whole` would refuse once signals like these have been worked on."""
+    form = choose_format(Path(path), first := next(iter(signals.values())), options)
+    grid_for(form, first, options)
+    small = {}
+    for name, each in signals.items():
+        flm, own = np.zeros((abs(each.spin) + 2) ** 2, dtype=complex), each.metadata
+        origin = Origin(metadata=Metadata(frame=own.frame, log=own.log))
+        small[name] = Signal(flm, each.spin, each.reality, origin)
+    kept: Any = {key: options.get(key) for key in ("regrid", "frame", "undo_log", "threads")}
+    with tempfile.TemporaryDirectory() as folder, checks.ignoring(), reporting.quietly():
+        _save([Path(folder, "trial")], form, output_of(form, small, kept), False)
 
 
 def write_whole(

@@ -12,8 +12,9 @@ from .._support.checks import PathLike, Paths
 from ..io import stacks
 from ..io.reading import read, read_pixels
 from ..io.spectrum import spectrum_for
-from ..io.writing import write_whole
+from ..io.writing import rehearse, write_whole
 from ..options import Flag
+from ..sphere.regridding import in_frame
 from ..sphere.signal import Signal
 from .whole_files import read_whole, report_left_out
 
@@ -83,6 +84,8 @@ class Job:
         """Write the input again, with any function applied to its maps. See `run_file`."""
         changed, carried, left_out = read_whole(self.source, self.path, self.reading, self.writing)
         report_left_out(self.source, self.output, left_out)
+        if apply:
+            rehearse(self.path, changed, self.writing)
         is_prepared = bool({"log", "clip"} & set(self.reading))
         if carried and (apply or is_prepared):
             _log.info("carried along unchanged: %s", ", ".join(carried))
@@ -103,6 +106,8 @@ class Job:
         from ..ball.reading import read_pixels as read_for_each
 
         stacks.stack_format(self.path, None, (stack := self.stack())[0], self.writing)
+        if "frame" in self.writing:
+            in_frame(stack[0].metadata, self.writing["frame"])
         result = apply(stack, **self.options_for(stack, read_for_each))
         ball.write(self.path, result, overwrite=self.overwrite, **self.writing)
 

@@ -89,6 +89,8 @@ def added(a: Parts, b: Any, sign: int) -> Parts:
     """Return a + b or a − b, in the unit of a. `b` is `Parts`, a number or a map."""
     own, L = a.origin.metadata, harmonics.band_limit(a.flm)
     values, other = (None, b.origin.metadata) if isinstance(b, Parts) else _operand(a, b)
+    if (own.log and other.unit) or (other.log and own.unit):
+        raise ValueError(f"a logarithm and values in {own.unit or other.unit} have no sum")
     factor = sign * units.ratio(other.unit, own.unit)
     metadata = _metadata(own, other, own.unit or other.unit)
     if values is not None:

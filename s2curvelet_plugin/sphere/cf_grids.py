@@ -11,7 +11,7 @@ from .._support.arrays import Array, IntArray
 from . import frames
 from .cf_values import unpacked
 from .grids.healpix import Healpix
-from .grids.latlon import LatLon
+from .grids.latlon import LatLon, grid_at
 from .grids.rings import HarmonicGrid
 from .grids.rows import check_image_size
 from .inputs import scatter
@@ -189,7 +189,7 @@ def _healpix_map(array: "DataArray", nest: bool | None) -> tuple[Array, Healpix]
     )
     if order.endswith("uniq"):
         raise ValueError(
-            f"its HEALPix cells are {order}, of several sizes; bring them to one level"
+            f"its HEALPix cells are numbered as {order}; number them as nested, at one level"
         )
     index: IntArray | None
     if order not in known and _coordinates(array):
@@ -219,7 +219,9 @@ def placed(array: "DataArray", nest: bool | None) -> tuple[Array, HarmonicGrid]:
     check_image_size(*array.shape)
     axes = zip(_AXES, cast("list[DataArray]", _coordinates(array)), strict=True)
     lat, lon = (tuple(_in_degrees(each, kind).values) for kind, each in axes)
-    return checks.numeric("the map", array.values), LatLon(lat, lon)
+    # Rows that are even in sine latitude have an analysis of their own.
+    is_sine = (grid := grid_at(np.array(lat), np.array(lon))).is_interpolated
+    return checks.numeric("the map", array.values), grid if is_sine else LatLon(lat, lon)
 
 
 def labels_of(array: "DataArray") -> list[list[Any]]:

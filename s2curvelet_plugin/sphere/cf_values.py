@@ -42,9 +42,11 @@ def as_numbers(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def default_fill(dtype: np.dtype) -> Any:
-    """Return what stands in a cell that was never written. Bytes have no such value."""
-    is_byte = dtype.itemsize == 1
-    return np.nan if is_byte else import_geo("netCDF4").default_fillvals.get(dtype.str[1:], np.nan)
+    """Return what NetCDF puts in a cell that was never written. Bytes have no such value."""
+    if dtype.kind == "f":
+        return 15 * 2.0**119 if dtype.itemsize > 2 else np.nan
+    ends, is_wide = np.iinfo(dtype), dtype.itemsize == 8
+    return np.nan if ends.bits == 8 else ends.min + 1 + is_wide if ends.min else ends.max - is_wide
 
 
 class _Raw(NamedTuple):

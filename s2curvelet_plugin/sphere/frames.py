@@ -11,11 +11,12 @@ NAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 # Frames that are fixed to a globe, which is seen from outside. "body" stands for any other globe.
 BODIES = ("earth", "moon", "sun", "mercury", "venus", "mars", "jupiter", "saturn", "body")
 # The header entries that name a frame.
-KEYS = re.compile("(?i)coordsys|skycoord|coordinate_frame")
+KEYS = re.compile("(?i)coordsys|skycoord|coordtyp|coordinate_frame")
+_OF_2000 = r"(\W+(j?2000(\.0)?|icrs)\)?)?"
 _SPELLINGS = {
     "G": "g|gal(actic)?",
-    "C": "c|q|cel(estial)?|eq(u|uatorial)?|icrs|fk5|j2000|ra[ _,/-]?dec",
-    "E": "e|ecl(iptic)?",
+    "C": r"(c|q|cel(estial)?|eq(u|uatorial)?|icrs|fk5|j2000|ra[ _,/-]?dec)" + _OF_2000,
+    "E": "(e|ecl(iptic)?)" + _OF_2000,
     "earth": "geo(graphic|detic)?|terrestrial",
 }
 

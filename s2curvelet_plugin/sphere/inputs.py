@@ -12,6 +12,7 @@ from .._support.checks import require_memory
 from . import harmonics, units
 from .grids.healpix import Healpix
 from .grids.latlon import LatLon
+from .metadata import Metadata, stated
 from .missing import UNSEEN, from_components, from_stokes
 
 # How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
@@ -194,3 +195,16 @@ def healpix_map(pixels: ArrayLike, spin: int, nest: bool) -> tuple[Healpix, Arra
         )
     grid = Healpix.of_size(values.size, nest)
     return grid, values
+
+
+def described(values: Any, frame: object, unit: object) -> Metadata:
+    """Return the metadata of a user's array, or pair, which may have a unit of its own."""
+    metadata = stated(Metadata(), frame, unit)
+    parts = values if isinstance(values, list | tuple) and len(values) == 2 else [values]
+    found = [str(each.unit) for each in parts if getattr(each, "unit", None) is not None]
+    named = [each for each in (metadata.unit, *found) if each]
+    if not units.same(*named or [""]):
+        raise ValueError(
+            f"the values are said to be in {' and in '.join(named)}; convert them first"
+        )
+    return stated(metadata, None, next(iter(named), None))

@@ -1,6 +1,7 @@
 """Maps of a quantity per pixel, such as a probability, which keep their sum and their sign."""
 
 import math
+import re
 
 import numpy as np
 
@@ -12,16 +13,21 @@ from .grids.rings import HarmonicGrid
 from .missing import Missing, marked
 from .origin import Origin
 
-PER_PIXEL_UNITS = ("pix-1", "1/pix", "1 / pix", "pixel-1", "pix**-1", "pix^-1", "1/pixel")
+_PER_PIXEL = re.compile(r"/\s*pix(el)?$|\bpix(el)?(\*\*|\^)?-1\b")
 # Harmonics are those of the value in a pixel of this area. The second says that none was negative.
 _AREA, _POSITIVE = "S2CPIXA", "S2CPOS"
+
+
+def is_per_pixel(unit: str | None) -> bool:
+    """Say whether a unit is one such as pix-1 or Jy/pixel."""
+    return bool(_PER_PIXEL.search(unit or ""))
 
 
 def applies(signal: Parts) -> bool:
     """Say whether a signal is per pixel, and it is known how large those are."""
     own = signal.origin.metadata
     is_known = signal.origin.grid is not None or _AREA in own.header
-    return own.unit in PER_PIXEL_UNITS and signal.reality and is_known
+    return is_per_pixel(own.unit) and signal.reality and is_known
 
 
 def _density(signal: Parts, grid: HarmonicGrid, threads: int) -> RealArray:

@@ -1,6 +1,8 @@
 """Signals on another grid, in another frame, or at any points."""
 
+import logging
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +21,8 @@ from .metadata import Metadata, is_globe, remembering, stated
 from .missing import Missing, marked, marker
 from .origin import Origin
 
+_log = logging.getLogger(__name__)
+
 METHODS = ("harmonic", "average")
 
 
@@ -34,6 +38,8 @@ class Regridding(NamedTuple):
     # Beside a bright feature, less will do if it is more than the spread of the middle half of the
     # pixels; but not less than this.
     least_overshoot: float = 1e-3
+    # Detail that is dropped is worth a word from this share of the variance: a tenth of the rms.
+    noticed: float = 0.01
     # A known pixel at the edge of a hole has about half its weight. Less than this is a lone one.
     least_weight: float = 0.1
 
@@ -51,7 +57,7 @@ class Moved(NamedTuple):
     is_harmonic: bool = False
 
 
-def turned(
+def _turned(
     flm: ComplexArray, spin: int, reality: bool, matrix: RealArray | None, threads: int
 ) -> ComplexArray:
     """Return f'_ℓm = Σ_n D^ℓ_mn(α, β, γ) f_ℓn, which holds at any spin."""
@@ -62,6 +68,11 @@ def turned(
     rows = harmonics.to_alm(flm, spin, reality)
     alm = [ducc0.sht.rotate_alm(row, lmax, gamma, beta, alpha, threads) for row in rows]
     return harmonics.to_flm(np.array(alm), spin)
+
+
+def flm_in(signal: Parts, frame: str | None, threads: int) -> ComplexArray:
+    """Return a signal's harmonics in a frame."""
+    return _turned(*signal[:3], frames.rotation(signal.origin.metadata.frame, frame), threads)
 
 
 def _without_holes(
@@ -101,7 +112,7 @@ def _harmonic(signal: Parts, grid: HarmonicGrid, matrix: RealArray | None, threa
     made = []
 
     def evaluate(flm: ComplexArray, spin: int, reality: bool) -> Array:
-        made.append(turned(harmonics.resize(flm, L), spin, reality, matrix, threads))
+        made.append(_turned(harmonics.resize(flm, L), spin, reality, matrix, threads))
         return grid.synthesise(made[-1], spin, reality, threads)
 
     pixels = _without_holes(signal, evaluate, threads)
@@ -181,6 +192,19 @@ def _ringing(signal: Parts, values: Array, grid: HarmonicGrid | None, threads: i
     )
 
 
+def _blurring(signal: Parts, grid: HarmonicGrid, threads: int) -> str | None:
+    """Describe how uneven rows keep a map's harmonics far below what both grids could show."""
+    own, L = signal.origin.grid, harmonics.band_limit(signal.flm)
+    if own is None or own.default_L != L or min(own.max_L, grid.max_L) <= 2 * L:
+        return None
+    lost = lost_share(signal, grid, threads)
+    return (
+        f"the map's rows fix only L={L}, which leaves out {lost:.0%} of its variance"
+        if lost > REGRIDDING.noticed
+        else None
+    )
+
+
 def moved(
     signals: Sequence[Parts],
     grid: HarmonicGrid,
@@ -196,14 +220,14 @@ def moved(
         if matrix is None and each.origin.has_pixels_of(grid):
             made[at] = Moved(each.pixels(grid, threads))
         elif per_pixel.applies(each):
-            turn = each._replace(flm=turned(*each[:3], matrix, threads))
-            made[at] = Moved(
-                per_pixel.shared_out(each if each.origin.grid else turn, grid, matrix, threads)
-            )
+            own = each if each.origin.grid else each._replace(flm=flm_in(each, frame, threads))
+            made[at] = Moved(per_pixel.shared_out(own, grid, matrix, threads))
     rest = [at for at in range(len(signals)) if at not in made]
     for at in rest if method != "average" else ():
         made[at] = _harmonic(own := _resolved(signals[at], threads), grid, matrices[at], threads)
-        if not method and (why := _ringing(own, made[at].pixels, grid, threads)):
+        if method:
+            continue
+        if why := _blurring(own, grid, threads) or _ringing(own, made[at].pixels, grid, threads):
             checks.warn(
                 f"{why}, so it is averaged by area; choose with method or regrid (--regrid)"
             )
@@ -211,17 +235,37 @@ def moved(
             break
     for at in rest if method == "average" else ():
         made[at] = _averaged(signals[at], grid, matrices[at], threads)
+    # A new frame looks as if it kept every detail, which a coarser grid does not.
+    for each in (signals[at] for at in rest if not method and matrices[at] is not None):
+        if (lost := lost_share(each, grid, threads)) > REGRIDDING.noticed:
+            _log.info("%.0f%% of the variance lies above L, and is left out", 100 * lost)
     return [made[at] for at in range(len(signals))]
 
 
-def in_frame(metadata: Metadata, frame: object) -> Metadata:
+def _is_component(metadata: Metadata) -> bool:
+    """Say whether a map is Q or U, or east or north. E and B are scalars."""
+    names = set(metadata.columns)
+    is_named = any(re.fullmatch(r"(?i)[QU][-_ ]?(STOKES|POL\w*)", name) for name in names)
+    return bool(
+        is_named
+        or metadata.details.get("stokes")
+        or (names & set(metadata.components)) - {"E", "B"}
+    )
+
+
+def in_frame(metadata: Metadata, frame: object, spin: int | None = None) -> Metadata:
     """Return the metadata of a signal once it is rotated, or refuse."""
+    new = frames.checked(frame)
     if metadata.frame is None:
         raise ValueError(
-            "the signal's frame is unknown, so it cannot be rotated; state it with frame= where "
-            "you make or read the signal (--in-frame)"
+            "the signal's frame is unknown, so it cannot be rotated; if it is of the sky, state "
+            "G, C or E with frame= where you make or read it (--in-frame)"
         )
-    frames.rotation(metadata.frame, new := frames.checked(frame))
+    if frames.rotation(metadata.frame, new) is not None and spin == 0 and _is_component(metadata):
+        checks.warn(
+            "the map is one component of a vector or of polarisation, and alone is rotated as a "
+            "scalar; read both components, with a spin (--spin)"
+        )
     return stated(metadata, new, None)
 
 
@@ -231,14 +275,13 @@ def regridded(
     """Return `Signal.regridded` or, with a frame and no grid, `Signal.rotated`."""
     origin, L = signal.origin, harmonics.band_limit(signal.flm)
     method = method and checks.choice("method of regridding", method, METHODS)
-    metadata = origin.metadata if frame is None else in_frame(origin.metadata, frame)
+    metadata = origin.metadata if frame is None else in_frame(origin.metadata, frame, signal.spin)
     matrix = frames.rotation(origin.metadata.frame, metadata.frame)
     if grid is None and matrix is None:
         return signal._replace(origin=replace(origin, metadata=metadata))
     if (grid := grid or (origin.grid and origin.grid.whole)) is None:
-        return Parts(
-            turned(*signal[:3], matrix, threads), *signal[1:3], replace(origin, metadata=metadata)
-        )
+        origin = replace(origin, metadata=metadata)
+        return signal._replace(flm=flm_in(signal, metadata.frame, threads), origin=origin)
     pixels, flm, _ = moved([signal], grid, metadata.frame, method, threads)[0]
     metadata = remembering(metadata, is_globe(metadata, origin.grid), grid)
     if grid.linear_L < L and not origin.has_pixels_of(grid.whole) and matrix is None:
@@ -254,10 +297,8 @@ def values_at(signal: Parts, theta: RealArray, phi: RealArray, threads: int) -> 
     places = np.stack([theta.reshape(-1), phi.reshape(-1) % (2 * np.pi)], axis=-1)
 
     def evaluate(flm: ComplexArray, spin: int, reality: bool) -> Array:
-        out, lmax = (
-            np.zeros(len(places), float if reality else complex),
-            harmonics.band_limit(flm) - 1,
-        )
+        out = np.zeros(len(places), float if reality else complex)
+        lmax = harmonics.band_limit(flm) - 1
         # The error is a share of the whole signal, so a large mean is kept out of it.
         mean, flm = flm[0] / math.sqrt(4 * np.pi), np.r_[0, flm[1:]]
         for alm, (_, maps) in zip(

@@ -18,7 +18,15 @@ from .grids.healpix import Healpix
 from .grids.mw import McEwenWiaux
 from .grids.rings import HarmonicGrid, require_grid
 from .grids.rows import Rows
-from .inputs import checked_alm, checked_flm, checked_places, copy_of_map, healpix_map, map_on_rows
+from .inputs import (
+    checked_alm,
+    checked_flm,
+    checked_places,
+    copy_of_map,
+    described,
+    healpix_map,
+    map_on_rows,
+)
 from .metadata import Metadata, stated
 from .missing import kept_share
 from .origin import Origin
@@ -83,9 +91,7 @@ class Signal:
         ValueError
             If the length is no square, or a value is not finite.
         """
-        return cls(
-            *checked_flm(flm, spin, reality), Origin(metadata=stated(Metadata(), frame, unit))
-        )
+        return cls(*checked_flm(flm, spin, reality), Origin(metadata=described(flm, frame, unit)))
 
     @classmethod
     def from_alm(
@@ -115,7 +121,7 @@ class Signal:
         ValueError
             If the length suits no lmax, or not L − 1.
         """
-        return cls(*checked_alm(alm, spin, L), Origin(metadata=stated(Metadata(), frame, unit)))
+        return cls(*checked_alm(alm, spin, L), Origin(metadata=described(alm, frame, unit)))
 
     @classmethod
     def from_mw(
@@ -162,7 +168,7 @@ class Signal:
                 pixels.reshape(grid.shape),
                 None,
                 spin,
-                stated(Metadata(), frame, unit),
+                described(samples, frame, unit),
                 threads,
             )
         )
@@ -214,7 +220,7 @@ class Signal:
         The harmonics are a least-squares fit, which is exact to 1e-10 up to L = 2 nside.
         """
         grid, values = healpix_map(pixels, spin, nest)
-        return Signal(*analysed(grid, values, L, spin, stated(Metadata(), frame, unit), threads))
+        return Signal(*analysed(grid, values, L, spin, described(pixels, frame, unit), threads))
 
     @classmethod
     def from_grid(
@@ -263,7 +269,7 @@ class Signal:
         18
         """
         grid, pixels = map_on_rows(values, lat, lon, spin)
-        return Signal(*analysed(grid, pixels, L, spin, stated(Metadata(), frame, unit), threads))
+        return Signal(*analysed(grid, pixels, L, spin, described(values, frame, unit), threads))
 
     @classmethod
     def from_xarray(

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import healpy as hp
 import numpy as np
 import psutil
 import pytest
@@ -125,6 +126,24 @@ def test_maps_on_rows_of_latitude_are_written_or_refused_first(run, words):
     assert np.allclose(image.pixels_like(labelled), labelled.to_pixels())
 
 
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["-o", "out.png", "--spin", 2], "holds real values"),
+        (["-o", "out.txt", "--spin", 2], "holds no spin"),
+        (["-o", "out.png", "--nside", 4], "does not apply"),
+        (["-o", "out.fits", "--frame", "G"], "frame is unknown"),
+        (["-o", "out.fits", "--regrid", "nearest"], "harmonic, average"),
+        (["-o", "out.fits", "--undo-log"], "read with log"),
+        (["-o", "out.fits", "--nside", 3, "--out-nest"], "no power of 2"),
+    ],
+)
+def test_output_that_cannot_be_written_is_refused_before_the_work(run, monkeypatch, words, message):
+    hp.write_map("in.fits", np.ones((3, 192)), dtype=float)
+    monkeypatch.setattr("s2curvelet_plugin.jobs.job.Job._applied", None)
+    assert message in run("denoise", "in.fits", *words, code=1).stderr
+
+
 def test_refusal_names_the_users_own_option(run):
     s2c.ball.write("in.fits", s2c.ball.Signal.from_healpix(np.ones((4, 48)), [1, 2, 3, 4]))
     words = ["analysis", "in.fits", "--shells", "extensions", "-o", "out.h5", "--nu", 1.0001]
@@ -138,6 +157,7 @@ def test_drop_in_warns_of_a_family_that_cannot_make_a_round_trip(real_pys2let_af
 
 
 ONE_THREAD = """
+import healpy as hp
 import numpy as np, psutil, s2curvelet_plugin as s2c
 maps = np.random.default_rng(0).normal(size=(24, 12 * 32**2))
 s2c.analysis(s2c.Signal.from_healpix(maps[0], threads=1), threads=1)
@@ -145,7 +165,8 @@ stack = s2c.ball.Signal.from_healpix(maps, np.arange(1, 25), threads=1)
 import threadpoolctl, s2curvelet_plugin.ball.radial as radial
 product, seen = radial.dgemm, set()
 def watched(*arguments, **options):
-    seen.update(each["num_threads"] for each in threadpoolctl.threadpool_info())
+    libraries = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+    seen.update(each["num_threads"] for each in libraries)
     return product(*arguments, **options)
 radial.dgemm = watched
 s2c.ball.synthesis(s2c.ball.analysis(stack, threads=1))
@@ -154,4 +175,4 @@ print(seen)
 
 
 def test_one_thread_holds_for_a_blas_that_is_loaded_later():
-    assert python(ONE_THREAD).stdout == "{1}\n"
+    assert python(ONE_THREAD, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}).stdout == "{1}\n"

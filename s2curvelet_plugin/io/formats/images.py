@@ -15,11 +15,11 @@ from ...sphere.grids.latlon import LatLon, degrees_of, grid_at
 from ...sphere.metadata import Metadata
 from ...sphere.missing import Missing
 from ...sphere.signal import Signal, grid_of
-from ..contract import Content, Format, InputFile, Output
+from ..contract import Content, Format, InputFile, Output, refuse_frames
 from ..fields import pick, single_field
 from . import codecs, geotiff, panorama, tiff
 from .codecs import Image
-from .projection import IMAGE_OPTIONS, grid_of_image, grid_to_write
+from .projection import IMAGE_OPTIONS, grid_of_image, grid_to_write, warn_if_unrecorded
 
 _MIXES = {"luminance": (0.2126, 0.7152, 0.0722), "mean": (1 / 3, 1 / 3, 1 / 3)}  # Rec. 709
 _COLOUR_NAMES = {"RED": "R", "GREEN": "G", "BLUE": "B", "ALPHA": "A"}
@@ -52,10 +52,8 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
     else:
         left = image.centres and image.centres[1][0] - 180 / columns
         grid = grid_of_image(rows, columns, options, assumed, left)
-    colour, white = (
-        names[:3] == list("RGB"),
-        None if name == "npy" or image.is_data else _white(pixels.dtype),
-    )
+    colour = names[:3] == list("RGB")
+    white = None if name == "npy" or image.is_data else _white(pixels.dtype)
     wanted = str(single_field(options, "luminance" if colour else 0))
     if wanted.lower() in _MIXES:
         mix = _MIXES[wanted.lower()] if colour else (1.0,)
@@ -217,6 +215,11 @@ def _write(name: str, path: Path, output: Output) -> None:
     is_placed = is_even and output.metadata.details.get("georeferenced")
     if is_placed and (name == "tiff" or isinstance(output.grid, LatLon)):
         image.centres = degrees_of(output.grid)
+    if image.centres is None:
+        came = output.metadata.only_from(*_CONTAINERS).details.get("tags", [""])[0]
+        warn_if_unrecorded(name, output.grid, came)
+    if name == "tiff":
+        refuse_frames(output, name)
     image.units, image.frame = [each.metadata.unit for each in output.each()], output.metadata.frame
     own = output.metadata.only_from("tiff").details
     grid, tags, image.description = own.get("tags", ("", [], ""))

@@ -114,10 +114,8 @@ def _read_shc(file: InputFile, options: ReadOptions) -> Content:
     _, degree, count, order = map(int, next(lines)[1][:4])
     if len(years := [float(cell) for cell in next(lines)[1]]) != count:
         raise ValueError(f"it lists {len(years)} epochs, and its header says {count}; mend it")
-    epoch, found = (
-        _epoch_among(options, years, years[-1], order <= 2),
-        dict[tuple[float, float, bool], float](),
-    )
+    epoch = _epoch_among(options, years, years[-1], order <= 2)
+    found = dict[tuple[float, float, bool], float]()
     for number, cells in lines:
         el, m, *values = row_of(number, cells, 2 + count, signed=True)
         # The sine term has a negative order or, in some files, is the order's second row.
@@ -162,14 +160,10 @@ def _read_terms(file: InputFile, options: ReadOptions) -> Content:
         mark = tables.separator_of(text)
         rows[key] = number, _cells(text[: term.start()], mark), _cells(text[term.end() :], mark)  # type: ignore[index]
     heading = _cells(title[-1].lstrip("#%! "), tables.separator_of(title[-1])) if title else []
-    years, width = (
-        [float(cell) for cell in heading if _YEAR.fullmatch(cell)],
-        len(next(iter(rows.values()))[2]),
-    )
-    has_rate, epoch = (
-        width == len(years) + 1 and bool(re.search(r"(?i)\d-\d|sv", "".join(heading[-1:]))),
-        None,
-    )
+    years = [float(cell) for cell in heading if _YEAR.fullmatch(cell)]
+    width = len(next(iter(rows.values()))[2])
+    has_rate = width == len(years) + 1 and bool(re.search(r"(?i)\d-\d|sv", "".join(heading[-1:])))
+    epoch = None
     if years and width == len(years) + has_rate:
         table = _values(list(rows.values()), width)
         epoch = _epoch_among(options, years, years[-1] + _YEARS * has_rate, True)

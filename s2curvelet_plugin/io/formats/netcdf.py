@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -72,7 +72,7 @@ def _least_size(dataset: "Dataset") -> int:
 def _stored(path: Path) -> "Dataset":
     xarray, options = import_geo(), {"decode_cf": False, "create_default_indexes": False}
     try:
-        return xarray.open_dataset(path, engine="netcdf4", **options)
+        return xarray.open_dataset(path, **options)
     except OSError:  # as when a program holds its lock
         require_memory(path.stat().st_size, "the file", "close it in any other program")
         held = import_geo("netCDF4").Dataset("held", memory=path.read_bytes())
@@ -97,31 +97,28 @@ def _from_old_gmt(dataset: "Dataset") -> "Dataset":
 
 @contextlib.contextmanager
 def _opened(file: InputFile) -> Iterator["Dataset"]:
-    """Yield the dataset, with nothing loaded or decoded.
-
-    An interrupt waits until it is closed, since it could leave xarray's locks held.
-    """
-    with interrupts.deferred() as check:
-        with checks.ignoring():
-            dataset = _stored(file.path)
-        with dataset:
-            # The library would read what a classic file lacks as zeros.
-            if file.start.startswith(b"CDF") and _least_size(dataset) > file.path.stat().st_size:
-                raise EOFError(f"it promises {format_bytes(_least_size(dataset))}")
-            for name, size in dataset.sizes.items():
-                need = 32 * size * (name in dataset.variables)
-                require_memory(need, f"the axis {name}", "reduce it first")
-            is_old_gmt = {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables)
-            own = _from_old_gmt(dataset) if is_old_gmt else dataset
-            own.encoding["check"] = check
-            yield own
+    """Yield the dataset, with nothing loaded or decoded."""
+    file.opened(_uninterrupted)
+    with checks.ignoring(), _stored(file.path) as dataset:
+        # The library would read what a classic file lacks as zeros.
+        if file.start.startswith(b"CDF") and _least_size(dataset) > file.path.stat().st_size:
+            raise EOFError(f"it promises {format_bytes(_least_size(dataset))}")
+        for name, size in dataset.sizes.items():
+            need = 32 * size * (name in dataset.variables)
+            require_memory(need, f"the axis {name}", "reduce it first")
+        is_old_gmt = {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables)
+        yield _from_old_gmt(dataset) if is_old_gmt else dataset
 
 
-def _described(dataset: "Dataset", name: str, nest: bool | None = None) -> Any:
+def _uninterrupted(file: InputFile) -> contextlib.AbstractContextManager[Callable[[], None]]:
+    """Hold interrupts back until the file is closed: they could leave xarray's locks held."""
+    return interrupts.deferred()
+
+
+def _described(dataset: "Dataset", name: str, axes: list[Any], nest: bool | None) -> Any:
     """Return a variable with the coordinates, frame and HEALPix attributes of its file."""
     array = dataset[name]
     listed = f"{array.attrs.get('coordinates', '')} {array.attrs.get('grid_mapping', '')}".split()
-    axes = [key for key, v in dataset.variables.items() if v.ndim and cf_grids.is_placing(key, v)]
     own = {
         key: dataset[key].variable
         for key in [*listed, *axes]
@@ -175,11 +172,12 @@ def _groups(file: InputFile) -> list[str]:
 def _variables(file: InputFile, options: ReadOptions) -> tuple[list["DataArray"], Metadata]:
     """Return the one or two variables asked for, still packed, and what the file says besides."""
     dataset, spin = file.opened(_opened), options.get("spin", 0)
+    axes = [key for key, v in dataset.variables.items() if v.ndim and cf_grids.is_placing(key, v)]
     bounds = {str(each.attrs.get("bounds")) for each in dataset.variables.values()}
     described = {
-        str(name): _described(dataset, str(name), options.get("nest"))
+        str(name): _described(dataset, str(name), axes, options.get("nest"))
         for name, each in dataset.data_vars.items()
-        if each.dtype.kind in "biuf" and name not in bounds and not cf_grids.is_placing(name, each)
+        if each.dtype.kind in "biuf" and name not in [*bounds, *axes]
     }
     if not (names := [name for name, each in described.items() if cf_grids.sphere_dims(each)]):
         if groups := _groups(file):
@@ -278,7 +276,7 @@ def _read_stack(file: InputFile, axis: str | None, options: ReadOptions) -> Stac
         for start in range(0, sizes[name], step):
             slab = [each.isel({name: slice(start, start + step)}).load() for each in arrays]
             for at in range(slab[0].sizes[name]):
-                file.opened(_opened).encoding["check"]()
+                file.opened(_uninterrupted)()
                 yield _content(slab, whole, {name: at}, options)
 
     return Stack(name, positions, maps(), kind, unit, surface)
@@ -335,7 +333,7 @@ def _save(path: Path, dataset: "Dataset") -> None:
         # CF names a grid mapping in its own attribute, and not among the coordinates.
         one = one.reset_coords("crs") if "crs" in one.coords else one
         with interrupts.deferred(), checks.ignoring():
-            one.to_netcdf(path, mode="a" if at else "w", engine="netcdf4")
+            one.to_netcdf(path, mode="a" if at else "w")
 
 
 def _write(path: Path, output: Output) -> None:

@@ -24,7 +24,7 @@ from .. import stokes
 from ..contract import Content, Format, InputFile, Output, refuse_others
 from . import images
 from .codecs import Image
-from .projection import ASK, IMAGE_OPTIONS, grid_of_image, grid_to_write
+from .projection import ASK, IMAGE_OPTIONS, grid_of_image, grid_to_write, warn_if_unrecorded
 
 # A map counts as NESTED if neighbours then differ by less than this share of what they do as RING,
 # at this many places: chance moves the share by a few per cent.
@@ -107,7 +107,9 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     is_signal = len(maps) == 1 and np.iscomplexobj(maps)
     chosen = stokes.choose_columns(names, {**options, "spin": 0} if is_signal else options)
     values = [checks.numeric("the array", maps[i]).reshape(grid.shape) for i in chosen]
-    metadata = Metadata(dtype=array.dtype.name, details={"stacked": len(values) == 2})
+    metadata = Metadata(
+        dtype=array.dtype.name, details={"stacked": len(values) == 2, "grid": str(grid)}
+    )
     if len(maps) > 1:
         read = tuple(names[i] for i in chosen)
         metadata = replace(
@@ -144,6 +146,7 @@ def _write(path: Path, output: Output) -> None:
     if (output.spin and own.details.get("stacked")) or len(maps) > 1:
         signed = {n: (s, replace(m, polcconv=own.polcconv)) for n, (s, m) in output.sources.items()}
         maps = [values for _, values, _ in stokes.named_columns(replace(output, sources=signed))]
+    warn_if_unrecorded("npy", output.grid, own.details.get("grid", ""))
     array = maps[0] if len(maps) == 1 else np.stack(maps, -(list(output.layers) == list("RGB")))
     if own.dtype in ("float32", "complex64"):
         array = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)

@@ -73,3 +73,13 @@ def grid_to_write(signal: Signal, options: GridOptions, own: Grid | None) -> Gri
     projection, left = given["projection"], given["left_longitude"]
     width = checks.integer("width", given["width"], 4, _MAX_WIDTH)
     return _grid(projection, width if projection == "angular" else width // 2, width, left)
+
+
+def warn_if_unrecorded(name: str, grid: Grid, came: str) -> None:
+    """Warn of a grid that reading would take for another, unless it is the one that `came`."""
+    if not isinstance(grid, Rows) or grid.columns != 2 * grid.rows or str(grid) == came:
+        return
+    needs = ["projection='sine-latitude'"] * (grid.spacing == "sine")
+    needs += [f"left_longitude={grid.left:g}"] * (grid.left % 360 != 180)
+    if needs:
+        checks.warn(f"format {name} does not record this grid; read it with {' and '.join(needs)}")

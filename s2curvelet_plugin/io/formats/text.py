@@ -30,8 +30,10 @@ _STATED = {
     "": r"ortho-?normal|\b(un|non|not)[- ]?(normali[sz]ed|schmidt)"
     r"|normali[sz]ation\s*[:=]\s*(?!schmidt|semi|quasi|fully|4)\w+",
 }
-_GAUSS = re.compile(r"(?i)\b([di]grf|[we]mm)(?![a-z])|gauss coef|\bg(_?[nl]m)?\W+h(_?[nl]m)?\b")
-_MAGNETIC = re.compile(r"(?i:magnetic|geomag|nanotesla|\.cof\b)|\bnT\b")
+_GAUSS = re.compile(
+    r"(?i)\b([di]grf|[we]mm|chaos)(?![a-z])|gauss coef|\bg(_?[nl]m)?\W+h(_?[nl]m)?\b"
+)
+_MAGNETIC = re.compile(r"(?i:magnetic|geomag|core field|nanotesla|\.cof\b)|\bnT\b")
 _ROLES = {
     "l": r"l|n|el+|deg(ree)?",
     "m": r"m|ord(er)?",

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 def _signal(job: "Job", maps: "PathLike | None", format: str | None = None) -> "Signal":
     """Read the input, and refuse a file that could not hold maps on its grid."""
     from ...io.catalogue import get_format
-    from ...io.writing import maps_format
+    from ...io.outputs import maps_format
     from ...sphere.signal import grid_of
 
     if maps is None:

@@ -1,5 +1,6 @@
 """The task that measures each scale."""
 
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ _SHARED = ("L", "mask", "threads")
 
 def _statistics(job: "Job") -> None:
     from ..._support.checks import table_suffix
+    from ...io.reading import read_pixels
     from ...io.results import write_table
     from ...measure.statistics import statistics
     from ...sphere.signal import Signal
@@ -33,6 +35,11 @@ def _statistics(job: "Job") -> None:
     signal = job.signal()
     if other is not None and not isinstance(other, Signal):
         shared = {key: job.reading[key] for key in _SHARED if key in job.reading}
+        if signal.frame and isinstance(path := shared.get("mask"), str | os.PathLike):
+            mask = read_pixels(path, signal)  # which, if it names no frame, is in that of IN
+            shared["mask"] = replace(
+                mask, metadata=replace(mask.metadata, frame=mask.metadata.frame or signal.frame)
+            )
         other = replace(job, source=other, reading=shared | second).signal()
     job.show(table := statistics(signal, other, **own))
     if job.output:

@@ -123,11 +123,9 @@ def catalogue_of(spines: list[Spine], signal: Signal, meta: dict[str, object]) -
     middle = _POINTS // 2
     headings = points[:, middle + 2] - points[:, middle - 2]
     theta, phi = frames.angles(points)
-    lon, lat, frame = (
-        np.degrees(phi),
-        90 - np.degrees(theta),
-        frames.NAMES.get(signal.frame or "", signal.frame),
-    )
+    lon = np.degrees(phi)
+    lat = 90 - np.degrees(theta)
+    frame = frames.NAMES.get(signal.frame or "", signal.frame)
     angle = np.degrees(frames.position_angles(frames.bearings(points[:, middle], headings)))
     axes = (frame or "the map's own") + " coordinates"
 

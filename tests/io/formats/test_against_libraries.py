@@ -11,7 +11,7 @@ from packaging.version import Version
 from rasterio.transform import from_bounds
 
 import s2curvelet_plugin as s2c
-from s2curvelet_plugin.sphere.cf_values import import_geo
+from s2curvelet_plugin.sphere.cf_values import default_fill, import_geo
 
 netCDF4 = import_geo("netCDF4")
 pytestmark = [
@@ -78,6 +78,11 @@ def test_netcdf_by_both_doors(dtype):
             assert_same(s2c.Signal.from_xarray(packed[name]), theirs)
     for name in rng.choice(list(wanted), 6, replace=False):
         assert_same(s2c.read("all.nc", field=str(name)), wanted[name])
+
+
+def test_default_fill_values_are_netcdfs():
+    for name in ("i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"):
+        assert default_fill(np.dtype(name)) == netCDF4.default_fillvals[name]
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "int32", "float32", "float64"])

@@ -80,7 +80,8 @@ def test_panorama_is_neither_mirrored_nor_shifted(form):
 def test_left_longitude_can_be_set():
     tifffile.imwrite("in.tif", panorama(left=30))
     assert misread(s2c.read("in.tif", left_longitude=30)) < 1e-14
-    s2c.write("out.tif", signal(), width=32, left_longitude=30)
+    with pytest.warns(UserWarning, match="left_longitude=30"):
+        s2c.write("out.tif", signal(), width=32, left_longitude=30)
     assert error(tifffile.imread("out.tif"), panorama(left=30)) < 1e-7
 
 

@@ -38,7 +38,8 @@ _RESERVED = ("END", "CONTINUE", "NSIDE", "ORDERING", "INDXSCHM", "POLCCONV", "CO
 # The first axis of a FITS image in each frame, and what a planet's own cards call its longitude.
 AXES = {"G": "GLON", "E": "ELON", "C": "RA--", "supergalactic": "SLON", "earth": "TLON"}
 _PLANET = re.compile(r"PLANETO|(?!CR|HG)[A-Z]{2}LN-")
-_FRAME_CARDS = ("COORDSYS", "SKYCOORD", "FRAME", "RADESYS", "RADECSYS", "EQUINOX")
+_CELESTIAL = re.compile(r"^[GCE]$|(?i:galac|eclip|equat|fk4|b1950)")
+_FRAME_CARDS = ("COORDSYS", "SKYCOORD", "COORDTYP", "FRAME", "RADESYS", "RADECSYS", "EQUINOX")
 
 
 def _lenient() -> contextlib.AbstractContextManager[None]:
@@ -232,12 +233,16 @@ def coordinate_system(*headers: fits.Header) -> str | None:
     """Return the frame that some headers state, the first of which outranks the others."""
     axis, system = word("CTYPE1", *headers), word("RADESYS", *headers) or word("RADECSYS", *headers)
     stated = [name for name, own in AXES.items() if axis.ljust(4, "-").startswith(own)]
-    stated += filter(None, (frames.named(card(key, *headers)) for key in _FRAME_CARDS[:2]))
+    stated += filter(None, (frames.named(card(key, *headers)) for key in _FRAME_CARDS[:3]))
     # Cameras number their exposures with this one.
-    stated += [own for own in [frames.named(card("FRAME", *headers))] if own in frames.NAMES]
+    if (own := frames.named(card("FRAME", *headers))) and _CELESTIAL.search(own):
+        stated.append(own)
+    stated += ["C"] * bool(system and not axis)
     stated += ["body"] * bool(_PLANET.match(axis))
     stated += [axis[:4]] * bool(re.match(r"(?!X)[A-Z]LON-", axis))
     frame, equinox = next(iter(stated), None), word("EQUINOX", *headers).lstrip("JB")
+    if not equinox and axis.startswith("RA") and re.match("19[0-7]", word("EPOCH", *headers)):
+        equinox = word("EPOCH", *headers)  # as that card was called
     is_old = (
         re.fullmatch(r"[\d.]+", equinox) and float(equinox) not in (0, 2000) and system != "ICRS"
     )
@@ -291,6 +296,13 @@ def recorded(units: list[Hdu], metadata: Metadata) -> list[Hdu]:
     }:
         for unit in units:
             set_cards(unit, [], dict.fromkeys(_FRAME_CARDS))
+            if coordinate_system(unit.header) not in (None, metadata.frame):
+                stale = (
+                    ["EPOCH"]
+                    if unit.header["NAXIS"] > 1 and unit.is_image
+                    else ["CTYPE1", "CTYPE2"]
+                )
+                set_cards(unit, [], dict.fromkeys(stale))
             is_said = not unit.header["NAXIS"] or coordinate_system(unit.header) == metadata.frame
             set_cards(
                 unit, [], {} if is_said else {"COORDSYS": ascii_text(metadata.frame or "") or None}

@@ -10,7 +10,7 @@ from astropy.io import fits
 from ...._support import checks
 from ...._support.arrays import RealArray
 from ....options import ReadOptions
-from ....sphere.grids.latlon import grid_at
+from ....sphere.grids.latlon import LatLon, grid_at
 from ....sphere.grids.rings import HarmonicGrid
 from ....sphere.grids.rows import Rows
 from ....sphere.metadata import Metadata
@@ -201,22 +201,38 @@ def place(
     return Rows(rows, distinct, left or 0.0, spacing), steps
 
 
-def geometry_cards(grid: Rows, metadata: Metadata) -> dict[str, Any]:
+def as_image(grid: HarmonicGrid) -> Rows | LatLon | None:
+    """Return a grid's pixels from the north-west, if the standard's cards can place them."""
+    if not isinstance(grid, LatLon):
+        return grid if isinstance(grid, Rows) else None
+    lat, lon = np.sort(grid.lat)[::-1], np.array(grid.lon[: int(grid.rings().nphi[0])])
+    own = grid_at(lat, lon if (lon[1] - lon[0]) % 360 < 180 else lon[::-1])
+    is_even = np.abs(lat - np.linspace(lat[0], lat[-1], len(lat))).max() < 1e-3 * (lat[0] - lat[1])
+    return own if isinstance(own, Rows) or (is_even and isinstance(own, LatLon)) else None
+
+
+def geometry_cards(grid: Rows | LatLon, metadata: Metadata) -> dict[str, Any]:
     """Return the standard's description of a map whose first row is the southernmost."""
     plain = ("CRLN", "CRLT") if _is_solar(metadata.header) else ("XLON", "XLAT")
-    first = AXES.get(metadata.frame or "")
+    first, (rows, columns) = AXES.get(metadata.frame or ""), grid.shape
     axes = (first, "DEC-" if first == "RA--" else f"{first[0]}LAT") if first else plain
-    code = "CEA" if grid.spacing == "sine" else "CAR"
-    height = 360 / math.pi if grid.spacing == "sine" else 180
+    code, equator = "CAR", (rows + 1) / 2
+    if isinstance(grid, LatLon):
+        left, step = grid.lon[0] - 180 / columns, (grid.lat[0] - grid.lat[-1]) / (rows - 1)
+        equator = 1 - grid.lat[-1] / step
+    elif grid.spacing == "sine":
+        left, step, code = grid.left, 360 / math.pi / rows, "CEA"
+    else:
+        left, step = grid.left, 180 / (rows - (grid.spacing == "poles"))
     return {
         "CTYPE1": f"{axes[0]}-{code}",
         "CTYPE2": f"{axes[1]}-{code}",
         "CUNIT1": "deg",
         "CUNIT2": "deg",
-        "CRPIX1": (grid.columns + 1) / 2,
-        "CRPIX2": (grid.rows + 1) / 2,
-        "CRVAL1": (grid.left + 180) % 360,
+        "CRPIX1": (columns + 1) / 2,
+        "CRPIX2": equator,
+        "CRVAL1": (left + 180) % 360,
         "CRVAL2": 0.0,
-        "CDELT1": 360 / grid.columns,
-        "CDELT2": height / (grid.rows - (grid.spacing == "poles")),
+        "CDELT1": 360 / columns,
+        "CDELT2": step,
     }

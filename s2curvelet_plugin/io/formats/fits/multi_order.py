@@ -11,7 +11,7 @@ from ....hookspecs import hookimpl
 from ....options import GridOptions, ReadOptions
 from ....sphere.grids.healpix import Healpix
 from ....sphere.missing import UNSEEN, Missing
-from ....sphere.per_pixel import PER_PIXEL_UNITS
+from ....sphere.per_pixel import is_per_pixel
 from ....sphere.signal import Signal, healpix_of
 from ...contract import Content, Format, InputFile, Output
 from . import fitsfile, healpix
@@ -78,7 +78,7 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     grid = flat_grid(finest, options)
     content = replace(healpix.read_columns(file, name, options), grid=grid)
     depth, values = grid.nside.bit_length() - 1, content.values
-    if content.metadata.unit in PER_PIXEL_UNITS:  # a cell's share is divided among its pixels
+    if is_per_pixel(content.metadata.unit):  # a cell's share is divided among its pixels
         np.multiply(values, 4.0 ** (order - depth), out=values, where=~Missing.find(values))
     content.values = flatten(values, order, index, depth)
     content.found["cells"] = f"{len(order)}, from nside {2 ** int(order.min())} to {finest}"
@@ -109,7 +109,7 @@ def _units(output: Output) -> list[Hdu]:
     order, index = _merge(list(output.layers.values()), depth)
     size = 4 ** (depth - order)
     layers = {
-        name: values[index * size] * (size if each.metadata.unit in PER_PIXEL_UNITS else 1)
+        name: values[index * size] * (size if is_per_pixel(each.metadata.unit) else 1)
         for each in output.each()
         for name, values in each.layers.items()
     }

@@ -15,7 +15,7 @@ from ...._support import checks
 from ....options import ReadOptions
 from ... import places
 from ...catalogue import get_format, read_file
-from ...contract import Content, Format, InputFile, Output, Stack
+from ...contract import Content, Format, InputFile, Output, Stack, refuse_frames
 from . import fitsfile
 from .fitsfile import Hdu
 
@@ -26,6 +26,7 @@ def fits_format(name: str, units: Callable[[Output], list[Hdu]], **fields: Any) 
     """Return the format that writes these units. `fields` are those of `Format`."""
 
     def finished(output: Output) -> list[Hdu]:
+        refuse_frames(output, name)
         return fitsfile.recorded(units(output), output.metadata)
 
     fields = {"columns": True, "keeps": ("unit", "frame", "missing", "log"), **fields}

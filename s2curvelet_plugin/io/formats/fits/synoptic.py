@@ -17,7 +17,6 @@ from ....hookspecs import hookimpl
 from ....options import GridOptions, ReadOptions
 from ....sphere import frames
 from ....sphere.grids.grid import Grid
-from ....sphere.grids.latlon import LatLon, grid_at
 from ....sphere.grids.rows import Rows, check_image_size
 from ....sphere.metadata import Metadata
 from ....sphere.missing import Missing
@@ -28,11 +27,11 @@ from ...fields import distinct, field_pair
 from ..projection import IMAGE_OPTIONS, grid_to_write
 from . import fitsfile
 from .fitsfile import Hdu, word
-from .georeference import geometry_cards, number_in, place, step_of
+from .georeference import as_image, geometry_cards, number_in, place, step_of
 from .stacks import fits_format
 
 _GEOMETRY_CARDS = re.compile(
-    r"C(TYPE|RPIX|RVAL|DELT|UNIT|ROTA)\d|(CD|PC|PV)\d_|CNAME[12]|LONDIR|WCSNAME|LONG0|L(ON|AT)POLE"
+    r"C(TYPE|RPIX|RVAL|DELT|UNIT|ROTA)[12]|(CD|PC|PV)\d_|CNAME[12]|LONDIR|WCSNAME|LONG0|L(ON|AT)POLE"
 )
 
 
@@ -127,15 +126,17 @@ def _listed(grid: Grid) -> dict[str, Any]:
     return json.loads(json.dumps(grid.parameters))
 
 
+def _is_as_read(grid: Grid, metadata: Metadata) -> bool:
+    return (
+        _listed(grid).items() <= (metadata.only_from("synoptic").details.get("grid") or {}).items()
+    )
+
+
 def _choose_grid(signal: Signal, options: GridOptions) -> Grid:
     own = grid_of(signal)
-    if not options and signal.metadata.format == "synoptic" and signal.metadata.details["grid"]:
-        return own
-    if isinstance(own, LatLon):  # even rows keep their pixels, in the order of an image
-        lon = own.lon[: int(own.rings().nphi[0])]
-        lon = lon if (lon[1] - lon[0]) % 360 < 180 else lon[::-1]
-        own = grid_at(np.sort(own.lat)[::-1], np.array(lon))
-    grid = grid_to_write(signal, options, own if isinstance(own, Rows) else None)
+    if not options and (kept := own if _is_as_read(own, signal.metadata) else as_image(own)):
+        return kept
+    grid = grid_to_write(signal, options, as_image(own))
     if not isinstance(grid, Rows):
         raise ValueError("a FITS image holds no angular map; write .exr or .tiff")
     return grid
@@ -151,13 +152,9 @@ def _slots(output: Output) -> dict[str, list[Any]]:
 def _units(output: Output) -> list[Hdu]:
     own, slots = output.metadata.only_from("synoptic"), _slots(output)
     is_turned = own.details.get("frame", own.frame) != output.metadata.frame
-    same = _listed(output.grid).items() <= (own.details.get("grid") or {}).items()
-    same = same and not (is_turned and isinstance(output.grid, Rows))
-    cards = (
-        {}
-        if same or not isinstance(output.grid, Rows)
-        else geometry_cards(output.grid, output.metadata)
-    )
+    same = _is_as_read(output.grid, own) and not is_turned
+    cards = {} if same else geometry_cards(output.grid, output.metadata)
+    cards |= dict.fromkeys(["RADESYS", "EQUINOX", "BPA"] * is_turned)
     cards["POLCCONV"] = stokes.convention_of(output)
     planes = []
     for name, values, source in stokes.named_columns(output):
