@@ -4,12 +4,13 @@ import contextlib
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, wraps
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+_Arguments = ParamSpec("_Arguments")
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -173,3 +174,14 @@ class _SerialBlas:
 
 
 serial_blas = _SerialBlas()
+
+
+def with_serial_blas(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Keep all of a function within its `threads`: BLAS would start others for small products."""
+
+    @wraps(function)
+    def held(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        with serial_blas():
+            return function(*arguments, **keywords)
+
+    return held

@@ -152,7 +152,7 @@ def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> 
         raise ValueError(f"regrid={method!r} does not apply to format {form.name}; leave it out")
     signals = [_cut(each, grid, L, threads) for each in given.values()]
     # So that the Q and U of any other spin are not read as polarisation.
-    entries = {"S2CSPIN": spin for spin in spins - {0, 2, -2}}
+    entries = {"S2CSPIN": min(odd)} if (odd := spins - {0, 2, -2}) else {}
     sources = {
         name: (each.spin, _described(form, each, grid, frame).with_entries(entries))
         for name, each in zip(given, signals, strict=True)

@@ -24,8 +24,8 @@ _D_ELL = re.compile(r"(.*[^a-z]|[teb]{2})?d[_ ]?(l|el+)([teb]{2})?(?![a-z]).*|d(
 _C_ELL = re.compile(r"([teb]{2}_?)?[cb]_?(l|el+)?_?([tebp]{2})?")
 _ERROR = re.compile(r".*(err|sig|std|var|delta|uncert).*|[-+]?d[cd]_?(l|el+).*")
 _C_TITLE = re.compile(r"\bc_?(l|ell)\b|beam|window|transfer", re.IGNORECASE)
-# As CAMB heads its files, and Planck its theory: a capital L, and some of these.
-_D_HEADING = re.compile(r"(?m)^[#\s]*L(\W+TT)(\W+(EE|BB|TE|PP|TP|EP)){2,}\W*$")
+# As CAMB heads its files, and Planck its theory: a capital L and some of these, or a bare PP.
+_D_HEADING = re.compile(r"(?m)^\W*L\W+TT(\W+(EE|BB|TE|PP|TP|EP)){2,}\W*$|(?i:\btt\b.*\bpp\b)")
 # healpy's order, and HEALPix's names for it.
 _USUAL = ("TT", "EE", "BB", "TE", "EB", "TB")
 _ALIASES = {"temperature": "tt", "gradient": "ee", "curl": "bb", "g-t": "te"}

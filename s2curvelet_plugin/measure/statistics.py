@@ -8,6 +8,7 @@ import numpy as np
 
 from .._support import checks, reporting
 from .._support.arrays import ComplexArray, RealArray, energy
+from .._support.parallel import with_serial_blas
 from ..functions import plan_for
 from ..options import PlanOptions, takes
 from ..restore.preparing import filled
@@ -45,6 +46,7 @@ Measured = dict[str, complex]
 
 
 @takes(PlanOptions)
+@with_serial_blas
 def statistics(
     signal: Signal,
     other: Signal | None = None,

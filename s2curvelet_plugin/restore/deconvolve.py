@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._support.parallel import with_serial_blas
 from ..noise.stated import stated_noise
 from ..options import PlanOptions, takes
 from ..sphere import beams, units
@@ -18,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 @takes(PlanOptions)
+@with_serial_blas
 def deconvolve(
     signal: Signal,
     *,

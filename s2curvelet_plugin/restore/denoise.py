@@ -4,6 +4,7 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
+from .._support.parallel import with_serial_blas
 from ..noise.stated import stated_noise
 from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
@@ -42,6 +43,7 @@ def estimate_sigma(signal: Signal, **options: Unpack[PlanOptions]) -> float:
 
 
 @takes(PlanOptions)
+@with_serial_blas
 def denoise(
     signal: Signal,
     *,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, energy
+from .._support.parallel import with_serial_blas
 from ..functions import plan_for
 from ..noise.spectra import smoothed
 from ..options import PlanOptions, takes
@@ -43,6 +44,7 @@ INPAINTING = Inpainting()
 
 
 @takes(PlanOptions)
+@with_serial_blas
 def inpaint(
     signal: Signal,
     *,

@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import healpy as hp
@@ -12,6 +13,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import s2curvelet_plugin as s2c
 
@@ -172,6 +174,22 @@ radial.dgemm = watched
 s2c.ball.synthesis(s2c.ball.analysis(stack, threads=1))
 print(seen)
 """
+
+
+def test_application_holds_blas_at_one_thread(monkeypatch):
+    solve, seen = np.linalg.eigh, set()
+
+    def watched(matrix):
+        seen.update(
+            each["num_threads"] for each in ThreadpoolController().select(user_api="blas").info()
+        )
+        return solve(matrix)
+
+    monkeypatch.setattr(np.linalg, "eigh", watched)
+    import_module("scipy.linalg")
+    with threadpool_limits(2, "blas"):
+        s2c.statistics(s2c.example_sky(8), simulations=0, threads=1)
+    assert seen == {1}
 
 
 def test_one_thread_holds_for_a_blas_that_is_loaded_later():

@@ -107,6 +107,13 @@ def test_gauss_coefficients_are_schmidt_normalised_in_any_layout(text):
         assert gauss(s2c.read("model", epoch=2017))[0] == -29417.1
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "1 501.1"])
+def test_bad_cell_among_gauss_coefficients_is_named(cell):
+    Path("model").write_text(TABLE.replace("-1501.1", cell, 1))
+    with pytest.raises(ValueError, match="line 5"):
+        s2c.read("model")
+
+
 def test_table_that_only_hints_at_a_magnetic_field_says_what_is_assumed():
     Path("model").write_text("Magnetic field of Mercury\n1 0 -190 0\n")
     with pytest.warns(UserWarning, match="taken for Gauss coefficients"):

@@ -1,6 +1,8 @@
 """Gauss coefficients, which are Schmidt-normalised in every layout: COF, SHC, and rows g and h."""
 
+import contextlib
 import re
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -140,9 +142,14 @@ def _values(rows: Sequence[tuple[int, list[str], list[str]]], count: int) -> Rea
     has_index = len(before) > 1 and all(
         b[:1] == [str(int(tables.number(before[0])) + i)] for i, (_, b, _) in enumerate(rows[:3])
     )
-    return np.array(
-        [row_of(n, ["0", "0", *(a if after else b[has_index:])], 2 + count)[2:] for n, b, a in rows]
-    )
+    values = np.full((len(rows), count), np.nan)
+    for own, (number, first, last) in zip(values, rows, strict=True):
+        cells = (last if after else first[has_index:])[:count]
+        with contextlib.suppress(ValueError):
+            own[: len(cells)] = [tables.number(cell) for cell in cells]
+        if not np.isfinite(own).all():
+            raise ValueError(f"line {number} has {' '.join(cells)[:60]!r} for its values; mend it")
+    return values
 
 
 def _read_terms(file: InputFile, options: ReadOptions) -> Content:
@@ -161,7 +168,9 @@ def _read_terms(file: InputFile, options: ReadOptions) -> Content:
         rows[key] = number, _cells(text[: term.start()], mark), _cells(text[term.end() :], mark)  # type: ignore[index]
     heading = _cells(title[-1].lstrip("#%! "), tables.separator_of(title[-1])) if title else []
     years = [float(cell) for cell in heading if _YEAR.fullmatch(cell)]
-    width = len(next(iter(rows.values()))[2])
+    width = statistics.mode(len(after) for *_, after in rows.values())
+    for number in (number for number, _, after in rows.values() if len(after) != width):
+        raise ValueError(f"line {number} has not as many cells as the others; mend it")
     has_rate = width == len(years) + 1 and bool(re.search(r"(?i)\d-\d|sv", "".join(heading[-1:])))
     epoch = None
     if years and width == len(years) + has_rate:
@@ -169,7 +178,7 @@ def _read_terms(file: InputFile, options: ReadOptions) -> Content:
         epoch = _epoch_among(options, years, years[-1] + _YEARS * has_rate, True)
         values = np.array([np.interp(epoch, years, row[: len(years)]) for row in table])
         values += has_rate * max(epoch - years[-1], 0) * table[:, -1]
-    elif width > 2 or "epoch" in options:
+    elif width > 2 or len(years) > 1 or "epoch" in options:
         raise ValueError(
             "no heading above its rows gives the year of each column, as in: g/h n m 2020.0"
         )

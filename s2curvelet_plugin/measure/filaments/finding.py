@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._support import checks
 from ..._support.arrays import Array
+from ..._support.parallel import with_serial_blas
 from ...noise.stated import stated_noise
 from ...options import Angle, PlanOptions, takes
 from ...sphere import units
@@ -48,6 +49,7 @@ SEARCH = Search()
 
 
 @takes(PlanOptions)
+@with_serial_blas
 def filaments(
     signal: Signal,
     *,

@@ -285,28 +285,24 @@ def set_cards(
                 header[key] = value
 
 
+def _state_frame(unit: Hdu, frame: str | None) -> None:
+    """Remove the cards of another frame, and name this one unless the unit's axes do."""
+    set_cards(unit, [], dict.fromkeys(_FRAME_CARDS))
+    if coordinate_system(unit.header) not in (None, frame):
+        is_picture = unit.is_image and unit.header["NAXIS"] > 1
+        set_cards(unit, [], dict.fromkeys(["EPOCH"] if is_picture else ["CTYPE1", "CTYPE2"]))
+    if frame and unit.header["NAXIS"] and coordinate_system(unit.header) != frame:
+        set_cards(unit, [], {"COORDSYS": ascii_text(frame)})
+
+
 def recorded(units: list[Hdu], metadata: Metadata) -> list[Hdu]:
     """Give units the header entries that were added since their file was read, and return them."""
     added = {k: ascii_text(v) if isinstance(v, str) else v for k, v in metadata.recorded().items()}
     for key in (k for k in added if _STRUCTURAL.fullmatch(k.upper()) or k.upper() in _RESERVED):
         raise ValueError(f"header entry {key} would change what the file means; leave it out")
-    headers = [unit.header for unit in units]
-    if {coordinate_system(each, headers[0]) for each in headers if each["NAXIS"]} != {
-        metadata.frame
-    }:
-        for unit in units:
-            set_cards(unit, [], dict.fromkeys(_FRAME_CARDS))
-            if coordinate_system(unit.header) not in (None, metadata.frame):
-                stale = (
-                    ["EPOCH"]
-                    if unit.header["NAXIS"] > 1 and unit.is_image
-                    else ["CTYPE1", "CTYPE2"]
-                )
-                set_cards(unit, [], dict.fromkeys(stale))
-            is_said = not unit.header["NAXIS"] or coordinate_system(unit.header) == metadata.frame
-            set_cards(
-                unit, [], {} if is_said else {"COORDSYS": ascii_text(metadata.frame or "") or None}
-            )
+    stated = {coordinate_system(u.header, units[0].header) for u in units if u.header["NAXIS"]}
+    for unit in units if stated != {metadata.frame} else ():
+        _state_frame(unit, metadata.frame)
     for unit in units:  # where the first has no data, the cards of the data say it now
         set_cards(unit, [], added if unit.header["NAXIS"] else dict.fromkeys(["BUNIT", *added]))
     return units

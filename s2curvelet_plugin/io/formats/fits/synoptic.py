@@ -64,7 +64,9 @@ def _planes(file: InputFile) -> tuple[list[Hdu], list[Any], list[str], Metadata]
         zip(map(id, images), distinct([unit.name for unit in images], "PLANE"), strict=True)
     )
     places = distinct([stems[id(unit)] + "".join(f"_{i}" for i in at) for unit, at in planes], "")
-    names = tuple((len(images) == 1 and _stokes_names(first, frame in frames.NAMES)) or places)
+    names = tuple(
+        (len(images) == 1 and _stokes_names(first, frame not in (None, *frames.BODIES))) or places
+    )
     others, pair = fitsfile.other_units(units, images), stokes.components_among(names)
     shared = Metadata(fields=names, components=pair, others=others)
     return images, planes, places, shared
