@@ -267,7 +267,7 @@ def read_channels(
 
     Examples
     --------
-    >>> s2c.write("photo.tif", [s2c.example_sky(4, seed=seed) for seed in range(3)])
+    >>> s2c.write("photo.tif", [s2c.example_sky(4, seed=n).band_limited() for n in range(3)])
     >>> s2c.write("soft.tif", [each.band_limited() for each in s2c.read_channels("photo.tif", L=4)])
     """
     wanted = "field" not in options and target is None

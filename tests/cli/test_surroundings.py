@@ -130,7 +130,7 @@ def test_terminal_that_lacks_a_character_gets_an_escape(tmp_path):
 @pytest.mark.parametrize("name", ["a.exr", "a.fits", "a.tif"])
 @pytest.mark.slow
 def test_reading_on_threads_leaves_the_process_as_it_was(tmp_path, name):
-    s2c.write(tmp_path / name, s2c.example_sky(4))
+    s2c.write(tmp_path / name, s2c.example_sky(4).band_limited())
     code = """
 import os, sys, warnings, astropy.io.fits, s2curvelet_plugin as s2c
 from concurrent.futures import ThreadPoolExecutor

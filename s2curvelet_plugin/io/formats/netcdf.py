@@ -319,8 +319,8 @@ def _dataset(output: Output) -> "Dataset":
     whole = output.metadata.only_from("netcdf").details.get("file", {})
     stale = re.compile(f"{labelled.PLACING.pattern}|nside")
     kept = {k: v for k, v in whole.items() if not (stale.search(k) or frames.KEYS.fullmatch(k))}
-    is_healpix = output.grid.kind == "healpix"  # which CF has had since that version
-    kept["Conventions"] = "CF-1.13" if is_healpix else kept.get("Conventions", "CF-1.13")
+    if output.grid.kind == "healpix":  # which CF has had since that version
+        kept["Conventions"] = "CF-1.13"
     return import_geo().Dataset(variables, attrs=kept)
 
 
