@@ -18,8 +18,7 @@ _PROJECTED, _IS_POINT, _EQUIRECTANGULAR = 1, 2, 17
 # The directory of keys for geographic coordinates on WGS 84, with pixels that are areas.
 _WGS84 = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
 _EARTH_RADIUS = 6378137.0
-# EPSG's codes: of the Earth in plate carrée, and of units, in metres and in degrees.
-_PLATE_CARREE = (4087, 32662, 32663)
+# EPSG's codes of units, in metres and in degrees.
 _METRES, _DEGREES = {9001: 1.0, 9036: 1000.0}, {9102: 1.0, 9122: 1.0, 9101: 180 / math.pi}
 _WARP = "warp it to the whole globe in longitude and latitude, as gdalwarp does"
 _ITEM = re.compile(r"<Item([^>]*)>([^<]*)</Item>")
@@ -45,15 +44,16 @@ def model_of(keys: Mapping[str, Any]) -> Model:
     if key("GTModelType") != _PROJECTED:
         scale = 1 / _DEGREES.get(int(key("GeogAngularUnits")), 1.0)
         return Model(scale, -meridian, scale, 0.0, half)
-    is_earth = key("ProjectedCSType") in _PLATE_CARREE or key("GeographicType") == 4326
-    radius = key("GeogSemiMajorAxis", default=_EARTH_RADIUS * is_earth)
-    is_known = key("ProjCoordTrans") == _EQUIRECTANGULAR or key("ProjectedCSType") in _PLATE_CARREE
+    # On the Earth's ellipsoid, versions of PROJ differ in where such rows lie.
+    is_flat = key("GeogInvFlattening") or key("GeographicType") == 4326
+    radius = key("GeogSemiMajorAxis")
+    is_known = key("ProjCoordTrans") == _EQUIRECTANGULAR and not (is_flat and not globe_of(keys))
     unit = _METRES.get(int(key("ProjLinearUnits", default=9001)), key("ProjLinearUnitSize"))
     if not (is_known and radius and unit):
         name = keys.get("GTCitationGeoKey") or keys.get("ProjectedCSTypeGeoKey", "unnamed")
         raise ValueError(
             f"by its GTModelTypeGeoKey it is projected ({name}), and is not equirectangular on a "
-            f"globe of known radius; {_WARP}"
+            f"sphere of known radius; {_WARP}"
         )
     down = math.radians(radius) / unit
     across = down * math.cos(math.radians(key("ProjStdParallel1")))

@@ -132,7 +132,7 @@ def test_geotiff_band_by_band(dtype, hidden, is_scaled):
         ("IAU_2015:30110", np.pi * 1737400, "moon"),
         ("IAU_2015:49915", np.pi * 3396190, "mars"),
         ("+proj=eqc +lat_ts=60 +lon_0=30 +x_0=0 +R=252100 +units=km", np.pi * 126.05, "body"),
-        ("EPSG:4087", np.pi * 6378137, None),
+        ("+proj=eqc +R=6371000", np.pi * 6371000, None),
     ],
 )
 def test_other_globes_in_degrees_or_metres_keep_their_system_on_any_grid(
@@ -144,7 +144,7 @@ def test_other_globes_in_degrees_or_metres_keep_their_system_on_any_grid(
     def scene(file):
         """Return a function of the place of each pixel, as PROJ finds it."""
         x, y = file.xy(*np.indices(file.shape).reshape(2, -1))
-        radius = file.crs.to_dict().get("R", 6378137)
+        radius = file.crs.to_dict()["R"]
         own = rasterio.warp.transform(file.crs.to_proj4(), f"+proj=longlat +R={radius}", x, y)
         lon, lat = np.radians(own).reshape(2, *file.shape)
         return np.cos(lat) * np.cos(lon - 1) + np.sin(lat)
@@ -158,3 +158,12 @@ def test_other_globes_in_degrees_or_metres_keep_their_system_on_any_grid(
     with rasterio.open("in.tif") as before, rasterio.open("out.tif") as after:
         assert after.crs == before.crs
         assert after.read(1) == pytest.approx(scene(after), abs=1e-6)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4087", "+proj=eqc +datum=WGS84", "EPSG:3857"])
+def test_projection_of_the_earths_ellipsoid_is_refused(crs):
+    transform = from_bounds(*np.pi * 6378137 * np.array([-1, -0.5, 1, 0.5]), 16, 8)
+    with rasterio.open("in.tif", "w", "GTiff", 16, 8, 1, crs, transform, "float64") as file:
+        file.write(np.ones(SHAPE), 1)
+    with pytest.raises(ValueError, match="it is projected .* warp it"):
+        s2c.read("in.tif")

@@ -100,7 +100,8 @@ def test_nested_map_gives_the_bits_of_the_ring_map(nside):
     assert error(signal.flm, Signal.from_healpix(noise(nside, True), threads=2).flm) < 1e-14
     assert np.array_equal(signal.to_healpix(nest=False), noise(nside, True))
     smooth = signal.band_limited()
-    assert np.array_equal(smooth.to_healpix(), hp.reorder(smooth.to_healpix(nest=False), r2n=True))
+    # Two runs of ducc0 may differ in the last bit.
+    assert error(smooth.to_healpix(), hp.reorder(smooth.to_healpix(nest=False), r2n=True)) < 1e-13
 
 
 @pytest.mark.filterwarnings("ignore::s2curvelet_plugin.ConvergenceWarning")
