@@ -14,7 +14,7 @@ from .grids.mw import McEwenWiaux
 from .grids.rings import HarmonicGrid
 from .inputs import checked_band_limit
 from .metadata import Metadata
-from .missing import Missing, marked
+from .missing import as_nan, marked
 from .origin import Origin
 
 
@@ -45,7 +45,7 @@ def _shared_grid(a: Parts, b: Parts) -> HarmonicGrid | None:
 
 def _values(signal: Parts, grid: HarmonicGrid) -> Array:
     pixels = signal.pixels(grid, checks.thread_count(None))
-    return np.where(Missing.find(pixels), np.nan, pixels) if signal.origin.missing else pixels
+    return as_nan(pixels) if signal.origin.missing else pixels
 
 
 def _of_map(pixels: Array, grid: HarmonicGrid, L: int, spin: int, metadata: Metadata) -> Parts:
@@ -63,11 +63,7 @@ def _operand(signal: Parts, given: Any) -> tuple[Array, Metadata]:
             f"an array of shape {values.shape} is no map of this signal, which "
             f"{f'has the shape {grid.shape}' if grid else 'has no grid'}; make it a Signal"
         )
-    values = (
-        np.where(Missing.find(values), np.nan, values)
-        if values.ndim
-        else checks.finite("the operand", values)
-    )
+    values = as_nan(values) if values.ndim else checks.finite("the operand", values)
     return values, Metadata(unit=None if unit is None else str(unit) or None)
 
 

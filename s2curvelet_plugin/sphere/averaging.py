@@ -14,7 +14,7 @@ from .grids import overlaps
 from .grids.healpix import Healpix
 from .grids.latlon import LatLon
 from .grids.rings import HarmonicGrid
-from .missing import Missing
+from .missing import as_nan
 
 # The angles of this many pixels are turned at a time.
 _CHUNK = 1 << 20
@@ -40,7 +40,7 @@ def averaged(
     need = (48 if spin else 24) * sum(sizes)
     checks.require_memory(need, f"averaging onto the grid {target}", "choose a coarser grid")
     old, new = (Healpix(g.nside) if isinstance(g, Healpix) else g for g in (source, target))
-    values = _in_order(np.where(Missing.find(pixels), np.nan, pixels), source, threads)
+    values = _in_order(as_nan(pixels), source, threads)
     is_exact = rotation is None and "angular" not in (old.kind, new.kind)
     chunks = overlaps.scanned(old, new) if is_exact else overlaps.sampled(old, new, rotation)
     centres = (*_carried(values, old, rotation, spin), *_centres(new)) if spin else ()

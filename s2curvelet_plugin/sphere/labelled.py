@@ -16,7 +16,7 @@ from .grids.healpix import Healpix
 from .grids.latlon import degrees_of
 from .grids.rings import HarmonicGrid
 from .metadata import Metadata
-from .missing import Missing, from_components, to_components
+from .missing import as_nan, from_components, to_components
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -175,7 +175,7 @@ def arrays_of(
         attributes = {
             k: int(v) if isinstance(v, bool) else v for k, v in attributes.items() if v is not None
         }
-        plain_nan = np.where(Missing.find(values), np.nan, values)
+        plain_nan = as_nan(values)
         arrays.append(xarray.DataArray(plain_nan, coordinates, dims, label, attributes))
     return arrays
 

@@ -32,6 +32,11 @@ def marked(values: Array, grid: Grid) -> Array:
     return np.where(np.isnan(values), marker(grid, np.iscomplexobj(values)), values)
 
 
+def as_nan(values: Array) -> Array:
+    """Return a copy of a map with NaN in its missing pixels, whatever marked them."""
+    return np.where(Missing.find(values), np.nan, values)
+
+
 def negated(values: Array) -> Array:
     """Change the sign of real values, but not of the UNSEEN marker."""
     return np.where(is_unseen(values), values, -values)

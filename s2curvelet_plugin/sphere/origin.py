@@ -48,7 +48,7 @@ class Origin:
         own = self.grid
         if isinstance(own, Healpix) or own is None:
             return own is not None and own.shape == grid.shape
-        return own == grid or same_centres(own, grid) is not None
+        return own == grid or _same_centres(own, grid) is not None
 
     def without_remainder(self) -> "Origin":
         return replace(self, pixels=None, flm=None, cut_share=0.0)
@@ -75,7 +75,7 @@ class Origin:
             return own.reorder(pixels, grid.nest, threads)
         if own == grid:
             return self._render_own(grid, flm, spin, reality, threads)
-        if own and (places := same_centres(own, grid)) is not None:
+        if own and (places := _same_centres(own, grid)) is not None:
             return self._render_own(own, flm, spin, reality, threads).reshape(-1)[places]
         need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
         require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
@@ -101,7 +101,7 @@ class Origin:
         return pixels
 
 
-def same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
+def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
     """Return where another rectangular grid's pixels lie in this one, if they are the same."""
     if len(other.shape) != 2 or own.shape[0] != other.shape[0]:
         return None

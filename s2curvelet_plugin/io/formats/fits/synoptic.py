@@ -19,7 +19,7 @@ from ....sphere import frames
 from ....sphere.grids.grid import Grid
 from ....sphere.grids.rows import Rows, check_image_size
 from ....sphere.metadata import Metadata
-from ....sphere.missing import Missing
+from ....sphere.missing import as_nan
 from ....sphere.signal import Signal, grid_of
 from ... import stokes
 from ...contract import Content, Format, InputFile, Output
@@ -164,7 +164,7 @@ def _units(output: Output) -> list[Hdu]:
             raise ValueError("a FITS image holds real values; write .npy")
         lay = {**own.details, **source.only_from("synoptic").details}
         down, across = lay["steps"] if same else (-1, 1)
-        values = np.where(Missing.find(values), np.nan, values)[::down, ::across]
+        values = as_nan(values)[::down, ::across]
         if same and lay["repeats_column"]:
             values = np.hstack([values, values[:, :1]])
         stored = fitsfile.as_stored(
