@@ -175,7 +175,7 @@ class TransformOptions(TypedDict, total=False):
     J_min: Annotated[int | None, Flag("--J-min --j-min INTEGER", "Coarsest scale.  [default: 2]")]
     kernel: Annotated["Kernel | None", Flag("--kernel NAME", "scale-discretised or needlet.")]
     upsample: Annotated[bool | None, Flag("--upsample", "Every scale on the grid of L.")]
-    sampling: Annotated[str | None, Flag("--sampling mw|mwss", "The grid of layout full.")]
+    sampling: Annotated[str | None, Flag("--sampling mw|mwss|gl", "The grid; gl is the quickest.")]
     dtype: Annotated["DTypeLike | None", Flag("--dtype float64|float32", "Of the coefficients.")]
     engine: Annotated[str | None, Flag("--engine ducc|so3", "What runs the grid layouts.")]
     threads: Annotated[int | None, Flag("--threads INTEGER", "[default: the CPUs available]")]

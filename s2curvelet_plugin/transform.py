@@ -61,7 +61,8 @@ class Transform:
     threads
         By default, as many as the CPUs that the process may use.
     sampling
-        "mw", or "mwss" in layout "full".
+        The grid of each scale, in the layouts that have one: "mw", as in S2LET; "gl", with L
+        Gauss–Legendre rings of 2L points, which is quicker; or "mwss" in layout "full".
     kernel
         "scale-discretised", "needlet", a function `k(t, lam)` that falls from 1 at t = 1/λ to 0 at
         t = 1, or a table of κ with a row for the scaling function and one per scale.

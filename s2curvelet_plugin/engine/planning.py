@@ -15,8 +15,8 @@ from ..hookspecs import Family, Sampler, Scale
 from ..layouts.centred import Full, Steerable
 from ..layouts.scaling import Scaling
 from ..layouts.zeta import NTooSmall
-from ..sphere.grids.mw import SAMPLINGS
 from ..wigner.generic import check_engine
+from ..wigner.quadrature import LAYOUT_SAMPLINGS
 from .frame import Band, Frame, Key
 from .plugins import family_of
 from .tiling import Tiling, last_scale
@@ -190,7 +190,9 @@ def _bands(
 
 def build(tiling: Tiling, choices: Mapping[Key, Choice], settings: Settings) -> Frame:
     """Make the frame, unless even one block at a time would not fit in memory."""
-    checks.choice("sampling", settings.sampling, SAMPLINGS)
+    checks.choice("sampling", settings.sampling, LAYOUT_SAMPLINGS)
+    if (settings.sampling, settings.engine) == ("gl", "so3"):
+        raise ValueError('so3 has no sampling="gl"; leave out the engine, or the sampling')
     check_engine(settings.engine)
     for sizes_only in (True, False) if tiling.L > _ESTIMATE_ABOVE else (False,):
         bands = _bands(tiling, choices, settings, sizes_only=sizes_only)

@@ -28,7 +28,8 @@ def _their_shape(band: Band) -> tuple[int, ...]:
 
 
 def _is_theirs(band: Band) -> bool:
-    return band.scale.family.name in ("directional", "axisymmetric")
+    scale = band.scale
+    return scale.family.name in ("directional", "axisymmetric") and scale.sampling != "gl"
 
 
 def _regridded(values: Array, shape: tuple[int, ...], sampling: str) -> Array:

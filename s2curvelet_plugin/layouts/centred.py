@@ -64,7 +64,7 @@ class Steerable(_Centred):
     """The fewest angles that determine every other angle."""
 
     def _angles(self, scale: Scale, present: Array) -> tuple[int, bool]:
-        if scale.sampling != "mw":
+        if scale.sampling == "mwss":
             raise ValueError(f'sampling={scale.sampling!r} is for layout "full" only')
         N_j = int(present.max(initial=0)) + 1
         one_parity = len(set(present % 2)) <= 1

@@ -62,10 +62,10 @@ class Compact:
     is_complex = True
 
     def __init__(self, scale: Scale) -> None:
-        if scale.upsample or scale.sampling != "mw" or scale.engine != "ducc":
+        if scale.upsample or scale.sampling == "mwss" or scale.engine != "ducc":
             raise ValueError(
-                'layout "compact" has no grid on the sphere, so it takes no upsample, sampling or '
-                'engine; use layout="full" for those'
+                'layout "compact" has no grid on the sphere, so it takes no upsample, engine or '
+                'sampling="mwss"; use layout="full" for those'
             )
         self._scale = scale
         self.geometry = scale.geometry or _choose_geometry(scale.degrees)

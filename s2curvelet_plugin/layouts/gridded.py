@@ -9,8 +9,8 @@ from .._support import checks
 from .._support.arrays import Array, RealArray
 from ..hookspecs import Atoms, Scale
 from ..sphere import harmonics
-from ..sphere.grids.mw import McEwenWiaux
 from ..wigner.orders import RotationGrid
+from ..wigner.quadrature import sphere_of
 
 
 class Gridded:
@@ -26,7 +26,7 @@ class Gridded:
         }
         L = checks.integer("the grid's L", self.geometry["L"], scale.degrees.stop)
         self._grid = RotationGrid(
-            McEwenWiaux(L, self.geometry["sampling"]),
+            sphere_of(L, self.geometry["sampling"]),
             checks.integer("n_gamma", self.geometry["n_gamma"], 1),
             self.geometry["half"],
         )

@@ -17,10 +17,10 @@ class Unrotated(Gridded):
     """Samples W̃ = 2 Re A for the signal's real part and, if it has one, its imaginary part."""
 
     def __init__(self, scale: Scale) -> None:
-        if scale.sampling != "mw" or scale.engine != "ducc":
+        if scale.sampling == "mwss" or scale.engine != "ducc":
             raise ValueError(
-                'layout "unrotated" has a transform of its own, on the MW grid, so it takes no '
-                'sampling or engine; use layout="full" for those'
+                'layout "unrotated" has a transform of its own, so it takes no sampling="mwss" '
+                'or engine; use layout="full" for those'
             )
         super().__init__(scale, 2 * scale.degrees.stop - 1)
 

@@ -19,7 +19,6 @@ import numpy as np
 
 from .._support.arrays import Array, ComplexArray, RealArray, as_reals
 from .._support.parallel import serial_blas, split_range, thread_map
-from ..sphere.grids.mw import McEwenWiaux
 from ..sphere.grids.rings import Rings
 from . import quadrature
 from .spin_maps import SpinMaps
@@ -33,7 +32,7 @@ _GROUP_BYTES = 1 << 25
 class RotationGrid:
     """A grid on the sphere times `n_gamma` angles, over [0, 2π) or, if `half`, over [0, π)."""
 
-    sphere: McEwenWiaux
+    sphere: quadrature.Sphere
     n_gamma: int
     half: bool = False
 

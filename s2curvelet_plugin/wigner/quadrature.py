@@ -1,15 +1,45 @@
-"""Exact quadrature in β on the MW and MWSS grids."""
+"""Exact quadrature in β, on the MW, MWSS and Gauss–Legendre grids."""
 
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeAlias
 
 import ducc0
 import numpy as np
 
-from .._support.arrays import Array, read_only
-from ..sphere.grids.mw import McEwenWiaux
+from .._support.arrays import Array, RealArray, read_only
+from ..sphere.grids.mw import SAMPLINGS, McEwenWiaux
 
 # Up to this band-limit one matrix product is faster than the four FFTs that it stands for.
 DENSE_UP_TO = 512
+LAYOUT_SAMPLINGS = (*SAMPLINGS, "gl")
+
+
+@dataclass(frozen=True)
+class GaussLegendre:
+    """L rings of 2L points. They come in mirror pairs, and the quadrature is a weight for each."""
+
+    L: int
+    sampling = "gl"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.L, 2 * self.L
+
+    @property
+    def theta(self) -> RealArray:
+        return ducc0.misc.GL_thetas(self.L)
+
+    def positions(self) -> tuple[RealArray, RealArray]:
+        return self.theta[:, None], np.pi * np.arange(2 * self.L) / self.L
+
+
+Sphere: TypeAlias = McEwenWiaux | GaussLegendre
+
+
+def sphere_of(L: int, sampling: str) -> Sphere:
+    """Return the grid of one of `LAYOUT_SAMPLINGS`."""
+    return GaussLegendre(L) if sampling == "gl" else McEwenWiaux(L, sampling)
 
 
 def fejer_rings(count: int) -> Array:
@@ -17,13 +47,16 @@ def fejer_rings(count: int) -> Array:
     return np.pi * (np.arange(count) + 0.5) / count
 
 
-def weigh(values: Array, grid: McEwenWiaux, parity: int) -> None:
+def weigh(values: Array, grid: Sphere, parity: int) -> None:
     """Replace each column X(β_b) by QX, such that Σ_b (QX)_b Y(β_b) = ∫ X Y sin β dβ.
 
     X and Y are trigonometric polynomials of degree below L, even or odd in β as `parity` is:
     that is (m + n) for a Fourier mode on SO(3). Column k has parity `parity` + k. Q is real and
     symmetric, and treats samples that are not band-limited as ssht does.
     """
+    if isinstance(grid, GaussLegendre):
+        values *= ring_weights(grid).astype(values.real.dtype)[:, None]
+        return
     for first in (0, 1):
         columns, sign = values[:, first::2], 1 - 2 * ((parity + first) % 2)
         if grid.L > DENSE_UP_TO:
@@ -33,8 +66,10 @@ def weigh(values: Array, grid: McEwenWiaux, parity: int) -> None:
             columns[...] = (matrix(grid, sign, reals.dtype.char) @ reals).view(values.dtype)
 
 
-def ring_weights(grid: McEwenWiaux) -> Array:
+def ring_weights(grid: Sphere) -> Array:
     """Return the weights, which sum to 2, that integrate one band-limited function of β."""
+    if isinstance(grid, GaussLegendre):
+        return ducc0.misc.GL_weights(grid.L, 1) / (2 * np.pi)
     return _by_fft(np.ones((grid.shape[0], 1)), grid, 1)[:, 0].real
 
 

@@ -1,4 +1,4 @@
-"""Maps of any spin on an MW grid, with or without the quadrature, and their adjoints."""
+"""Maps of any spin on a layout's grid, with or without the quadrature, and their adjoints."""
 
 from functools import lru_cache
 from typing import Any
@@ -29,14 +29,16 @@ class SpinMaps:
     """ducc0's Legendre transform in β, then an FFT in α.
 
     ducc0 evaluates a ring and its mirror image for one price, and MW rings have no mirror images.
-    So small grids are evaluated on rings that do, and one matrix product moves the result to the
+    So small MW grids are evaluated on rings that do, and one matrix product moves the result to the
     MW rings and applies the quadrature. On large grids ducc0 resamples by itself.
     """
 
-    def __init__(self, grid: McEwenWiaux, L: int, weighted: bool) -> None:
+    def __init__(self, grid: quadrature.Sphere, L: int, weighted: bool) -> None:
         self._grid, self._L, self._weighted = grid, L, weighted
         # The matrix pays for longer when it stands for the quadrature as well.
-        self._dense = quadrature.DENSE_UP_TO // (1 if weighted else 2) >= grid.L
+        self._dense = grid.sampling != "gl" and (
+            quadrature.DENSE_UP_TO // (1 if weighted else 2) >= grid.L
+        )
         self._theta = quadrature.fejer_rings(L) if self._dense else grid.theta
         # Even m first, so that each parity is one block for BLAS.
         m = (np.r_[0:L:2, 1:L:2] if self._dense else np.arange(L)).astype(np.uintp)
