@@ -34,7 +34,8 @@ class Flag(NamedTuple):
 
     `spelling` is its flags, then the placeholder of its value, from which the command knows how to
     parse that. With no flags, only Python has the option. If an option may be a path, `holds` says
-    of what: a "map" on the signal's pixels, a "spectrum", another "input", or another "output".
+    of what: a "map" on the signal's pixels, a "spectrum", another "input", or another "output". One
+    that holds "samples" is a list of files like the input, and its flag may be repeated.
     """
 
     spelling: str = ""

@@ -122,3 +122,68 @@ def discs(nside, count, degrees, seed=0):
     centres /= np.linalg.norm(centres, axis=1)[:, None]
     points = np.array(hp.pix2vec(nside, np.arange(12 * nside**2)))
     return (centres @ points).max(axis=0) > np.cos(np.radians(degrees))
+
+
+def stripes(nside, seed, scans=1):
+    """Return the noise of two surveys that scan along the meridians of tilted frames.
+
+    Each of 8 nside scans has an offset of its own. The surveys fade toward opposite sides of the
+    sky, over white noise of 0.1. `scans` fixes the frames.
+    """
+    from scipy.spatial.transform import Rotation
+
+    rng, points = np.random.default_rng(seed), hp.pix2vec(nside, np.arange(12 * nside**2))
+    noise = rng.normal(0, 0.1, 12 * nside**2)
+    for i, frame in enumerate(Rotation.random(2, random_state=scans).as_matrix()):
+        turns = np.angle([1, 1j, 0] @ frame @ points) / (2 * np.pi) + 0.5
+        offsets = rng.normal(size=8 * nside)
+        noise += (1 + (-1) ** i * points[0]) / 4 * offsets.take(np.int64(turns * 8 * nside), mode="wrap")
+    return noise
+
+
+def grace_noise(L, seed):
+    """Return the errors of a field that is fitted to its north-south slopes along polar orbits.
+
+    That is nearly how GRACE measures. Each order has its own normal equations, and the orbit's
+    height makes the errors grow with the degree.
+    """
+    from scipy.special import sph_legendre_p
+
+    rng, alm = np.random.default_rng(seed), np.zeros(hp.Alm.getsize(L - 1), complex)
+    theta = np.pi * (np.arange(2 * L) + 0.5) / (2 * L)
+    for m in range(L):
+        el = np.arange(max(m, 2), L)
+        slopes = sph_legendre_p(el, m, theta[:, None], diff_n=1)[1]
+        errors = rng.normal(size=2 * L) + 1j * rng.normal(size=2 * L)
+        fitted = np.linalg.lstsq(slopes, errors if m else np.sqrt(2) * errors.real)[0]
+        alm[hp.Alm.getidx(L - 1, el, m)] = fitted * (2 * el + 1) * el * 1.07 ** (el * 30 / L)
+    return s2c.Signal.from_alm(alm / rms(alm) / L)
+
+
+def grace_field(L, seed):
+    """Return a likeness of a month's water: a red Gaussian field on a third of the globe."""
+    nside, el = 1 << (L - 1).bit_length(), np.arange(2 * L)
+    land = gaussian((el > 0) / (el + 3.0) ** 3.5, nside, seed)
+    water = gaussian((el + 6.0) ** -3, nside, seed + 1) * (land > np.quantile(land, 2 / 3))
+    flm = s2c.Signal.from_healpix(water, L=L).flm
+    return s2c.Signal.from_flm(flm / np.linalg.norm(flm))
+
+
+def best_smoothing(truth, flm):
+    """Return the least error that any Gaussian smoothing of some harmonics has."""
+    el = np.sqrt(np.arange(flm.size)).astype(int)
+    widths = np.linspace(0, 10 / truth.L, 101)
+    return min(np.linalg.norm(flm * np.exp(-el * (el + 1) * w**2 / 2) - truth.flm) for w in widths)
+
+
+def swenson_wahr(signal, first_order, window):
+    """Subtract a running quadratic from each order's even degrees, and from its odd ones."""
+    from scipy.signal import savgol_filter
+
+    flm, L = signal.flm.copy(), signal.L
+    for m in (m for m in range(1 - L, L) if abs(m) >= first_order):
+        for el in (np.arange(abs(m) + parity, L, 2) for parity in (0, 1)):
+            at, size = el * el + el + m, min(window, len(el))
+            if size > 3:
+                flm[at] -= [1, 1j] @ savgol_filter([flm[at].real, flm[at].imag], size, 2)
+    return flm

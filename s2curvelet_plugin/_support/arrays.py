@@ -17,6 +17,11 @@ def as_reals(array: Array) -> Array:
     return array[..., None].view(array.real.dtype)
 
 
+def complex_like(array: Array) -> type:
+    """Return the type of harmonics made from these: double precision, unless they have single."""
+    return np.complex64 if array.dtype == np.complex64 else complex
+
+
 def inner(a: Array, b: Array) -> float:
     """Return Re Σ conj(a)·b, with no temporary array and without waking the BLAS threads."""
     return float(np.einsum("i,i->", as_reals(a).reshape(-1), as_reals(b).reshape(-1), dtype=float))

@@ -14,7 +14,8 @@ from .._support.arrays import Array, energy
 from .._support.parallel import serial_blas
 from ..noise.model import Noise
 from ..options import BallOptions, RadialOptions, split, takes
-from ..restore.estimate import Method, restored
+from ..restore.estimate import restored
+from ..restore.method import Method
 from ..sphere import degrees
 from ..sphere.signal import Signal as Shell
 from ..sphere.sky import Sky
@@ -97,7 +98,7 @@ def denoise(
     def method_for(shell: Shell) -> Method:
         return Method.of(shell, planning, method, threshold, remainder)
 
-    threads = method_for(like).plan.threads  # which checks the options before any work
+    threads = method_for(like).threads  # which checks the options before any work
     noises = noises_of(signal, sigma, noise_spectrum, noise_map, planning)
     stack = _filled(signal, threads) if like.grid else signal.flm
     holes, out = np.isnan(stack[0]), np.zeros_like(stack)

@@ -112,12 +112,14 @@ def group(name: str, *declared: Mapping[str, Flag], **more: Flag) -> Decorator:
         @functools.wraps(command)
         def collect(**arguments: Any) -> Any:
             values = {keyword: arguments.pop(alias) for alias, (keyword, _) in flags.items()}
-            given = {keyword: value for keyword, value in values.items() if value is not None}
+            given = {keyword: value for keyword, value in values.items() if value is not None and value != ()}
             return command(**arguments, **{name: given})
 
         for alias, (_, flag) in reversed(flags.items()):
             *names, last = flag.spelling.split()
             value: Given = {"type": _PARSERS.get(last, str), "metavar": last}
+            if last == "FILE...":
+                value = {"type": Path, "metavar": "FILE", "multiple": True}
             if last.startswith("-"):
                 names, value = [*names, last], {"is_flag": True}
             click.option(*names, alias, default=None, help=flag.help, **value)(collect)

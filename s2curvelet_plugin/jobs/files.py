@@ -7,7 +7,7 @@ from typing import Any, cast
 from .._support import checks
 from .._support.checks import PathLike, Paths
 from ..options import ReadOptions, WriteOptions, flags_of, spelt_out
-from .job import Job, paths_among
+from .job import Job, paths_among, samples_among
 from .tasks import TASKS
 
 
@@ -45,7 +45,8 @@ def run_file(
         Whether to replace a file that exists.
     **options
         The keywords of the task's function, and `maps` or `other_…` as its command has them. Holes,
-        a noise map, a spectrum, a beam or a second map may be a path. A mask goes in `reading`.
+        a noise map, a spectrum, a beam or a second map may be a path, and noise samples a list of
+        paths. A mask goes in `reading`.
 
     Examples
     --------
@@ -64,7 +65,7 @@ def run_file(
     named = paths_among(options, chosen.flags)
     outputs = [] if output is None and chosen.prints else [output]
     outputs += [named.pop(key) for key in list(named) if chosen.flags[key].holds == "output"]
-    kept = [*named.values(), *paths_among(reads, flags_of(ReadOptions)).values()]
+    kept = [*named.values(), *samples_among(options), *paths_among(reads, flags_of(ReadOptions)).values()]
     for path in cast(list[PathLike], outputs):
         checks.check_output(path, overwrite)
         checks.not_the_input(kept, path, "what it holds")

@@ -4,13 +4,13 @@ import logging
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 from .._support import checks
 from .._support.checks import PathLike, Paths
 from ..io import stacks
-from ..io.reading import read, read_pixels
+from ..io.reading import read, read_channels, read_pixels
 from ..io.spectrum import spectrum_for
 from ..io.writing import rehearse, write_whole
 from ..options import Flag
@@ -28,6 +28,13 @@ def paths_among(options: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[s
     """Return the options that are given as a path."""
     may_be = {key: options.get(key) for key, flag in flags.items() if flag.holds}
     return {key: value for key, value in may_be.items() if isinstance(value, str | os.PathLike)}
+
+
+def samples_among(options: Mapping[str, Any]) -> list[PathLike]:
+    """Return the noise samples that are given as paths."""
+    given = options.get("noise_samples")
+    every = given if isinstance(given, list | tuple) else [given]
+    return [each for each in every if isinstance(each, str | os.PathLike)]
 
 
 @dataclass(frozen=True)
@@ -70,17 +77,30 @@ class Job:
         given = {
             k: v for k, v in self.options.items() if self.flags.get(k, Flag()).holds != "output"
         }
+        if paths := samples_among(given):
+            given["noise_samples"] = [read(path, **self._sample_reading | {"spin": signal.spin}) for path in paths]
         for key, path in paths_among(given, self.flags).items():
             is_map = self.flags[key].holds == "map"
             given[key] = read_map(path, signal) if is_map else spectrum_for(path, signal.spin)
         return given
+
+    @property
+    def _sample_reading(self) -> Any:
+        if self.reading.get("log"):
+            raise ValueError("a sample of a map's noise is none of its logarithm's; leave out log")
+        return {k: v for k, v in self.reading.items() if k not in ("clip", "mask", "offset")}
+
+    def _colours(self, path: PathLike) -> list[Signal]:
+        if len(channels := read_channels(path, **self._sample_reading)) != 3:
+            raise ValueError(f"the input has colours, and the noise sample {path} has none")
+        return list(channels)
 
     def show(self, result: object) -> None:
         """Log a result as it prints, which the command then does."""
         for line in str(result).splitlines():
             _log.info("%s", line)
 
-    def rewrite(self, apply: Callable[..., Signal] | None) -> None:
+    def rewrite(self, apply: Callable[..., Any] | None, takes_colours: bool = False) -> None:
         """Write the input again, with any function applied to its maps. See `run_file`."""
         changed, carried, left_out = read_whole(self.source, self.path, self.reading, self.writing)
         report_left_out(self.source, self.output, left_out)
@@ -97,7 +117,7 @@ class Job:
                 f"the one sigma is used for maps in {' and in '.join(units)}; give it a unit, or "
                 "choose a map with field"
             )
-        results = self._applied(apply, changed) if apply else changed
+        results = self._applied(apply, changed, takes_colours) if apply else changed
         write_whole(self.path, results, carried, self.overwrite, self.writing)
 
     def rewrite_stack(self, apply: Callable[..., "ball.Signal"]) -> None:
@@ -111,13 +131,21 @@ class Job:
         result = apply(stack, **self.options_for(stack, read_for_each))
         ball.write(self.path, result, overwrite=self.overwrite, **self.writing)
 
-    def _applied(self, apply: Callable[..., Signal], signals: dict[str, Signal]) -> Any:
+    def _applied(self, apply: Callable[..., Any], signals: dict[str, Signal], together: bool) -> Any:
         """Return the results by name, and empty `signals`. The first has all the reports."""
         results: dict[str, Signal] = {}
-        for name in list(signals):
+        is_colour, paths = list(signals) == list("RGB"), samples_among(self.options)
+        colours = [self._colours(path) for path in paths if is_colour]
+        job = replace(self, options=self.options | {"noise_samples": colours}) if colours else self
+        if is_colour and together:
+            clean = apply(list(signals.values()), **job.options_for(signals["R"]))
+            results = dict(zip("RGB", clean, strict=True))
+            signals.clear()
+        for index, name in enumerate(list(signals)):
             if len(signals) + len(results) > 1:
                 _log.info("%s:", name)
-            options = self.options_for(signals[name])
+            options = job.options_for(signals[name])
+            options |= {"noise_samples": [each[index] for each in colours]} if colours else {}
             results[name] = apply(signals.pop(name), **options)
         first, *rest = results
         for name in rest:

@@ -13,7 +13,8 @@ from ..functions import plan_for
 from ..sphere import degrees
 from ..sphere.grids.healpix import Healpix
 from ..sphere.sky import Sky
-from .model import Noise, pixel_L, unit_noise
+from ..sphere.workspace import Field, Workspace
+from .model import Noise, pixel_L
 from .spectra import smoothed
 from .split import detail_variance, fade
 
@@ -72,14 +73,15 @@ class _Level(NamedTuple):
     quiet: float  # the level of the quietest tenth of the sky, as a share
 
 
-def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[_Level]:
+def _levels(space: Workspace, unit: Noise, field: Field) -> list[_Level]:
     """Measure the fine detail, then bands of falling degree. Medians overlook a sparse sky."""
-    L, grid = math.isqrt(flm.size), sky.grid
+    sky, grid, (flm, pixels) = space.sky, space.sky.grid, field
+    L, has_pixels = math.isqrt(flm.size), pixels is not None
     points = Healpix(min(max(L // 2, 4), FLOOR.nside))
     at = grid.locate(*points.angles())
 
     def sampled(values: Array) -> Array:
-        return np.broadcast_to(values, grid.shape).flat[at]
+        return np.broadcast_to(values, grid.shape)[np.unravel_index(at, grid.shape)]
 
     inland = sampled(sky.known if sky.holes is None else grid.smooth(sky.known, 3) > 0.95)
     used = sky.knows(*points.angles())
@@ -89,7 +91,7 @@ def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[
     median = 0.4549 if sky.parts == 1 else math.log(2)  # of a squared Gaussian, real or complex
 
     def level(values: Array, variance: RealArray, window: RealArray) -> _Level:
-        ratios = np.abs(values) ** 2 / (variance * density)
+        ratios = (np.abs(values) * np.float64(space.size)) ** 2 / (variance * density)
         value, weights = float(np.median(ratios[used])) / median, window**2 * degrees.orders(top)
         modes = min(weights.sum() ** 2 / np.sum(window**2 * weights) * used.mean(), used.sum())
         local = points.smooth(np.where(used, np.minimum(ratios / (value or 1), 10), 1), 12)
@@ -97,8 +99,9 @@ def _levels(sky: Sky, unit: Noise, flm: ComplexArray, has_pixels: bool) -> list[
         return _Level(value, error, weights / weights.sum(), float(np.quantile(local[used], 0.1)))
 
     levels, upper = [], fade(L) if has_pixels else np.ones(L)
-    if has_pixels:
-        detail, rest = sky.residual(degrees.scaled(flm, upper)), 1 - np.pad(upper, (0, top - L))
+    if pixels is not None:
+        detail = space.as_given(space.rest(pixels, degrees.scaled(flm, upper)))
+        rest = 1 - np.pad(upper, (0, top - L))
         levels.append(level(sampled(detail), sampled(detail_variance(grid, upper)), rest))
         del detail
     for edge in L / FLOOR.band_ratio ** np.arange(1, FLOOR.bands + 1):
@@ -157,7 +160,7 @@ def _is_sparse(sky: Sky, flm: ComplexArray, top: _Level) -> bool:
     """Say whether a map is Gaussian at the degrees of `top`, and far from it at lower ones."""
     L = min(int(np.flatnonzero(top.weights)[-1]) + 1, math.isqrt(flm.size))
     spectra = smoothed(degrees.power(flm[: L * L], sky.parts), max(abs(sky.signal.spin), 2))
-    white = sky.bare(degrees.scaled(flm, spectra**-0.5))
+    white = sky.bare(degrees.scaled(flm, spectra**-0.5).astype(complex))
     plan = plan_for(white, threads=sky.threads)
 
     def moments(block: Block) -> list[float]:
@@ -172,15 +175,25 @@ def _is_sparse(sky: Sky, flm: ComplexArray, top: _Level) -> bool:
     return is_gaussian and max(excess) > FLOOR.sparse_excess + excess[-1]
 
 
-def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) -> Noise:
-    """Return the noise that a map shows or, with a warning, the least or the `most` it can have."""
+def estimate_noise(space: Workspace, field: Field, blur: float, most: bool) -> Noise | None:
+    """Return the noise that a map shows or, with a warning, the least or the `most` it can have.
+
+    Return None if some band is fainter than `blur`, the least rms that the precision can show.
+    """
+    sky, flm, has_pixels = space.sky, field.flm, field.pixels is not None
     unit = Noise.white(sky, 1.0)
-    if math.isqrt(flm.size) < (abs(sky.signal.spin) + 4) * FLOOR.band_ratio ** (2 - has_pixels):
+    if space.L < (abs(sky.signal.spin) + 4) * FLOOR.band_ratio ** (2 - has_pixels):
         raise ValueError("no scale is fine enough to estimate the noise from; give sigma")
-    levels = _levels(sky, unit, flm, has_pixels)
+    if field.pixels is not None:
+        flm = space.extended(field.pixels, flm)
+    levels = _levels(space, unit, Field(flm, field.pixels))
+    per_pixel = unit.quietest(sky) if sky.signal.grid is None else 1
+    if math.sqrt(min(each.value for each in levels)) * per_pixel < blur:
+        return None
     if sky.grid.is_interpolated:
-        trial = Sky(unit_noise(sky.signal, sky.threads), sky.threads)
-        units = _levels(trial, unit, trial.signal.flm.copy(), has_pixels)
+        trial = Workspace(Sky(sky.signal, sky.threads), space.L, 1.0, False)
+        noise = unit.draw(trial, True)
+        units = _levels(trial, unit, noise if has_pixels else Field(noise.flm, None))
         levels = [
             own._replace(
                 value=own.value / of.value,
@@ -189,7 +202,7 @@ def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) ->
             )
             for own, of in zip(levels, units, strict=True)
         ]
-    rounding = FLOOR.rounding * energy(flm) / flm.size / unit.spectrum[0]
+    rounding = FLOOR.rounding * energy(flm) * space.size**2 / flm.size / unit.spectrum[0]
     if len(levels := [each for each in levels if each.value > rounding]) < 2:
         return Noise.white(sky, 0.0)
     best, least = _white_floor(levels)
@@ -211,8 +224,8 @@ def estimate_noise(sky: Sky, flm: ComplexArray, has_pixels: bool, most: bool) ->
     sigma = math.sqrt(levels[0].value if most else least if share > FLOOR.unsure_share else 0)
     checks.warn(
         "the spectrum has no flat floor, so the noise cannot be told from the sky: it is coloured, "
-        f"uneven, or under sigma = {math.sqrt(levels[0].value):.3g}. To do no harm, sigma = "
-        f"{sigma:.3g} is used; give sigma, noise_spectrum or noise_map",
+        f"uneven, striped, or under sigma = {math.sqrt(levels[0].value):.3g}. To do no harm, sigma = "
+        f"{sigma:.3g} is used; give sigma, noise_spectrum, noise_map or noise_samples",
         checks.NoiseWarning,
     )
     return Noise.white(sky, sigma)

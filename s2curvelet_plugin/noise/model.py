@@ -7,13 +7,14 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from .._support.arrays import ComplexArray, RealArray
+from .._support.arrays import RealArray
 from ..blocks import Block
-from ..sphere import degrees, harmonics
+from ..sphere import degrees
 from ..sphere.grids.rings import HarmonicGrid
 from ..sphere.grids.rows import Rows
 from ..sphere.signal import Signal, grid_of
 from ..sphere.sky import Sky
+from ..sphere.workspace import Field, Workspace
 from ..transform import Transform
 
 Variance: TypeAlias = Callable[[Block], RealArray | float]
@@ -32,6 +33,8 @@ class Noise:
 
     spectrum: RealArray
     density: RealArray
+    samples: tuple[Field, ...] = ()
+    """Maps of the noise alone, which also show its directions. They keep the sky's unit."""
 
     @classmethod
     def white(cls, sky: Sky, sigma: float | RealArray) -> "Noise":
@@ -84,16 +87,43 @@ class Noise:
         variances = np.broadcast_to(self.density / sky.grid.area_divisors(), sky.grid.shape)
         return math.sqrt(level * variances.mean(where=sky.known))
 
-    def probe(self, sky: Sky, L: int) -> ComplexArray:
-        """Return the harmonics of one realisation, with none in the holes."""
-        flm = sky.white(L, np.random.default_rng(0))
-        degrees.scaled(flm, np.sqrt(self.up_to(L)), out=flm)
-        if self.is_even and not sky.is_partial:
-            return flm
-        pixels = sky.map_of(flm)
-        del flm
-        pixels *= np.sqrt(self.density)
-        return harmonics.resize(sky.harmonics_of(pixels, min(L, sky.grid.max_L)), L)
+    def quietest(self, sky: Sky) -> float:
+        """Return the rms that a pixel would have if all degrees and places were of the quietest."""
+        spectrum = self.up_to(max(len(self.spectrum), 3))[max(abs(sky.signal.spin), 2) :]
+        level = spectrum.min(initial=self.spectrum[-1]) * np.min(self.density)
+        return math.sqrt(level * math.prod(sky.grid.shape) / (4 * np.pi * sky.parts))
+
+    def in_unit(self, size: float) -> "Noise":
+        """Return the noise of the map divided by a size."""
+        return replace(self, spectrum=self.spectrum / size / size)
+
+    def pixel_variances(self, sky: Sky, is_absolute: bool) -> RealArray:
+        """Return the variance of each part of each pixel, for white noise; else up to a factor."""
+        return (self.spectrum[-1] / sky.parts if is_absolute else 1) * self.density / sky.grid.area_divisors()
+
+    def draw(self, space: Workspace, has_pixels: bool, gain: RealArray | None = None) -> Field:
+        """Return one realisation, times any factors by part and degree, with none in the holes."""
+        sky, rng, roots = space.sky, np.random.default_rng(0), np.sqrt(self.up_to(space.L + 1))
+        is_plain, is_white = self.is_even and not sky.is_partial, self.is_white and gain is None
+        roots = roots * (np.ones((1, 1)) if gain is None else np.c_[gain, gain[:, -1]])
+        if not (has_pixels and is_white):
+            flm = sky.white(space.L, rng).astype(space.dtype(True))
+            degrees.scaled(flm, roots[:, :-1], out=flm)
+            if is_plain and not has_pixels:
+                return Field(flm, None)
+        if has_pixels:
+            shape, kind = (*sky.grid.shape, sky.parts), space.dtype(sky.parts == 2)
+            pixels = rng.standard_normal(shape, np.float32).astype(space.dtype(False), copy=False)
+            pixels = pixels.view(kind)[..., 0]
+            pixels *= (roots[:, -1].mean() / np.sqrt(sky.parts * sky.grid.area_divisors())).astype(pixels.real.dtype)
+            if not is_white:
+                pixels = space.rest(pixels, space.harmonics_of(pixels))
+                pixels += space.map_of(flm)
+        else:
+            pixels = space.map_of(flm)
+        if not (is_plain and sky.is_whole):
+            pixels *= space.ordered(np.sqrt(self.density) * sky.known)
+        return Field(space.harmonics_of(pixels), pixels if has_pixels else None)
 
     def variances(self, sky: Sky, plan: Transform, spectrum: RealArray) -> Variance:
         """Return the function that gives the variance of each value of a block, for a spectrum."""

@@ -1,109 +1,116 @@
-"""Blends estimates with the input, band by band, by Stein's unbiased estimate of the error."""
+"""Blends estimates with the map: in each band of degrees, and once more for all that is finer."""
 
-import math
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeVar
 
 import numpy as np
 
-from .._support.arrays import ComplexArray, RealArray
-from ..sphere import degrees
+from .._support.arrays import Array, ComplexArray, RealArray
+from ..noise.split import detail_variance
+from ..sphere import degrees, harmonics
+from ..sphere.workspace import Workspace
+from . import weights
 
-Estimator: TypeAlias = Callable[[ComplexArray], ComplexArray]
+_Term = TypeVar("_Term")
 
-
-class Blend(NamedTuple):
-    """The constants of the blend."""
-
-    # The size of the probe that measures an estimate's response to noise, in units of the noise.
-    probe: float = 0.1
-    # Below this degree there are too few harmonics to tune a blend on.
-    first_degree: int = 8
-    # Bands this narrow follow the edge of a band-limited sky; this many harmonics fix the weights.
-    band_ratio: float = 1.04
-    band_modes: int = 500
-    # Bands whose signal-to-noise ratios lie within the first factor are joined, up to the second in
-    # degree, since every weight that is fitted adds its own error.
-    alike_ratio: float = 1.25
-    widest_ratio: float = 1.5
-    # A pull toward the estimates' plain mean, about as strong as the sums' scatter against it.
-    regularisation: float = 0.6
+# The finest detail's local power is averaged over so many steps, or about 3 pixels all round.
+_STEPS = 16
 
 
-BLEND = Blend()
+class Blend:
+    """The terms that may be taken from a map, as `weights` describes them. The first is the map.
 
-
-def blended(
-    y: ComplexArray,
-    estimators: list[Estimator],
-    draw: Callable[[], ComplexArray],
-    expected: RealArray,
-    parts: int,
-) -> ComplexArray:
-    """Return the sum of y and its estimates, with weights for each part and band of degrees.
-
-    Stein's lemma turns the unknown Σ truth·f into Σ y·f − E[n·f(y)], and the last term is measured
-    by how f follows a small dose of fresh noise. `expected` is the noise's energy at each degree.
+    `expected` is the noise's energy by part and degree, `dose` the harmonics of fresh noise, and
+    `total` the energy of its pixels.
     """
-    dot, L = partial(degrees.dot, parts=parts), expected.shape[1]
-    nudged = draw()
-    probed = dot(nudged, nudged)
-    nudged *= BLEND.probe
-    nudged += y
 
-    def along_probe(f: ComplexArray) -> RealArray:
-        return (dot(nudged, f) - dot(y, f)) / BLEND.probe**2
+    def __init__(
+        self,
+        space: Workspace,
+        expected: RealArray,
+        flm: ComplexArray,
+        dose: ComplexArray,
+        total: float = 0.0,
+    ) -> None:
+        self._space, self.terms = space, [flm]
+        self._expected = np.broadcast_to(expected, (space.sky.parts, space.L))
+        self._followed, self._totals = [self.dot(dose, dose)], [total]
+        self._pixels: list[Array] = []
 
-    moved = [along_probe(estimate(nudged)) for estimate in estimators]
-    terms = [y, *(estimate(y) for estimate in estimators)]
-    followed = np.array(
-        [probed, *(m - along_probe(f) for m, f in zip(moved, terms[1:], strict=True))]
-    )
-    gram = np.array([[dot(a, b) for b in terms] for a in terms])
-    plain = np.array([0, *[1 / len(estimators)] * len(estimators)])
-    centres, weights = [BLEND.first_degree - 1.0], [[plain] * parts]
-    for band in _bands(gram[0, 0], expected):
-        noise = np.broadcast_to(expected[:, band].sum(axis=1) / parts, parts)
-        sums = (np.moveaxis(each[..., band].sum(axis=-1), -1, 0) for each in (gram, followed))
-        pull = BLEND.regularisation / math.sqrt(band.stop**2 - band.start**2)
-        # The weights slope from band to band, since a step would ring.
-        margin = min((band.stop - 1 - band.start) / 2, (BLEND.band_ratio - 1) * band.start)
-        centres += [band.start + margin, band.stop - 1 - margin]
-        weights += 2 * [[_best(g, f, n, pull, plain) for g, f, n in zip(*sums, noise, strict=True)]]
-    smooth = np.apply_along_axis(
-        lambda each: np.interp(np.arange(L), centres, each), 0, np.array(weights)
-    )
-    for index, (factors, term) in enumerate(zip(smooth.T, terms, strict=True)):
-        degrees.scaled(term, factors, out=nudged, add=index > 0)
-    return nudged
+    def dot(self, a: ComplexArray, b: ComplexArray) -> RealArray:
+        sums = degrees.dot(a, b, self._space.sky.parts)
+        return np.pad(sums, ((0, 0), (0, self._space.L - sums.shape[1])))
+
+    def add(
+        self, flm: ComplexArray, followed: RealArray, pixels: Array | None = None, total: float = 0
+    ) -> None:
+        """Add what an estimate takes. The first may have pixels, over which it follows `total`.
+
+        Where the harmonics of the others end, they go on as the first.
+        """
+        self.terms.append(flm)
+        self._followed.append(followed)
+        if pixels is not None:
+            self._pixels, self._totals = [pixels], [*self._totals, total]
+
+    def harmonics(self, keeps_map: bool = True) -> ComplexArray:
+        """Return the harmonics to take. The monopole and the dipole stay."""
+        gram, followed = _gram(self.dot, self.terms), np.array(self._followed)
+        end, first = harmonics.band_limit(self.terms[-1]), np.minimum(np.arange(len(gram)), 1)
+        gram[..., end:] = gram[first][:, first, :, end:]
+        followed[..., end:] = followed[first, :, end:]
+        parts = zip(np.moveaxis(gram, 2, 0), followed.swapaxes(0, 1), self._expected, strict=True)
+        shares = np.stack([weights.by_degree(*sums, keeps_map) for sums in parts], axis=1)
+        shares[1:2, :, end:] += shares[2:, :, end:].sum(axis=0)
+        flm = np.zeros_like(self.terms[0])
+        for term, share in zip(self.terms, shares, strict=True):
+            degrees.scaled(term, share[:, : harmonics.band_limit(term)], flm[: term.size], add=True)
+        flm[:4] = 0
+        del self.terms[2:]
+        return flm
+
+    def with_finest(self, taken: Array, y: Array, density: RealArray) -> Array:
+        """Add, to the map of the harmonics to take, what to take of all that is finer."""
+        space, maps = self._space, [y, *self._pixels]
+        self._pixels = []
+        rests = [space.rest(maps.pop(), self.terms.pop()) for _ in self._totals][::-1]
+        followed = [t - each.sum() for t, each in zip(self._totals, self._followed, strict=False)]
+        if (noise := followed[0]) <= 0:
+            return taken
+        if len(rests) > 1:
+            share, response = _noise_share(space, rests[0], density, noise)
+            rests, followed = [*rests, rests[0] * share], [*followed, response]
+        # Sums over pixels are not quite orthogonal, so what the harmonics take is allowed for.
+        left = np.subtract(followed, [space.dot(taken, each) for each in rests])
+        modes = max(np.count_nonzero(space.known) - space.sky.share * space.L**2, 1)
+        for rest, t in zip(rests, weights.best(_gram(space.dot, rests), left, noise, modes), strict=True):
+            taken += np.multiply(rest, float(t), out=rest)
+        return taken
 
 
-def _bands(power: RealArray, noise: RealArray) -> list[slice]:
-    """Return bands of degrees within which the power, in units of the noise, is much the same."""
-    bands: list[slice] = []
-    ratios: list[RealArray] = []
-    for band in degrees.bands(
-        BLEND.first_degree, power.shape[1], BLEND.band_ratio, BLEND.band_modes
-    ):
-        ratios.append(power[:, band].sum(axis=1) / (noise[:, band].sum(axis=1) + 1e-100))
-        alike = (np.max(ratios, axis=0) <= BLEND.alike_ratio * np.min(ratios, axis=0)).all()
-        if bands and alike and band.stop <= BLEND.widest_ratio * bands[-1].start:
-            band = slice(bands.pop().start, band.stop)
-        else:
-            ratios = ratios[-1:]
-        bands.append(band)
-    return bands
+def _gram(dot: Callable[[_Term, _Term], RealArray | float], terms: list[_Term]) -> RealArray:
+    upper = {(i, j): dot(a, b) for i, a in enumerate(terms) for j, b in enumerate(terms) if i <= j}
+    every = range(len(terms))
+    return np.array([[upper[min(i, j), max(i, j)] for j in every] for i in every])
 
 
-def _best(
-    gram: RealArray, followed: RealArray, noise: float, pull: float, plain: RealArray
-) -> RealArray:
-    """Minimise the estimated error, plus pull·|w − plain|², over weights w ≥ 0."""
-    from scipy.optimize import nnls
+def _noise_share(
+    space: Workspace, rest: Array, density: RealArray, energy: float
+) -> tuple[RealArray, float]:
+    """Return the noise's share of the finest detail's local power, and what taking that follows.
 
-    if not (followed[0] > 0 and noise > 1e-12 * gram[0, 0]):  # no noise, or none that shows
-        return np.eye(len(plain))[0]
-    root = np.linalg.cholesky(gram / noise + pull * np.eye(len(gram)))
-    wanted = gram[0] / noise - followed / followed[0] + pull * plain
-    return nnls(root.T, np.linalg.solve(root, wanted))[0]
+    Where a sky ends with the harmonics, as simulated ones do, this finds pure noise. The share is
+    N/P, at most 1, and a pixel's own weight c in P lowers its response by the factor 1 − 2c.
+    """
+    grid, real = space.grid, space.dtype(False)
+    level = detail_variance(grid, np.ones(space.L)) * space.ordered(density)
+    level = np.broadcast_to(np.asarray(level / (level.max() or 1), real), grid.shape)
+    unit = energy / (space.dot(level, space.known.astype(real)) or 1)
+    with np.errstate(over="ignore"):
+        power = np.square(np.abs(rest) / real.type(unit**0.5)) / np.maximum(level, 1e-12)
+    share = 1 / np.maximum(grid.smooth(np.minimum(power, 1e6, out=power), _STEPS), 1)
+    freedom = max(1 - space.L**2 / rest.size, 0.1)  # the fewer, the more alike are neighbours
+    own = min(1 / (freedom * (1 + 1.9 * _STEPS)), 0.5) / space.sky.parts
+    np.multiply(share, 1 - 2 * own * (share < 1).astype(real), out=power)
+    power *= space.known
+    return share, unit * space.dot(power, level)

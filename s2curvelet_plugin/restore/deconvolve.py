@@ -2,18 +2,20 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.parallel import with_serial_blas
-from ..noise.stated import stated_noise
 from ..options import PlanOptions, takes
 from ..sphere import beams, units
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
-from .estimate import Method, restored
+from .estimate import restored
+from .method import Method
+from .samples import given_noise
 
 _log = logging.getLogger(__name__)
 
@@ -29,6 +31,7 @@ def deconvolve(
     sigma: float | None = None,
     noise_spectrum: ArrayLike | None = None,
     noise_map: Signal | ArrayLike | None = None,
+    noise_samples: Sequence[Signal] | None = None,
     remainder: bool = True,
     **options: Unpack[PlanOptions],
 ) -> Signal:
@@ -44,7 +47,7 @@ def deconvolve(
         The beam that the result is to have, in the same forms; by default none.
     pixel_window
         Whether to undo the window of the HEALPix pixels too.
-    sigma, noise_spectrum, noise_map, remainder
+    sigma, noise_spectrum, noise_map, noise_samples, remainder
         As for `denoise`. The noise is that of the map, added after the beam.
     family, options
         As for `denoise`.
@@ -71,12 +74,12 @@ def deconvolve(
     True
     """
     method = Method.of(signal, options, remainder=remainder)
-    sky, L = Sky.of(signal, method.plan.threads), method.plan.L
+    sky, L = Sky.of(signal, method.threads), method.L
     given = {"beam": beam, "target_beam": 0 if target_beam is None else target_beam}
     own, target = (beams.beam_factors(name, each, signal, L) for name, each in given.items())
     if pixel_window:
         own *= beams.pixel_window(signal.grid, L)
-    noise = stated_noise(sky, sigma, noise_spectrum, noise_map)
+    noise = given_noise(method, sky, noise_samples, sigma, noise_spectrum, noise_map)
     first, second = (
         "table" if np.ndim(each) else round(60 * math.degrees(units.radians(name, each)), 6)
         for name, each in given.items()

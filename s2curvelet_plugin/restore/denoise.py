@@ -1,15 +1,20 @@
 """Removes Gaussian noise."""
 
-from typing import Unpack
+from collections.abc import Sequence
+from typing import TypeVar, Unpack
 
 from numpy.typing import ArrayLike
 
 from .._support.parallel import with_serial_blas
-from ..noise.stated import stated_noise
 from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
-from .estimate import Method, prepared, restored
+from .colours import denoised_together
+from .estimate import prepared, restored
+from .method import Method
+from .samples import given_noise
+
+_Signals = TypeVar("_Signals", Signal, list[Signal])
 
 
 @takes(PlanOptions)
@@ -38,39 +43,45 @@ def estimate_sigma(signal: Signal, **options: Unpack[PlanOptions]) -> float:
     0.5
     """
     method = Method.of(signal, options)
-    sky, _, _, noise = prepared(method, Sky.of(signal, method.plan.threads), None)
-    return noise.rms(sky)
+    ready = prepared(method, Sky.of(signal, method.threads), None)
+    return ready.noise.rms(ready.space.sky)
 
 
 @takes(PlanOptions)
 @with_serial_blas
 def denoise(
-    signal: Signal,
+    signal: _Signals,
     *,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     noise_spectrum: ArrayLike | None = None,
     noise_map: Signal | ArrayLike | None = None,
+    noise_samples: Sequence[_Signals] | None = None,
     method: str = "adaptive",
     threshold: float | None = None,
     remainder: bool = True,
     **options: Unpack[PlanOptions],
-) -> Signal:
+) -> _Signals:
     """Return the signal with its noise removed. Missing pixels count as unknown, and stay missing.
 
     Parameters
     ----------
     signal
-        A map or harmonics, of any spin.
+        A map or harmonics, of any spin. Or a list of the channels of one scene on one grid, such as
+        red, green and blue, which gain from each other.
     sigma
         The rms of one pixel (of Q alone, for a spin), or of one harmonic for a signal made from
-        harmonics. It may be a `Quantity`. It is estimated unless it, or one of the next two, is
-        given.
+        harmonics. It may be a `Quantity`, and channels may each have their own. It is estimated
+        unless it, or one of the next three, is given.
     noise_spectrum
         The noise's C_ℓ from ℓ = 0; for a spin, that of E and of B alike. With `noise_map` it gives
         the colour only.
     noise_map
         The rms of each pixel: an array on the signal's grid, or a signal on any grid, whose unit,
         frame and size of pixel are converted.
+    noise_samples
+        One or more signals of noise alone, at the level of the map's own and prepared as it was:
+        half the difference of two halves of the data, or simulations. They show each atom's
+        variance, so stripes are removed. For channels, each sample is a list of them.
     method
         "adaptive", which needs no tuning, or a plain "hard" or "soft" threshold.
     threshold
@@ -78,21 +89,22 @@ def denoise(
     remainder
         Whether to keep the sky that lies above L. False returns a band-limited signal.
     family, options
-        As for `Transform`, or a `Transform` to reuse. "adaptive" defaults to lam=3, J_min=1.
+        As for `Transform`, or a `Transform` to reuse. "adaptive" works in single precision where the
+        noise allows it, unless `dtype` is "float64".
 
     Returns
     -------
-    Signal
+    Signal or list of Signal
         On the same grid. Its header has the noise's rms as S2CSIGMA, the sky fraction as S2CFSKY,
         and the share of the variance that was removed as S2CREMOV.
 
     Notes
     -----
-    The adaptive method thresholds once to get a pilot, and applies the Wiener gain that the pilot
-    implies to each coefficient. It then blends that with the input, in each band of degrees, by the
-    weights that minimise Stein's unbiased estimate of the error. Where the sky is sparse the
-    wavelets win, and where it is Gaussian the blend turns into the Wiener filter. The finest detail
-    is weighted in the same way, pixel by pixel.
+    The adaptive method scales each coefficient by p/(p + V), where V is the variance of its noise
+    and p the power of a thresholded pilot. It does so for cosine transforms of small squares of
+    pixels, and then for the wavelets. It blends those estimates with the input, in each band of
+    degrees, by the weights that minimise Stein's unbiased estimate of the error. Where the sky is
+    sparse the estimates win, and where it is Gaussian the blend turns into the Wiener filter.
 
     Examples
     --------
@@ -101,6 +113,9 @@ def denoise(
     >>> print(np.std(s2c.denoise(noisy).to_healpix() - sky) < 0.2)
     True
     """
-    settled = Method.of(signal, options, method, threshold, remainder)
-    sky = Sky.of(signal, settled.plan.threads)
-    return restored(settled, sky, stated_noise(sky, sigma, noise_spectrum, noise_map))
+    stated, choices = (sigma, noise_spectrum, noise_map), (options, method, threshold, remainder)
+    if isinstance(signal, list | tuple):
+        return denoised_together(signal, choices, noise_samples, stated)
+    settled = Method.of(signal, *choices)
+    sky = Sky.of(signal, settled.threads)
+    return restored(settled, sky, given_noise(settled, sky, noise_samples, *stated))

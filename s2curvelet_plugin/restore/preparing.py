@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import BoolArray, ComplexArray, energy
-from ..sphere import harmonics
+from .._support.arrays import BoolArray, ComplexArray, as_reals, energy
+from ..sphere import degrees, harmonics
 from ..sphere.signal import Signal, grid_of
 from ..sphere.sky import Sky
+from ..sphere.workspace import Field, Workspace
 from .gaussian_fill import conditional_mean
 
 
@@ -19,11 +20,10 @@ class Preparation(NamedTuple):
     # it too; beyond, that would take too much memory, and it counts as fine detail.
     extension: float = 1.5
     large_L: int = 3072
-    # Two plain sums take in what they can of those degrees; more gain nothing that shows.
-    rounds: int = 2
     # Steps for each level of the fill: enough to remove the edges of holes; fewer for huge maps.
     steps: int = 8
     few_steps: int = 1
+    quick_steps: int = 3
     # A spike stands this many times above the typical roughness round it, which so many steps of
     # smoothing measure. That takes about 25 times the noise, below which it rings less than noise.
     above_surroundings: float = 25
@@ -44,30 +44,57 @@ def working_L(signal: Signal) -> int:
     return L if signal.L < L <= PREPARATION.large_L else signal.L
 
 
-def filled(sky: Sky, L: int | None = None) -> ComplexArray:
-    """Return the harmonics of the map with a smooth continuation in its holes.
+def _continued(sky: Sky, trend: ComplexArray, steps: int) -> ComplexArray:
+    """Return harmonics that carry the known pixels smoothly into the holes."""
+    L = min(sky.signal.L, sky.grid.default_L)
+    if 2 * L > PREPARATION.large_L:
+        L, steps = L // 2, PREPARATION.few_steps
+    return conditional_mean(sky, trend, L, steps)[0]
 
-    Those above the signal's own band-limit come from a plain sum over what the others leave.
-    """
-    own, L = min(sky.signal.L, sky.grid.default_L), L or sky.signal.L
-    if not sky.is_partial and L == sky.signal.L:
+
+def filled(sky: Sky) -> ComplexArray:
+    """Return the harmonics of the map with a smooth continuation in its holes."""
+    if not sky.is_partial:
         return sky.signal.flm.copy()
-    flm, top = sky.trend(), min(L, sky.grid.max_L)
-    if sky.is_partial and 2 * own <= PREPARATION.large_L:
-        flm = conditional_mean(sky, flm, own, PREPARATION.steps)[0]
-    elif sky.is_partial:
-        flm = conditional_mean(sky, flm, own // 2, PREPARATION.few_steps)[0]
-    rest = sky.residual(flm)
-    fitted = sky.harmonics_of(rest, own, fit=True)
-    if own >= top:
-        del rest
-    flm = harmonics.resize(flm, L)
+    flm = _continued(sky, sky.trend(), PREPARATION.steps)
+    fitted = sky.harmonics_of(sky.residual(flm), min(sky.signal.L, sky.grid.default_L), fit=True)
+    flm = harmonics.resize(flm, sky.signal.L)
     flm[: fitted.size] += fitted
-    for _ in range(PREPARATION.rounds if own < top else 0):
-        rest -= sky.map_of(fitted)
-        fitted = sky.grid.integrate(rest, top, sky.signal.spin, sky.threads)
-        flm[: fitted.size] += fitted
     return flm
+
+
+def extent(sky: Sky, has_pixels: bool) -> tuple[ComplexArray, float]:
+    """Return a map's monopole and dipole, and the largest value that it has without them."""
+    if has_pixels:
+        return (trend := sky.trend()), float(np.abs(sky.residual(trend)).max())
+    flm = sky.signal.flm
+    return flm[:4].copy(), math.sqrt(energy(flm[4:]) / (4 * np.pi))
+
+
+def field_of(space: Workspace, trend: ComplexArray, has_pixels: bool, has_holes: bool) -> Field:
+    """Return a sky without its trend. If it has no holes but lone ones, neighbours fill those."""
+    sky, signal = space.sky, space.sky.signal
+    base = _continued(sky, trend, PREPARATION.quick_steps) if has_holes and has_pixels else trend
+    flm = harmonics.resize(base, signal.L) if sky.is_partial else signal.flm.copy()
+    rest = sky.residual(base) if has_pixels else None
+    if rest is not None and not sky.is_whole:
+        near = space.sky.grid.smooth(sky.known)[~sky.known] + 1e-6
+        for part in np.moveaxis(as_reals(rest), -1, 0):
+            part[~sky.known] = space.size * (sky.grid.smooth(space.cast(part))[~sky.known] / near)
+    if rest is not None and sky.is_partial:
+        fitted = sky.grid.analyse(rest, min(signal.L, sky.grid.default_L), signal.spin, sky.threads)
+        flm[: fitted.size] += degrees.project(fitted, signal.spin, False)
+        del fitted
+    flm[: trend.size] -= trend[: flm.size]
+    flm = space.cast(flm)
+    if rest is None:
+        return Field(harmonics.resize(flm, space.L), None)
+    pixels = space.ordered(space.cast(rest))
+    del rest
+    if base is not trend:
+        base[: trend.size] -= trend
+        pixels += space.map_of(space.cast(base))
+    return Field(flm, pixels)
 
 
 def filled_signal(signal: Signal, threads: int) -> Signal:
@@ -77,13 +104,13 @@ def filled_signal(signal: Signal, threads: int) -> Signal:
 
 def footprint_zeros(sky: Sky) -> BoolArray:
     """Return the pixels that are exactly zero, if they form patches in the map."""
-    zero = (sky.signal.to_pixels() == 0) & sky.known
+    zero = (sky.pixels() == 0) & sky.known
     is_mixed = zero.any() and (sky.known & ~zero).any()
     return zero & (is_mixed and not sky.grid.smooth(~zero, PREPARATION.zero_depth).all())
 
 
-def spikes(sky: Sky, noise: float) -> BoolArray:
-    """Return the lone pixels that stand far out, and would ring in any harmonic method."""
+def without_spikes(sky: Sky, noise: float) -> Sky:
+    """Set aside the lone pixels that stand far out, and would ring in any harmonic method."""
     smooth, pixels = sky.grid.smooth, sky.residual(sky.trend())
     size = math.sqrt(energy(pixels) / pixels.size) or 1
     pixels /= size
@@ -94,8 +121,10 @@ def spikes(sky: Sky, noise: float) -> BoolArray:
     rough *= sky.known
     found = rough > PREPARATION.above_neighbours * smooth(rough)
     found &= rough > min(PREPARATION.above_noise * noise / size, 1e30)
+    if not found.any():
+        return sky
     # A geometric mean, which the spike itself hardly raises. Holes get the mean of the map.
     np.log(rough + 1e-6, out=rough)
     rough[~sky.known] = rough.mean(where=sky.known)
     typical = smooth(rough, PREPARATION.surrounding_steps)
-    return found & (rough > typical + math.log(PREPARATION.above_surroundings))
+    return sky.without(found & (rough > typical + math.log(PREPARATION.above_surroundings)))

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._support.arrays import Array, ComplexArray, RealArray
+from .._support.arrays import Array, ComplexArray, RealArray, complex_like
 from .._support.jit import compiled, compiled_sums
 from . import harmonics
 
@@ -30,10 +30,10 @@ def mean(spectrum: RealArray) -> float:
 
 
 def dot(a: ComplexArray, b: ComplexArray, parts: int) -> RealArray:
-    """Return Re Σ_m conj(a_ℓm) b_ℓm, for each part and degree."""
-    sums = np.zeros((2, harmonics.band_limit(a)))
-    _dot(a, b.reshape(a.shape), sums)
-    return sums[:1] if parts == 1 else 0.5 * (sums[0] + np.outer([1, -1], sums[1]))
+    """Return Re Σ_m conj(a_ℓm) b_ℓm, for each part and each degree that both have."""
+    sums = np.zeros((parts, min(map(harmonics.band_limit, (a, b)))))
+    _dot(a, b, sums)
+    return sums if parts == 1 else 0.5 * (sums[0] + np.outer([1, -1], sums[1]))
 
 
 def power(flm: ComplexArray, parts: int) -> RealArray:
@@ -50,20 +50,23 @@ def scaled(
     """
     table = np.array(factors, dtype=float, ndmin=2, order="C")
     size = table.shape[1] ** 2
-    out = np.empty(size, dtype=complex) if out is None else out
+    out = np.empty(size, dtype=complex_like(flm)) if out is None else out
     _scale(flm[:size].reshape(size), table[0], table[-1], out.reshape(size), add)
     return out
 
 
 @compiled_sums
 def _dot(a: ComplexArray, b: ComplexArray, sums: RealArray) -> None:
-    """Put the products with b in the first row, and those with its mirror in the second."""
+    """Put the products with b in the first row, and those with its mirror in any second."""
     for el in range(sums.shape[1]):
-        centre, plain, mirrored = el * el + el, 0.0, 0.0
-        for m in range(-el, el + 1):
-            plain += (a[centre + m].conjugate() * b[centre + m]).real
-            mirrored += (1 - 2 * (m & 1)) * (a[centre + m] * b[centre - m]).real
-        sums[0, el], sums[1, el] = plain, mirrored
+        x, y = a[el * el : (el + 1) ** 2], b[el * el : (el + 1) ** 2]
+        plain = mirrored = 0.0
+        for i in range(len(x)):
+            plain += np.float64(x[i].real) * y[i].real + np.float64(x[i].imag) * y[i].imag
+        for i in range(len(x) if len(sums) == 2 else 0):
+            mirrored += (1 - 2 * ((i + el) & 1)) * (np.complex128(x[i]) * y[2 * el - i]).real
+        sums[-1, el] = mirrored
+        sums[0, el] = plain
 
 
 @compiled

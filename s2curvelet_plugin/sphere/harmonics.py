@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._support.arrays import Array, ComplexArray, IntArray, RealArray
+from .._support.arrays import Array, ComplexArray, IntArray, RealArray, complex_like
 from .._support.jit import compiled, compiled_sums
 
 # One order is the other transposed, so both are walked in bands of degrees that fit the cache.
@@ -38,7 +39,7 @@ def alm_degrees(L: int) -> IntArray:
 
 def resize(flm: ComplexArray, L: int) -> ComplexArray:
     """Return a copy cut, or padded with zeros, to band-limit L."""
-    out = np.zeros(L * L, dtype=complex)
+    out = np.zeros(L * L, dtype=complex_like(flm))
     out[: flm.size] = flm[: L * L]
     return out
 
@@ -57,16 +58,16 @@ def to_alm(flm: ComplexArray, spin: int = 0, reality: bool = False) -> ComplexAr
     they are E and B, with healpy's signs.
     """
     L = band_limit(flm)
-    alm = np.empty((1 if reality else 2, L * (L + 1) // 2), dtype=complex)
+    alm = np.empty((1 if reality else 2, L * (L + 1) // 2), dtype=complex_like(flm))
     _split(flm, L, *_signs(spin), alm)
     return alm
 
 
-def to_flm(alm: ComplexArray, spin: int = 0) -> ComplexArray:
+def to_flm(alm: ComplexArray, spin: int = 0, dtype: DTypeLike = complex) -> ComplexArray:
     """Invert `to_alm`."""
     L = alm_band_limit(alm)
-    flm = np.empty(L * L, dtype=complex)
-    _join(np.ascontiguousarray(alm, dtype=complex), L, *_signs(spin), flm)
+    flm = np.empty(L * L, dtype=dtype)
+    _join(np.ascontiguousarray(alm, dtype=dtype), L, *_signs(spin), flm)
     return flm
 
 

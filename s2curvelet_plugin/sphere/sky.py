@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray, read_only
 from . import degrees
 from .grids.rings import HarmonicGrid
 from .missing import NONE_LEFT, is_band, kept_share, whole_area
-from .signal import Signal, grid_of
+from .signal import Signal, grid_of, harmonics_of, origin_of
 
 # The dipole is fitted to at most about this many pixels.
 _DIPOLE_PIXELS = 100_000
@@ -51,8 +51,14 @@ class Sky:
 
     @cached_property
     def known(self) -> BoolArray:
-        on_sphere = self.grid.areas() > 0
+        on_sphere = np.empty(self.grid.shape, dtype=bool)
+        on_sphere[...] = self.grid.pixel_areas() > 0
         return on_sphere if self.holes is None else on_sphere & ~self.holes
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether every pixel is known."""
+        return bool(self.known.all())
 
     @cached_property
     def share(self) -> float:
@@ -60,6 +66,13 @@ class Sky:
         if not self.known.any():
             raise ValueError(NONE_LEFT)
         return kept_share(self.holes, self.grid)
+
+    def pixels(self) -> Array:
+        """Return the map, read-only, and if it can without a copy. Holes may hold any number."""
+        origin = origin_of(self.signal)
+        if origin.pixels is not None and origin.flm is harmonics_of(self.signal):
+            return read_only(origin.pixels)
+        return np.where(self.known, self.signal.to_pixels(threads=self.threads), 0)
 
     def mean(self, values: RealArray) -> float:
         """Return the mean of a map over the sphere, with zero where the sky is not known."""
@@ -71,8 +84,10 @@ class Sky:
 
     def sample(self, count: int) -> IntArray:
         """Return the flat indices of all known pixels, or of about `count` spread among them."""
-        at = np.flatnonzero(self.known)
-        return at[:: 1 + 2 * (len(at) // count // 2)].copy()  # an odd step favours no column
+        step = 1 + 2 * (np.count_nonzero(self.known) // count // 2)  # odd, to favour no column
+        if self.is_whole:
+            return np.arange(0, self.known.size, step)
+        return np.flatnonzero(self.known)[::step].copy()
 
     def bare(self, flm: ComplexArray) -> Signal:
         """Return the signal of some harmonics, which it takes over, with no grid and no holes."""
@@ -101,8 +116,9 @@ class Sky:
         """Return the known pixels less the map of some harmonics, with zero in the holes."""
         out = self.map_of(flm)
         del flm
-        np.subtract(self.signal.to_pixels(threads=self.threads), out, out=out)
-        out[~self.known] = 0
+        np.subtract(self.pixels(), out, out=out)
+        if not self.is_whole:
+            out[~self.known] = 0
         return out
 
     def trend(self, *, to_extrapolate: bool = False) -> ComplexArray:
@@ -118,8 +134,11 @@ class Sky:
         basis = np.array([[0, 0, 1, 0], [0, -1, 0, 1], [0, 1j, 0, 1j]])
         basis *= root / np.sqrt([[1], [2], [2]])
         weights = self.grid.areas().flat[at] / self.grid.areas().flat[at].sum()
-        maps = np.array([self.map_of(each).flat[at].real for each in basis])
-        values, means = self.signal.to_pixels().flat[at], maps @ weights
+        theta, phi = self.grid.angles_of(at)
+        maps = math.sqrt(3) * np.array(
+            [np.cos(theta), -np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)]
+        )  # of the rows of `basis`
+        values, means = self.pixels().flat[at], maps @ weights
         mean, maps = values @ weights, maps - means[:, None]
         spans, axes = np.linalg.eigh((maps * weights) @ maps.T)
         along = axes.T @ (maps @ (weights * (values - mean))) / np.maximum(spans, 1e-12)

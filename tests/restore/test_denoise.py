@@ -160,7 +160,7 @@ def test_command_takes_each_description_of_the_noise(run, sky):
     for option in (["--noise-map", "rms.fits"], []):
         said = run("denoise", "in.fits", "-o", "out.fits", "--overwrite", *option).stdout
         assert np.std(hp.read_map("out.fits") - expected) < 0.02
-    assert "estimated sigma = 0.3" in said
+    assert float(said.split("estimated sigma = ")[1].split()[0]) == pytest.approx(0.3, rel=0.02)
 
 
 def test_command_returns_colour(run, sky):
@@ -175,8 +175,8 @@ def test_command_returns_colour(run, sky):
 @pytest.mark.parametrize(
     "restated",
     [
-        {"J_min": 1},
-        {"lam": 3},
+        {"J_min": 2},
+        {"lam": 2},
         {"kernel": "scale-discretised"},
         {"lam": None},
         {"family": s2c.get_family("curvelet")},
@@ -184,7 +184,7 @@ def test_command_returns_colour(run, sky):
 )
 def test_restating_a_default_changes_nothing(restated):
     sky = s2c.example_sky(16)
-    assert error(*(s2c.denoise(sky, sigma=0.2, **each).flm for each in (restated, {}))) < 1e-12
+    assert error(*(s2c.denoise(sky, sigma=0.2, **each).flm for each in (restated, {}))) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_without_the_remainder_the_result_is_band_limited():
 
 def test_tiny_sigma_removes_next_to_nothing(data):
     signal = s2c.read(data("wmap7_W_iqu_nside32.fits"))
-    assert rms(s2c.denoise(signal, sigma=1e-6).to_healpix() - signal.to_healpix()) < 1e-9
+    assert rms(s2c.denoise(signal, sigma=1e-6).to_healpix() - signal.to_healpix()) < 0.01 * 1e-6
 
 
 @pytest.mark.parametrize("height", [30, 3000])

@@ -16,6 +16,9 @@ _NOISE = {
     ),
     "noise_spectrum": Flag("--noise-spectrum FILE", "The noise's C_l.", holds="spectrum"),
     "noise_map": NOISE_MAP,
+    "noise_samples": Flag(
+        "--noise-sample FILE...", "A map of noise alone, laid out as IN. Repeat for more.", holds="samples"
+    ),
     "remainder": Flag("--remainder/--no-remainder", "Keep the sky above L (default)."),
 }
 _beam = partial(Flag, holds="spectrum")
@@ -34,8 +37,10 @@ def _denoise(job: "Job") -> None:
     if job.is_stack:
         from ... import ball
 
+        if job.options.get("noise_samples") is not None:
+            raise ValueError("a stack takes no noise samples; give sigma, a spectrum or a noise map")
         return job.rewrite_stack(ball.denoise)
-    job.rewrite(denoise)
+    job.rewrite(denoise, takes_colours=True)
 
 
 def _deconvolve(job: "Job") -> None:
@@ -68,7 +73,7 @@ TASKS = [
         _denoise,
         """Remove noise.
 
-        The default method needs no tuning, and uses --lam 3 --J-min 1.
+        The default method needs no tuning. For stripes, give --noise-sample.
         """,
         "The clean map; by default of the same kind as IN.",
         {

@@ -105,9 +105,10 @@ class Angular(HarmonicGrid):
         self.require_spin(spin)
         options = self._general(harmonics.band_limit(flm), threads)
         pixels = np.zeros(self.shape, dtype=float if reality else complex)
-        for alm, (_, maps) in zip(by_field(flm, 0, reality), real_fields(pixels, 0), strict=True):
+        fields = by_field(flm.astype(complex, copy=False), 0, reality)
+        for alm, (_, maps) in zip(fields, real_fields(pixels, 0), strict=True):
             maps[:, self.pixel_areas() > 0] = ducc0.sht.synthesis_general(alm=alm, **options)
-        return pixels
+        return pixels.astype((flm.real if reality else flm).dtype, copy=False)
 
     def integrate(
         self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True

@@ -108,8 +108,9 @@ class Healpix(HarmonicGrid):
     def positions(self) -> tuple[RealArray, RealArray]:
         return self.angles_of(slice(None))
 
-    def angles_of(self, run: slice) -> tuple[RealArray, RealArray]:
-        theta, phi = self._base(self.nest).pix2ang(np.arange(*run.indices(self.shape[0]))).T
+    def angles_of(self, run: slice | IntArray) -> tuple[RealArray, RealArray]:
+        at = np.arange(*run.indices(self.shape[0])) if isinstance(run, slice) else run
+        theta, phi = self._base(self.nest).pix2ang(at).T
         return theta, phi
 
     def pixel_areas(self) -> RealArray:
@@ -171,12 +172,18 @@ def _average(
     for ring in range(len(starts)):
         count, own = counts[ring], values[starts[ring] : starts[ring] + counts[ring]]
         row = out[starts[ring] : starts[ring] + count]
-        for i in range(count):
+        for i in (0, count - 1):
             row[i] = 0.32 * own[i] + 0.04 * (own[i - 1] + own[i + 1 - count])
+        for i in range(count - 2):  # with no index that wraps round, this is vectorised
+            row[i + 1] = 0.32 * own[i + 1] + 0.04 * (own[i] + own[i + 2])
         for other in (max(ring - 1, 0), min(ring + 1, len(starts) - 1)):
             size, near = counts[other], values[starts[other] : starts[other] + counts[other]]
             first, step = 1 + (turns[ring] - turns[other]) * size, size / count
-            for i in range(count):
-                at = int(first + i * step)
-                share = first + i * step - at
-                row[i] += 0.3 * ((1 - share) * near[at - 1] + share * near[at - size])
+            plain = count - 2 if size == count else 0  # in the belt, all pixels share alike
+            share, ahead = first - int(first), near[int(first) :]
+            for i in range(plain):
+                row[i + 1] += 0.3 * ((1 - share) * ahead[i] + share * ahead[i + 1])
+            for i in range(plain + 1 - count, 1):
+                place = first + (i + count if i else 0) * step
+                at = int(place)
+                row[i] += 0.3 * ((1 + at - place) * near[at - 1] + (place - at) * near[at - size])

@@ -195,7 +195,7 @@ class LatLon(HarmonicGrid):
         self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True
     ) -> ComplexArray:
         is_shared = by_area and len(self.lon) > self._whole_shape[1]
-        pixels = pixels / self._repeats if is_shared else pixels
+        pixels = (pixels / self._repeats).astype(pixels.dtype) if is_shared else pixels
         return super().integrate(pixels, L, spin, threads, by_area)
 
     def covers(self, theta: RealArray) -> BoolArray:

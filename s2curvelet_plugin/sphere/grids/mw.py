@@ -120,6 +120,6 @@ class McEwenWiaux(HarmonicGrid):
         return rule.adjoint(flm, spin, reality, threads)
 
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
-        if harmonics.band_limit(flm) != self.L or (spin == 0 and not reality):
+        if flm.shape != (self.L**2,) or flm.dtype != complex or (spin == 0 and not reality):
             return super().synthesise(flm, spin, reality, threads)
         return self._pyssht("inverse", flm, spin, reality, threads)

@@ -114,7 +114,7 @@ def by_field(flm: ComplexArray, spin: int, reality: bool) -> list[ComplexArray]:
 
 def joined(alm: list[ComplexArray], spin: int) -> ComplexArray:
     """Invert `by_field`."""
-    return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin)
+    return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin, alm[0].dtype)
 
 
 def q_plus_iu(pixels: Array, spin: int) -> Array:
@@ -198,8 +198,8 @@ class HarmonicGrid(Grid):
         theta, phi = self.positions()
         return np.broadcast_to(theta, self.shape), np.broadcast_to(phi, self.shape)
 
-    def angles_of(self, run: slice) -> tuple[RealArray, RealArray]:
-        """Return the angles of a run of the flattened pixels."""
+    def angles_of(self, run: slice | IntArray) -> tuple[RealArray, RealArray]:
+        """Return the angles of some of the flattened pixels."""
         theta, phi = self.angles()
         return theta.flat[run], phi.flat[run]
 
@@ -254,10 +254,10 @@ class HarmonicGrid(Grid):
         return values.reshape(self.shape)
 
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
-        """Return the values of a signal at the centres of the pixels."""
+        """Return the values of a signal at the centres of the pixels, as precise as `flm` is."""
         rings, alm = self.rings(), harmonics.to_alm(flm, spin, reality)
         del flm  # it may be a temporary, and as large as the map
-        values = np.empty(rings.size, dtype=float if reality else complex)
+        values = np.empty(rings.size, dtype=(alm.real if reality else alm).dtype)
         for rows, maps in real_fields(values, spin):
             rings.synthesis(alm[rows], abs(spin), maps, threads)
         return self.from_rings(q_plus_iu(values, spin), threads)

@@ -1,0 +1,77 @@
+"""How a map is to be restored: the user's options, checked and settled for it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support import checks
+from ..functions import plan_for
+from ..options import PlanOptions
+from ..sphere.signal import Signal, grid_of, origin_of
+from ..transform import Transform, require_match
+from .preparing import PREPARATION
+
+# A remainder below this share of the power is the rounding of a band-limited map.
+_NO_REMAINDER = 1e-18
+
+
+@dataclass(frozen=True)
+class Method:
+    """The options of `denoise` and `deconvolve`, but for the noise and the beams."""
+
+    name: str
+    threshold: float | None
+    signal_plan: Transform
+    """In single precision, unless the user or a plain threshold wants double."""
+    options: PlanOptions
+    has_detail: bool
+    """Whether the map holds more than its harmonics."""
+    keeps_detail: bool
+    L: int
+    """The band-limit of all harmonics, which on HEALPix is above the wavelets'."""
+
+    @classmethod
+    def of(
+        cls,
+        signal: Signal,
+        options: PlanOptions,
+        name: str = "adaptive",
+        threshold: float | None = None,
+        remainder: bool = True,
+    ) -> "Method":
+        checks.instance(signal, Signal)
+        checks.choice("method", name, ("adaptive", "hard", "soft"))
+        threshold = threshold if threshold is None else checks.above("threshold", threshold, 0)
+        quick = PlanOptions()
+        if name == "adaptive" and not isinstance(options.get("family"), Transform):
+            if options.get("engine", "ducc") == "ducc":  # nobody sees these coefficients
+                options = PlanOptions(sampling="gl") | options
+            quick = PlanOptions(dtype="float32")
+        plan, grid = plan_for(signal, **quick | options), grid_of(signal)
+        if plan.L < signal.L:
+            require_match(plan, signal)
+        has_detail = origin_of(signal).remainder_share(signal.spin, plan.threads) > _NO_REMAINDER
+        has_detail &= signal.grid is not None
+        L = min(math.floor(PREPARATION.extension * signal.L), grid.max_L) if has_detail else 0
+        L = max(L, plan.L)
+        # A few maps and a few sets of harmonics are alive at once.
+        need = (2 - signal.reality) * 24 * math.prod(grid.shape) + 24 * L**2
+        checks.require_working_memory(need, f"this at L={plan.L}", "lower L, or the map's resolution")
+        return cls(name, threshold, plan, options, has_detail, bool(remainder) and has_detail, L)
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.name == "adaptive"
+
+    @property
+    def threads(self) -> int:
+        return self.signal_plan.threads
+
+    @property
+    def may_be_single(self) -> bool:
+        return self.signal_plan.dtype == np.float32
+
+    def plan(self, signal: Signal, is_single: bool) -> Transform:
+        """Return the wavelets, in double precision if the map needs it and the user lets it."""
+        return self.signal_plan if is_single else plan_for(signal, **self.options)

@@ -1,0 +1,122 @@
+"""Finds the noise in a map: by local cosines, then by wavelets, then by the best blend of them."""
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Array, ComplexArray, RealArray
+from ..noise.direction import has_direction
+from ..noise.model import Noise
+from ..noise.spectra import smoothed
+from ..sphere import degrees, harmonics
+from ..sphere.workspace import Field, Workspace
+from ..transform import Transform
+from .blending import Blend
+from .cosines import Cosines
+from .method import Method
+from .wavelets import Wavelets
+
+# The dose of fresh noise that measures an estimate's response to noise, as a share of the map's own.
+_DOSE = 0.1
+
+
+class Removal:
+    """Finds what to take from a field that has been filtered by `gain`, which `noise` has not.
+
+    Each estimate is made twice, once with a dose of fresh noise, so that the blend can tell how
+    much of the noise it keeps. Arrays are dropped as soon as they have served, for large maps.
+    """
+
+    def __init__(
+        self, method: Method, space: Workspace, y: Field, noise: Noise, gain: RealArray
+    ) -> None:
+        self._method, self._space, self._y, self._noise = method, space, y, noise
+        sky, is_filtered = space.sky, bool((gain != 1).any())
+        draws = [space.field(each) for each in noise.samples]
+        draws = [space.filtered(each, gain) for each in draws] if is_filtered else draws
+        self._draws = draws or [noise.draw(space, y.pixels is not None, gain if is_filtered else None)]
+        self._is_white = noise.is_white and not (is_filtered or noise.samples)
+        self._spectra = gain**2 * noise.up_to(space.L)
+        powers = noise.mean_density(sky) * self._spectra / sky.parts
+        if noise.samples:  # whose E and B may differ
+            powers = np.mean([degrees.power(each.flm, sky.parts) for each in self._draws], axis=0)
+            powers = smoothed(powers, max(abs(sky.signal.spin), 2))
+        self._expected = powers * degrees.orders(space.L)
+
+    def taken(self, plan: Transform) -> Array:
+        """Return the noise, as pixels or else as harmonics."""
+        method, space, y, noise = self._method, self._space, self._y, self._noise
+        is_fooled = self._warns_of_stripes()
+        variance = noise.variances(space.sky, plan, self._spectra.mean(axis=0)[: plan.L])
+        samples = [each.flm for each in self._draws if noise.samples]
+        wavelets = Wavelets(method, plan, space.sky, y.flm, variance, samples)
+        del samples
+        if not method.is_adaptive and y.pixels is None:
+            return wavelets.thresholded(y.flm)
+        blend = self._by_degree_only() if is_fooled else self._blend(wavelets, plan.L)
+        # Stripes put most noise into few modes, whose energy is too uncertain to give the map a
+        # weight by. The wavelets' estimate of an even sky stands in for it.
+        taken = blend.harmonics(keeps_map=not (wavelets.sees_stripes and method.is_adaptive))
+        if y.pixels is None:
+            return taken
+        if not method.is_adaptive:
+            taken[: plan.L**2] = wavelets.thresholded(y.flm)
+        taken = space.map_of(taken)
+        return blend.with_finest(taken, y.pixels, noise.density)
+
+    def _warns_of_stripes(self) -> bool:
+        noise, plain = self._noise, self._draws[0].flm
+        if noise.samples or not has_direction(self._space.sky, self._y.flm, plain, noise.is_even):
+            return False
+        outcome = "the map is only filtered by degree" if self._method.is_adaptive else "it stays"
+        checks.warn(
+            "the noise has a direction, as stripes do. It cannot be told from lines in the sky, so "
+            f"{outcome}; give maps of the noise alone as noise_samples (--noise-sample)",
+            checks.NoiseWarning,
+        )
+        return True
+
+    def _by_degree_only(self) -> Blend:
+        """Return the blend of the map alone, which is the Wiener filter."""
+        space, (flm, pixels), dose = self._space, self._y, self._draws[0]
+        whole = flm if pixels is None else space.extended(pixels, flm)
+        total = 0 if dose.pixels is None else space.dot(dose.pixels, dose.pixels)
+        return Blend(space, self._expected, whole, dose.flm, total)
+
+    def _blend(self, wavelets: Wavelets, L: int) -> Blend:
+        local = moved = None
+        if self._y.pixels is None:
+            blend, dose = self._by_degree_only(), self._draws[0].flm
+        else:
+            blend, dose, moved = self._by_cosines(L)
+            local = blend.terms[1][: L * L]
+            moved += local
+        if self._method.is_adaptive:
+            own = blend.terms[0][: L * L]
+            along = [blend.dot(dose, x) for x in wavelets.noise_in(own + _DOSE * dose, moved)]
+            del moved
+            for taken, nudged in zip(wavelets.noise_in(own, local), along, strict=True):
+                blend.add(taken, (nudged - blend.dot(dose, taken)) / _DOSE)
+        return blend
+
+    def _by_cosines(self, L: int) -> tuple[Blend, ComplexArray, ComplexArray]:
+        """Start the blend. Return too, below L, the dose and what it adds to what is taken."""
+        method, space, y = self._method, self._space, self._y
+        level = space.ordered(self._noise.pixel_variances(space.sky, is_absolute=self._is_white))
+        cosines = Cosines(space, level, [x.values for x in self._draws if not self._is_white])
+        dose, fresh = self._draws[0].flm, self._draws[0].values
+        self._draws, threshold = [], method.threshold if method.is_adaptive else None
+        moved = cosines.noise_in(y.values + _DOSE * fresh, threshold)
+        taken = cosines.noise_in(y.values, threshold)
+        moved -= taken
+        totals = space.dot(fresh, fresh), space.dot(fresh, moved) / _DOSE
+        del cosines, fresh
+        moved = space.harmonics_of(moved)
+        blend = Blend(space, self._expected, y.flm, dose, totals[0])
+        followed = blend.dot(dose, moved) / _DOSE
+        dose, moved = harmonics.resize(dose, L), harmonics.resize(moved, L)
+        flm = space.harmonics_of(taken)
+        # The noise goes through one plain sum, in the map as in the dose, so that it cancels.
+        blend.terms[0] = space.extended(y.values - taken, y.flm - flm[: y.flm.size])
+        blend.terms[0] += flm
+        blend.add(flm, followed, taken, totals[1])
+        return blend, dose, moved

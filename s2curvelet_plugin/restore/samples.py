@@ -1,0 +1,124 @@
+"""From the user's account of the noise, above all from maps of it alone, to a `Noise`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import RealArray, as_reals
+from ..noise.model import Noise, pixel_L
+from ..noise.spectra import smoothed
+from ..noise.stated import stated_noise
+from ..sphere import degrees, harmonics, units
+from ..sphere.signal import Signal, origin_of
+from ..sphere.sky import Sky
+from ..sphere.workspace import Field, Workspace
+from .method import Method
+from .preparing import extent, field_of, without_spikes
+
+
+class SampleRules(NamedTuple):
+    """The constants with which samples are read."""
+
+    # The level is measured over so many steps of smoothing: some 150 pixels, which give it to 12%.
+    steps: int = 32
+    # A sample may lack this share of the map's pixels.
+    most_missing: float = 0.01
+    # Over an octave of degrees, chance does not give a sample this many times the map's own power.
+    most_excess: float = 1.6
+
+
+SAMPLES = SampleRules()
+
+
+def given_noise(method: Method, sky: Sky, samples: Any, *stated: Any) -> Noise | None:
+    """Return the noise of the samples; or that of sigma, the spectrum and the map; or else None."""
+    if samples is None:
+        return stated_noise(sky, *stated)
+    if any(each is not None for each in stated):
+        raise ValueError(
+            "noise_samples say all about the noise; leave out sigma, noise_spectrum and noise_map"
+        )
+    return _sampled(method, sky, matched(sky, samples))
+
+
+def matched(sky: Sky, samples: Any) -> list[Signal]:
+    """Return the user's samples as signals like the map, in its unit and with its holes."""
+    samples = [samples] if isinstance(samples, Signal) else samples
+    if not isinstance(samples, list | tuple) or not samples:
+        raise ValueError("noise_samples must be a list of one or more signals of noise alone")
+    return [_matched(sky, each) for each in samples]
+
+
+def _matched(sky: Sky, sample: Any) -> Signal:
+    signal = sky.signal
+    if not isinstance(sample, Signal):
+        raise TypeError(
+            f"noise_samples holds a {type(sample).__name__}; give signals, as from read, or "
+            "from the map's with_pixels"
+        )
+    if (sample.spin, sample.reality) != (signal.spin, signal.reality):
+        raise ValueError(f"the noise sample {sample!r} is not of the kind of the map, {signal!r}")
+    if sample.frame and signal.frame and sample.frame != signal.frame:
+        raise ValueError(
+            f"a noise sample is in frame {sample.frame} and the map in {signal.frame}; bring it "
+            "there as the map was brought, since that changes the noise"
+        )
+    factor = units.factor("a noise sample", signal.unit and sample.unit, signal.unit)
+    if signal.grid is None and not origin_of(sample).is_partial and sample.L >= signal.L:
+        return signal.with_flm(factor * harmonics.resize(sample.flm, signal.L))
+    if signal.grid is None or (sample.grid and not origin_of(sample).has_pixels_of(sky.grid)):
+        raise ValueError(
+            f"the noise sample {sample!r} does not cover the map, {signal!r}, pixel for pixel or "
+            "degree for degree; prepare it just as the map was"
+        )
+    with checks.ignoring(checks.MissingPixelsWarning):
+        own = signal.with_pixels(sample.to_pixels(sky.grid), threads=sky.threads) * factor
+        lacking = np.count_nonzero(sky.known & ~Sky.of(own, 1).known) / np.count_nonzero(sky.known)
+        if lacking > SAMPLES.most_missing:
+            raise ValueError(f"a noise sample lacks {lacking:.0%} of the map's pixels; mask the map too")
+        return own if sky.holes is None else own.masked(~sky.holes)
+
+
+def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
+    """Return the noise that some samples show, each prepared as the map will be."""
+    need = len(samples) * (12 * sky.parts * math.prod(sky.grid.shape) + 24 * method.L**2)
+    checks.require_working_memory(need, f"{len(samples)} noise samples", "give fewer")
+    fields, rough, beyond = [], np.zeros(sky.grid.shape), 0.0
+    for sample in samples:
+        own = Sky.of(sample, sky.threads)
+        own, has_holes = without_spikes(own, 0) if method.has_detail else own, own.is_partial
+        trend, peak = extent(own, method.has_detail)
+        space = Workspace(own, method.L, 1.0, False)
+        flm, pixels = field_of(space, trend, method.has_detail, has_holes)
+        if pixels is not None:
+            flm = space.extended(pixels, flm)
+            beyond += space.dot(rest := space.rest(pixels, flm), rest) / len(samples)
+            for part in np.moveaxis(as_reals(space.as_given(pixels) / (peak or 1)), -1, 0):
+                rough += (peak * (part - sky.grid.smooth(part))) ** 2
+        fields.append(Field(flm, pixels))
+    powers = np.mean([degrees.power(each.flm, sky.parts) for each in fields], axis=0)
+    spectrum = smoothed(powers, max(abs(sky.signal.spin), 2)).sum(axis=0) * bool(powers.any())
+    _check_level(sky, samples[0])
+    if not rough.any():
+        return Noise(spectrum / sky.share, np.ones(()), tuple(fields))
+    smooth, steps = sky.grid.smooth, math.ceil(SAMPLES.steps / len(samples))
+    level: RealArray = smooth(sky.known * rough / rough.max(), steps) / (smooth(sky.known, steps) + 1e-9)
+    density = Noise.white(sky, np.sqrt(level, dtype=float)).density
+    finer = beyond / max(pixel_L(sky.grid) ** 2 - method.L**2, 1)
+    return Noise(np.r_[spectrum, finer] / sky.mean(density), density, tuple(fields))
+
+
+def _check_level(sky: Sky, sample: Signal) -> None:
+    """Warn if a sample holds more than the sky and its noise together."""
+    ours, theirs = (degrees.dot(each.flm, each.flm, 1)[0] for each in (sky.signal, sample))
+    ratios = [theirs[b].sum() / (ours[b].sum() or 1) for b in degrees.bands(16, sample.L, 2, 700)]
+    if max(ratios, default=0) > SAMPLES.most_excess:
+        checks.warn(
+            f"a noise sample has up to {max(ratios):.2g} times the power of the map itself, so sky "
+            "will be removed too; it must have the level of the map's noise, as (A - B)/2 has for "
+            "the mean of A and B",
+            checks.NoiseWarning,
+        )

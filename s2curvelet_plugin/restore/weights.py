@@ -1,0 +1,90 @@
+"""The weights of a blend, by Stein's unbiased estimate of the error.
+
+The *terms* are the map y, and what each estimate takes from it. The blend takes Σ t_k term_k. Its
+error is t·Gt − 2 Σ t_k E[n·term_k] and a constant, where G holds the terms' products and n is the
+noise. By Stein's lemma that mean is *followed*: the product of a small dose of fresh noise with the
+term's response to it. The result must be Σ w f over the map and the estimates, with no w negative;
+so an estimate's t is its w, and the map's is 1 − Σw.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.arrays import RealArray
+from ..sphere import degrees
+
+
+class WeightRules(NamedTuple):
+    """The constants of the weights."""
+
+    # Below this degree there are too few harmonics to tune a blend on.
+    first_degree: int = 8
+    # Bands this narrow follow the edge of a band-limited sky; this many harmonics fix the weights.
+    band_ratio: float = 1.04
+    band_modes: int = 200
+    # A fit gains the variance of about this many harmonics by chance.
+    chance: float = 4.0
+    # A pull toward the estimates' plain mean, about as strong as the sums' scatter against it.
+    regularisation: float = 0.3
+    # Noise under this share of the map's energy is lost in the rounding of the sums.
+    least_noise: float = 1e-12
+
+
+WEIGHTS = WeightRules()
+
+
+def by_degree(
+    gram: RealArray, followed: RealArray, expected: RealArray, keeps_map: bool
+) -> RealArray:
+    """Return t by term and degree, given sums by degree and the noise's `expected` energy."""
+    L, plain = len(expected), _plain(len(gram))
+    bands = degrees.bands(WEIGHTS.first_degree, L, WEIGHTS.band_ratio, WEIGHTS.band_modes)
+
+    def fitted(bands: list[slice], wider: RealArray) -> list[RealArray]:
+        """Fit some bands as one, then each half of them, and so on.
+
+        Every weight that is fitted adds its own error. So a fit moves from the `wider` one only as
+        far as it gains more than chance would, by the rule of James and Stein.
+        """
+        run = slice(bands[0].start, bands[-1].stop)
+        modes, noise = run.stop**2 - run.start**2, expected[run].sum()
+        g, f = gram[..., run].sum(axis=-1), followed[:, run].sum(axis=-1)
+        f *= noise / (f[0] or 1)  # the dose's own energy scatters about the noise's
+        t = best(g, f, noise, modes, keeps_map)
+        gain, chance = (wider - t) @ (g @ (wider + t) - 2 * f), WEIGHTS.chance * noise / modes
+        if t.any():
+            t += (wider - t) * (chance / gain if gain > chance else 1)
+        half = len(bands) // 2
+        return fitted(bands[:half], t) + fitted(bands[half:], t) if half else [t]
+
+    centres, weights = [WEIGHTS.first_degree - 1.0], [plain]
+    for band, t in zip(bands, fitted(bands, plain) if bands else [], strict=True):
+        # The weights slope from band to band, since a step would ring.
+        margin = min((band.stop - 1 - band.start) / 2, (WEIGHTS.band_ratio - 1) * band.start)
+        centres += [band.start + margin, band.stop - 1 - margin]
+        weights += [t, t]
+    return np.array([np.interp(np.arange(L), centres, each) for each in np.transpose(weights)])
+
+
+def _plain(count: int) -> RealArray:
+    """Return t for the plain mean of the estimates, or for the map if there are none."""
+    return np.r_[0, np.full(count - 1, 1 / max(count - 1, 1))]
+
+
+def best(
+    gram: RealArray, followed: RealArray, noise: float, modes: float, keeps_map: bool = True
+) -> RealArray:
+    """Return the t that minimises the error plus pull·|w − plain|². The map's w may be held at 0."""
+    from scipy.optimize import nnls
+
+    count, pull = len(gram), WEIGHTS.regularisation / math.sqrt(modes)
+    if not (followed.any() and noise > WEIGHTS.least_noise * gram[0, 0]):
+        return np.zeros(count)
+    first, turn, free = np.eye(count)[0], np.eye(count), slice(int(not keeps_map), None)
+    turn[0] = -1
+    turn, plain = turn[:, free], _plain(count)[free] if count > 1 else np.ones(1)
+    root = np.linalg.cholesky(turn.T @ gram @ turn / noise + pull * np.eye(len(plain)))
+    wanted = turn.T @ (followed - gram[0]) / noise + pull * plain
+    return first + turn @ nnls(root.T, np.linalg.solve(root, wanted))[0]
