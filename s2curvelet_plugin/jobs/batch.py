@@ -11,7 +11,7 @@ from .._support import checks, reporting
 from .._support.checks import PathLike
 from ..options import Flag, ReadOptions, flags_of, spelt_out
 from . import records
-from .job import paths_among
+from .job import paths_among, samples_among
 from .tasks import TASKS
 from .workers import Order, in_processes, on_cluster, work
 
@@ -70,7 +70,9 @@ def _absolute(options: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str
     paths = {key: Path(path).absolute() for key, path in paths_among(options, flags).items()}
     for key in (key for key in paths if flags[key].holds == "output"):
         raise ValueError(f"{key} names one file, which every input would write; leave it out")
-    return {key: value for key, value in {**options, **paths}.items() if value is not None}
+    samples = [Path(path).absolute() for path in samples_among(options)]
+    given = {**options, **paths, **({"noise_samples": samples} if samples else {})}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def batch(

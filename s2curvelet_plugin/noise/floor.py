@@ -83,7 +83,7 @@ def _levels(space: Workspace, unit: Noise, field: Field) -> list[_Level]:
     def sampled(values: Array) -> Array:
         return np.broadcast_to(values, grid.shape)[np.unravel_index(at, grid.shape)]
 
-    inland = sampled(sky.known if sky.holes is None else grid.smooth(sky.known, 3) > 0.95)
+    inland = sampled(sky.known if sky.holes is None else sky.smooth(sky.known, 3) > 0.95)
     used = sky.knows(*points.angles())
     used = inland & grid.covers(points.angles()[0]) if inland.mean() > sky.share / 4 else used
     density = np.maximum(sampled(unit.density), 1e-300) * unit.spectrum[0]

@@ -29,7 +29,8 @@ class Weights(_Diagonal):
     mask: BoolArray | bool = True
 
     def forward(self, x: Array) -> Array:
-        return np.multiply(x, self.factors, out=np.zeros(x.shape, x.dtype), where=self.mask)
+        out = np.where(self.mask, x, 0)
+        return np.multiply(out, self.factors, out=out)
 
 
 class ByDegree(_Diagonal):

@@ -74,6 +74,8 @@ class Blend:
         space, maps = self._space, [y, *self._pixels]
         self._pixels = []
         rests = [space.rest(maps.pop(), self.terms.pop()) for _ in self._totals][::-1]
+        for rest in () if space.sky.is_whole else rests:
+            rest *= space.known
         followed = [t - each.sum() for t, each in zip(self._totals, self._followed, strict=False)]
         if (noise := followed[0]) <= 0:
             return taken
@@ -108,7 +110,7 @@ def _noise_share(
     unit = energy / (space.dot(level, space.known.astype(real)) or 1)
     with np.errstate(over="ignore"):
         power = np.square(np.abs(rest) / real.type(unit**0.5)) / np.maximum(level, 1e-12)
-    share = 1 / np.maximum(grid.smooth(np.minimum(power, 1e6, out=power), _STEPS), 1)
+    share = 1 / np.maximum(grid.smoothed(np.minimum(power, 1e6, out=power), _STEPS, space.sky.threads), 1)
     freedom = max(1 - space.L**2 / rest.size, 0.1)  # the fewer, the more alike are neighbours
     own = min(1 / (freedom * (1 + 1.9 * _STEPS)), 0.5) / space.sky.parts
     np.multiply(share, 1 - 2 * own * (share < 1).astype(real), out=power)

@@ -117,8 +117,8 @@ def _detail(sky: Sky) -> RealArray:
     if sky.signal.grid is None:
         return as_reals(degrees.scaled(sky.signal.flm, np.arange(sky.signal.L) > 1)).ravel()
     parts, at = np.moveaxis(as_reals(sky.residual(sky.trend())), -1, 0), sky.sample(_PIXELS)
-    size, near = np.abs(parts).max() or 1, sky.grid.smooth(sky.known, _STEPS).flat[at]
-    return np.ravel([x.flat[at] - size * (sky.grid.smooth(x / size, _STEPS).flat[at] / near.astype(float)) for x in parts])
+    size, near = np.abs(parts).max() or 1, sky.smooth(sky.known, _STEPS).flat[at]
+    return np.ravel([x.flat[at] - size * (sky.smooth(x / size, _STEPS).flat[at] / near.astype(float)) for x in parts])
 
 
 def _values(signal: Signal, threads: int) -> Array:

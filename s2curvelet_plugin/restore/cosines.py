@@ -5,6 +5,7 @@ V_uv. All but the mean are scaled by a gain g. The squares overlap, and each cou
 the noise that it keeps, Σ g²V, so that flat ones speak for the pixels beside an edge.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
@@ -14,19 +15,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._support.arrays import Array, IntArray, RealArray, as_reals
 from .._support.jit import compiled
-from .._support.parallel import split_range, thread_map
+from .._support.parallel import thread_map
 from ..sphere.grids.sheets import sheets
 from ..sphere.workspace import Workspace
 
 # As a tuple, a basis has its size in its type, and the compiler unrolls the sums over it.
 _Basis: TypeAlias = tuple[tuple[float, ...], ...]
+# Loops over this many numbers at a time leave no slow remainder on any processor.
+_VECTOR = 16
+# The pixels round a tile: as far as the largest square reaches.
+_MARGIN = 7
 
 
 class CosineRules(NamedTuple):
     """The constants of the local cosines."""
 
-    # Large squares suit lines and texture, and small ones points.
-    sizes: tuple[int, ...] = (8, 4)
+    # Each square's size, and the step between its rows. Large squares suit lines and texture, and
+    # small ones points. A step of 2 halves the time, and loses about 0.02 dB.
+    squares: tuple[tuple[int, int], ...] = ((8, 2), (4, 1))
     # The pilot's threshold, in units of a coefficient's noise.
     threshold: float = 3.2
     # The pilot keeps some noise, so only this share of its power is believed.
@@ -37,8 +43,8 @@ class CosineRules(NamedTuple):
     alike_within: float = 1.3
     # The rows and columns of a tile. They fit the cache; and where the noise is measured, the second
     # size gives each variance to about 15%, while a scan's direction hardly changes.
-    tile: tuple[int, int] = (64, 128)
-    measured_tile: tuple[int, int] = (48, 48)
+    tile: tuple[int, int] = (64, 121)
+    measured_tile: tuple[int, int] = (43, 41)
     # No variance is under this share of the mean: a pixel or a coefficient may have no noise.
     least_variance: float = 1e-12
     # Draws have no noise in the holes. A tile with less than this share known is not made up for.
@@ -57,19 +63,14 @@ class Cosines:
 
     def __init__(self, space: Workspace, level: RealArray, draws: Sequence[Array] = ()) -> None:
         self._threads, self._real = space.sky.threads, space.dtype(False)
-        self._margin = margin = max(COSINES.sizes) - 1
+        margin = _MARGIN
         index = sheets(space.grid, margin, self._threads)
-        rows, columns = (
-            split_range(0, count - 2 * margin, -((2 * margin - count) // most))
-            for count, most in zip(
-                index.shape[1:], COSINES.measured_tile if draws else COSINES.tile, strict=True
-            )
-        )
+        high, wide = (each + 2 * margin for each in (COSINES.measured_tile if draws else COSINES.tile))
         self._tiles = [
-            sheet[r.start : r.stop + 2 * margin, c.start : c.stop + 2 * margin]
+            sheet[top : top + high, left : left + wide]
             for sheet in index
-            for r in rows
-            for c in columns
+            for top in range(0, len(sheet) - 2 * margin, high - 2 * margin)
+            for left in range(0, sheet.shape[1] - 2 * margin, wide - 2 * margin)
         ]
         self._known = space.known.reshape(-1)
         self._mean = float(np.mean(level))
@@ -79,27 +80,34 @@ class Cosines:
             lambda tile: self._measured(tile, draws), self._tiles, self._threads
         )
 
+    def _gathered(self, values: Array, tile: IntArray) -> Array:
+        """Return a tile's values, continued to the right until its squares fill whole vectors."""
+        count = _VECTOR * math.ceil((tile.shape[1] - _MARGIN) / _VECTOR)
+        return _gather(values, tile, count + _MARGIN)
+
     def _levels(self, tile: IntArray, size: int) -> RealArray:
-        """Return the mean level of the square at each place in a tile."""
+        """Return the mean level of each square that reaches a pixel within the margin."""
+        rows, skip = len(tile) - 2 * _MARGIN + size - 1, _MARGIN + 1 - size
         if self._level is None:
-            return np.ones((tile.shape[0] + 1 - size, tile.shape[1] + 1 - size), self._real)
-        level = _gathered(self._level, tile)
+            count = _VECTOR * math.ceil((tile.shape[1] - _MARGIN) / _VECTOR)
+            return np.ones((rows, count), self._real)
+        level = self._gathered(self._level, tile)[skip : skip + rows + size - 1, skip:]
         for axis in (0, 1):
             level = sum(np.moveaxis(sliding_window_view(level, size, axis), -1, 0)) / size
         return level
 
     def _measured(self, tile: IntArray, draws: Sequence[Array]) -> list[RealArray]:
         """Return V_uv at a level of 1, for each size of square."""
-        parts = [_gathered(part, tile) for draw in draws for part in _parts(draw)]
+        parts = [part[tile] for draw in draws for part in _parts(draw)]
         found = []
-        for size in COSINES.sizes:
+        for size, _ in COSINES.squares:
             variances = np.full(size * size, self._mean)
             if parts:
                 basis = np.array(_bases(size, self._real)[0])
                 squares = sliding_window_view(np.array(parts), (size, size), (1, 2))[:, ::2, ::2]
                 powers = np.square(squares.reshape(-1, size * size) @ np.kron(basis, basis).T)
-                variances = powers.mean(axis=0) / self._levels(tile, size)[::2, ::2].mean()
-                variances /= max(_gathered(self._known, tile).mean(), COSINES.least_known)
+                variances = powers.mean(axis=0) / (1 if self._level is None else self._level[tile].mean())
+                variances /= max(self._known[tile].mean(), COSINES.least_known)
             least = COSINES.least_variance * self._mean
             found.append(np.maximum(variances, least).astype(self._real).reshape(size, size))
         return found
@@ -113,23 +121,23 @@ class Cosines:
         return out
 
     def _slide(self, values: Array, pilot: Array | None, factor: float, out: Array) -> None:
-        inner = np.s_[self._margin : -self._margin, self._margin : -self._margin]
+        margin = _MARGIN
 
         def work(at: int) -> None:
             tile = self._tiles[at]
-            own = _gathered(values, tile)
-            guide = own if pilot is None else _gathered(pilot, tile)
-            removed, trust = np.zeros((2, *tile.shape), self._real)
-            for size, variances in zip(COSINES.sizes, self._variances[at], strict=True):
+            own = self._gathered(values, tile)
+            guide = own if pilot is None else self._gathered(pilot, tile)
+            removed, trust = np.zeros((2, *own.shape), self._real)
+            for (size, step), variances in zip(COSINES.squares, self._variances[at], strict=True):
                 scales = self._real.type(factor) / self._levels(tile, size)
                 bases = _bases(size, self._real)
-                _shrink(own, guide, pilot is None, *bases, scales, variances, removed, trust)
-            removed = removed[inner] / trust[inner]
+                _shrink(own, guide, pilot is None, *bases, step, scales, variances, removed, trust)
+            removed = removed[margin:-margin, margin:] / np.maximum(trust[margin:-margin, margin:], 1e-30)
             if pilot is not None:
-                scales = self._levels(tile, 1)[inner] * (variances.mean() * COSINES.alike_within**2)
+                scales = self._levels(tile, 1) * (variances.mean() * COSINES.alike_within**2)
                 means = _mean_of_alike(own, guide, 1 / scales)
                 removed += COSINES.alike_share * (means - removed)
-            _scatter(removed, tile[inner], out)
+            _scatter(removed, tile[margin:-margin, margin:-margin], out)
 
         thread_map(work, range(len(self._tiles)), self._threads)
 
@@ -147,11 +155,11 @@ def _bases(size: int, real: np.dtype[Any]) -> tuple[_Basis, _Basis]:
 
 
 @compiled
-def _gathered(values: Array, tile: IntArray) -> Array:
-    out = np.empty(tile.shape, values.dtype)
-    for row in range(tile.shape[0]):
-        for column in range(tile.shape[1]):
-            out[row, column] = values[tile[row, column]]
+def _gather(values: Array, tile: IntArray, width: int) -> Array:
+    out = np.empty((len(tile), width), values.dtype)
+    for row in range(len(tile)):
+        for column in range(width):
+            out[row, column] = values[tile[row, min(column, tile.shape[1] - 1)]]
     return out
 
 
@@ -173,17 +181,17 @@ def _combine(rows: Array, top: int, weights: tuple[float, ...], out: Array) -> N
 
 
 @compiled
-def _along_rows(tile: Array, basis: _Basis) -> Array:
+def _along_rows(tile: Array, basis: _Basis, skip: int) -> Array:
     """Return the transform of each run of pixels, indexed [row, (frequency, first column)]."""
-    count = tile.shape[1] + 1 - len(basis)
+    count = tile.shape[1] + 1 - len(basis) - skip
     out = np.empty((len(tile), len(basis), count), tile.dtype)
     for row in range(len(tile)):
         for v in range(len(basis)):
             weights = basis[v]
             for x in range(count):
-                total = weights[0] * tile[row, x]
+                total = weights[0] * tile[row, np.uint64(x + skip)]
                 for i in range(1, len(weights)):
-                    total += weights[i] * tile[row, np.uint64(x + i)]
+                    total += weights[i] * tile[row, np.uint64(x + skip + i)]
                 out[row, v, x] = total
     return out.reshape(len(tile), -1)
 
@@ -195,6 +203,7 @@ def _shrink(
     is_first: bool,
     basis: _Basis,
     inverse: _Basis,
+    step: int,
     scales: RealArray,
     variances: RealArray,
     removed: Array,
@@ -205,13 +214,14 @@ def _shrink(
     With r = scale·guide²/V, the gain is r³/(1 + r³) at first, a rounded threshold; else r/(1 + r).
     """
     size, count, one = len(basis), scales.shape[1], tile.dtype.type(1)
-    own = _along_rows(tile, basis)
-    guides = own if is_first else _along_rows(guide, basis)
-    sums, trusts = np.zeros_like(own), np.zeros((len(tile), count), tile.dtype)
+    skip = tile.shape[1] + 1 - size - count  # of the margin, where a small square need not go
+    own = _along_rows(tile[skip : len(tile) - skip], basis, skip)
+    guides = own if is_first else _along_rows(guide[skip : len(tile) - skip], basis, skip)
+    sums, trusts = np.zeros_like(own), np.zeros((len(own), count), tile.dtype)
     coeffs, line = np.empty((size, size * count), tile.dtype), np.empty(size * count, tile.dtype)
     cube, lines, kept = coeffs.reshape(size, size, count), line.reshape(size, count), line[:count].copy()
-    whole = tile.dtype.type(variances.mean())
-    for top in range(len(scales)):
+    whole = tile.dtype.type(step * variances.mean())  # so that a size weighs the same at any step
+    for top in range(step - 1 if is_first else 0, len(scales), step):
         kept[:] = variances[0, 0]  # the mean is never touched
         for u in range(size):
             _combine(own, top, basis[u], coeffs[u])
@@ -236,26 +246,35 @@ def _shrink(
                     total[v, x] += kept[x] * lines[v, x]
             for x in range(count):
                 trusts[top + i, x] += kept[x]
-    for row in range(len(tile)):
+    for row in range(len(own)):
         for i in range(size):
             _combine(sums[row].reshape(size, count), 0, inverse[i], kept)
             for x in range(count):
-                removed[row, np.uint64(x + i)] += kept[x]
-                trust[row, np.uint64(x + i)] += trusts[row, x]
+                removed[row + skip, np.uint64(x + skip + i)] += kept[x]
+                trust[row + skip, np.uint64(x + skip + i)] += trusts[row, x]
 
 
 @compiled
 def _mean_of_alike(tile: Array, pilot: Array, scales: RealArray) -> Array:
     """Return each inner pixel less the mean of those within the margin, weighted by (1 − scale·Δpilot²)₊²."""
-    margin, count = (len(tile) - len(scales)) // 2, scales.shape[1]
-    out, total, one = np.zeros_like(scales), np.zeros_like(scales), scales.dtype.type(1)
-    for row in range(len(scales)):
+    (height, width), (rows, count) = tile.shape, scales.shape
+    margin, zero, one = _MARGIN, scales.dtype.type(0), scales.dtype.type(1)
+    # As flat arrays, the columns past the margin run on into a spare row. Nothing keeps them.
+    values, guides = np.zeros((2, (height + 1) * width), tile.dtype)
+    for row in range(height):
+        for x in range(width):
+            values[row * width + x], guides[row * width + x] = tile[row, x], pilot[row, x]
+    out, total = np.zeros_like(scales), np.zeros_like(scales)
+    for row in range(rows):
         for other in range(row, row + 2 * margin + 1):
-            for shift in range(2 * margin + 1):
-                for x in range(count):
-                    here, there = np.uint64(x + margin), np.uint64(x + shift)
-                    step = pilot[row + margin, here] - pilot[other, there]
+            for x in range(count):
+                here, change, weights = np.uint64((row + margin) * width + margin + x), zero, zero
+                for shift in range(2 * _MARGIN + 1):
+                    there = np.uint64(other * width + shift + x)
+                    step = guides[here] - guides[there]
                     weight = one - min(step * step * scales[row, x], one)
-                    out[row, x] += weight * weight * (tile[row + margin, here] - tile[other, there])
-                    total[row, x] += weight * weight
+                    change += weight * weight * (values[here] - values[there])
+                    weights += weight * weight
+                out[row, x] += change
+                total[row, x] += weights
     return out / total

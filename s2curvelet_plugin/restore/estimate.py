@@ -65,7 +65,7 @@ def prepared(method: Method, sky: Sky, noise: Noise | None, has_beam: bool = Fal
     is_loud = noise is None or peak < ESTIMATE.single_range * noise.quietest(sky)
     for is_single in (True, False) if method.may_be_single and is_loud else (False,):
         space = Workspace(sky, method.L, size, is_single)
-        field = field_of(space, trend, method.has_detail, has_holes)
+        field = field_of(space, trend, method.has_detail, has_holes, not has_beam)
         least = is_single * peak / ESTIMATE.single_range
         # Too little noise would be blown up by an inverse beam, so there a doubt counts upward.
         if noise := noise or estimate_noise(space, field, least, most=has_beam):

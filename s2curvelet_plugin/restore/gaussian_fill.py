@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import reporting
-from .._support.arrays import ComplexArray, RealArray
+from .._support.arrays import ComplexArray, RealArray, energy
 from ..noise.spectra import smoothed
 from ..operators.diagonal import ByDegree
 from ..operators.operator import Harmonics
@@ -41,16 +41,19 @@ def conditional_mean(
     steps: int,
     spectra: RealArray | None = None,
     ends: bool = False,
-) -> tuple[ComplexArray, RealArray]:
+    is_rough: bool = False,
+) -> tuple[ComplexArray, RealArray, energy]:
     """Return harmonics that continue the known pixels into the holes, and the spectra assumed.
 
     Unless the spectra are given, each level measures them on the map as the last one filled it.
-    `ends` says that the sky has no power from degree L on.
+    `ends` says that the sky has no power from degree L on. A rough fill takes every other level,
+    and its steps in single precision.
     """
     start, flm = math.isqrt(trend.size - 1) + (not sky.signal.spin), np.zeros(0, dtype=complex)
     tuned = GAUSSIAN_FILL
     levels = [math.ceil(L / 2**k) for k in range(16, 0, -1) if L / 2**k >= tuned.first_L + start]
-    stages = [(level, tuned.unresolved, steps) for level in [*levels, L]]
+    levels = [L, *levels[::-1]][:: 1 + is_rough][::-1]
+    stages = [(level, tuned.unresolved, steps) for level in levels]
     stages += [(L, tuned.ended_unresolved, tuned.ended_steps * steps)] if ends else []
     with reporting.task("filling holes", sum(level * n for level, _, n in stages)) as advance:
         for level, unresolved, count in stages:
@@ -64,9 +67,11 @@ def conditional_mean(
                 # Lower Σ area·|pixel − map of flm|² + Σ stiffness·|flm|².
                 stiffness = floor / np.maximum(own - floor, 0.05 * own + 1e-4 * floor)
                 space = Harmonics(level, sky.signal.spin, sky.signal.reality)
-                flm += conjugate_gradients(
+                gradient = degrees.scaled(flm, -stiffness, out=residual, add=True)
+                size = np.float64((is_rough and math.sqrt(energy(gradient))) or 1)
+                flm += size * conjugate_gradients(
                     observing(sky, space),
-                    degrees.scaled(flm, -stiffness, out=residual, add=True),
+                    (gradient / size).astype(np.complex64) if is_rough else gradient,
                     count,
                     prior=ByDegree(space, stiffness),
                     preconditioner=ByDegree(space, 1 / (stiffness + sky.share)),

@@ -108,6 +108,9 @@ class Removal:
         moved = cosines.noise_in(y.values + _DOSE * fresh, threshold)
         taken = cosines.noise_in(y.values, threshold)
         moved -= taken
+        if not space.sky.is_whole:  # the noise that was carried into the holes is no error there
+            np.subtract(y.values, taken, out=y.values, where=~space.known)
+            taken *= space.known
         totals = space.dot(fresh, fresh), space.dot(fresh, moved) / _DOSE
         del cosines, fresh
         moved = space.harmonics_of(moved)

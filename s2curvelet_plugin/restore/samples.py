@@ -97,14 +97,14 @@ def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
             flm = space.extended(pixels, flm)
             beyond += space.dot(rest := space.rest(pixels, flm), rest) / len(samples)
             for part in np.moveaxis(as_reals(space.as_given(pixels) / (peak or 1)), -1, 0):
-                rough += (peak * (part - sky.grid.smooth(part))) ** 2
+                rough += (peak * (part - sky.smooth(part))) ** 2
         fields.append(Field(flm, pixels))
     powers = np.mean([degrees.power(each.flm, sky.parts) for each in fields], axis=0)
     spectrum = smoothed(powers, max(abs(sky.signal.spin), 2)).sum(axis=0) * bool(powers.any())
     _check_level(sky, samples[0])
     if not rough.any():
         return Noise(spectrum / sky.share, np.ones(()), tuple(fields))
-    smooth, steps = sky.grid.smooth, math.ceil(SAMPLES.steps / len(samples))
+    smooth, steps = sky.smooth, math.ceil(SAMPLES.steps / len(samples))
     level: RealArray = smooth(sky.known * rough / rough.max(), steps) / (smooth(sky.known, steps) + 1e-9)
     density = Noise.white(sky, np.sqrt(level, dtype=float)).density
     finer = beyond / max(pixel_L(sky.grid) ** 2 - method.L**2, 1)

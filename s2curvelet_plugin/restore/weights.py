@@ -28,6 +28,8 @@ class WeightRules(NamedTuple):
     chance: float = 4.0
     # A pull toward the estimates' plain mean, about as strong as the sums' scatter against it.
     regularisation: float = 0.3
+    # Of the map itself, no degree loses more than this many times what the Wiener filter takes.
+    most_taken: float = 2.0
     # Noise under this share of the map's energy is lost in the rounding of the sums.
     least_noise: float = 1e-12
 
@@ -65,7 +67,11 @@ def by_degree(
         margin = min((band.stop - 1 - band.start) / 2, (WEIGHTS.band_ratio - 1) * band.start)
         centres += [band.start + margin, band.stop - 1 - margin]
         weights += [t, t]
-    return np.array([np.interp(np.arange(L), centres, each) for each in np.transpose(weights)])
+    t = np.array([np.interp(np.arange(L), centres, each) for each in np.transpose(weights)])
+    # But no slope may reach into a far stronger sky, as at the edge of a band-limited one.
+    most = WEIGHTS.most_taken * expected / np.maximum(gram[0, 0], 1e-300)
+    t[0] = np.clip(t[0], -most, most)
+    return t
 
 
 def _plain(count: int) -> RealArray:

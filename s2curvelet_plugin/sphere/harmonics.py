@@ -8,8 +8,9 @@ from numpy.typing import DTypeLike
 from .._support.arrays import Array, ComplexArray, IntArray, RealArray, complex_like
 from .._support.jit import compiled, compiled_sums
 
-# One order is the other transposed, so both are walked in bands of degrees that fit the cache.
-_BAND = 16
+# One order is the other transposed, so both are walked in bands of degrees: so few that the
+# processor can fetch ahead in each.
+_BAND = 4
 
 
 def band_limit(flm: ComplexArray) -> int:
@@ -80,31 +81,35 @@ def mirrored(flm: ComplexArray) -> ComplexArray:
 
 @compiled
 def _split(flm: ComplexArray, L: int, a: float, b: float, alm: ComplexArray) -> None:
-    for first in range(0, L, _BAND):
-        stop = min(first + _BAND, L)
-        for m in range(stop):
-            column, sign = m * (2 * L - 1 - m) // 2, 1 - 2 * (m & 1)
-            for el in range(max(first, m), stop):
-                plus = flm[el * el + el + m]
-                minus = sign * flm[el * el + el - m].conjugate()
-                alm[0, column + el] = 0.5 * a * (plus + minus)
-                if len(alm) == 2:
-                    alm[1, column + el] = -0.5j * b * (plus - minus)
+    real = alm.real.dtype.type
+    for part in range(len(alm)):
+        out, half = alm[part], real(0.5 * (b if part else a))
+        for first in range(0, L, _BAND):
+            stop = min(first + _BAND, L)
+            for m in range(stop):
+                column, sign = m * (2 * L - 1 - m) // 2, real(1 - 2 * ((m + part) & 1))
+                for el in range(max(first, m), stop):
+                    plus, minus = flm[np.uint64(el * el + el + m)], flm[np.uint64(el * el + el - m)]
+                    x = half * (plus.real + sign * minus.real)
+                    y = half * (plus.imag - sign * minus.imag)
+                    out[np.uint64(column + el)] = complex(y, -x) if part else complex(x, y)
 
 
 @compiled
 def _join(alm: ComplexArray, L: int, a: float, b: float, flm: ComplexArray) -> None:
+    real, first_part, last_part = alm.real.dtype.type, alm[0], alm[-1]
+    e, f = real(a), real(b if len(alm) == 2 else 0)
     for first in range(0, L, _BAND):
         stop = min(first + _BAND, L)
         for m in range(stop):
-            column, sign = m * (2 * L - 1 - m) // 2, 1 - 2 * (m & 1)
+            column, sign = m * (2 * L - 1 - m) // 2, real(1 - 2 * (m & 1))
             for el in range(max(first, m), stop):
-                x = a * alm[0, column + el]
-                y = b * alm[1, column + el] if len(alm) == 2 else 0j
-                if m == 0:  # as in healpy, a real field has no imaginary part here
-                    x, y = complex(x.real), complex(y.real)
-                flm[el * el + el - m] = sign * (x.conjugate() + 1j * y.conjugate())
-                flm[el * el + el + m] = x + 1j * y
+                x, y = first_part[np.uint64(column + el)], last_part[np.uint64(column + el)]
+                xr, yr = e * x.real, f * y.real
+                # As in healpy, a real field has no imaginary part at m = 0.
+                xi, yi = (e * x.imag, f * y.imag) if m else (real(0), real(0))
+                flm[np.uint64(el * el + el - m)] = complex(sign * (xr + yi), sign * (yr - xi))
+                flm[np.uint64(el * el + el + m)] = complex(xr - yi, xi + yr)
 
 
 @compiled

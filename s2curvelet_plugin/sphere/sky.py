@@ -74,6 +74,10 @@ class Sky:
             return read_only(origin.pixels)
         return np.where(self.known, self.signal.to_pixels(threads=self.threads), 0)
 
+    def smooth(self, values: Array, steps: int = 1) -> RealArray:
+        """Do what the grid's `smooth` does, on this sky's threads."""
+        return self.grid.smoothed(values, steps, self.threads)
+
     def mean(self, values: RealArray) -> float:
         """Return the mean of a map over the sphere, with zero where the sky is not known."""
         return float((self.grid.areas() * values).sum(where=self.known) / whole_area(self.grid))

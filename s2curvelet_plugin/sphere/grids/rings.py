@@ -211,6 +211,10 @@ class HarmonicGrid(Grid):
         return np.where((areas := self.pixel_areas()) > 0, areas, 1)
 
     def smooth(self, values: Array, steps: int = 1) -> RealArray:
+        return self.smoothed(values, steps, 1)
+
+    def smoothed(self, values: Array, steps: int, threads: int) -> RealArray:
+        """Do what `smooth` does, on any threads that the grid can use."""
         from scipy.ndimage import convolve1d
 
         out = np.array(values, dtype=np.float32)
