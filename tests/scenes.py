@@ -137,7 +137,9 @@ def stripes(nside, seed, scans=1):
     for i, frame in enumerate(Rotation.random(2, random_state=scans).as_matrix()):
         turns = np.angle([1, 1j, 0] @ frame @ points) / (2 * np.pi) + 0.5
         offsets = rng.normal(size=8 * nside)
-        noise += (1 + (-1) ** i * points[0]) / 4 * offsets.take(np.int64(turns * 8 * nside), mode="wrap")
+        noise += (
+            (1 + (-1) ** i * points[0]) / 4 * offsets.take(np.int64(turns * 8 * nside), mode="wrap")
+        )
     return noise
 
 

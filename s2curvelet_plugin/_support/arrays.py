@@ -17,9 +17,9 @@ def as_reals(array: Array) -> Array:
     return array[..., None].view(array.real.dtype)
 
 
-def complex_like(array: Array) -> type:
+def complex_like(array: Array) -> np.dtype[Any]:
     """Return the type of harmonics made from these: double precision, unless they have single."""
-    return np.complex64 if array.dtype == np.complex64 else complex
+    return array.dtype if array.dtype == np.complex64 else np.dtype(complex)
 
 
 def inner(a: Array, b: Array) -> float:

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -10,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks, reporting
-from .._support.arrays import Array, energy
+from .._support.arrays import Array, BoolArray
 from .._support.parallel import serial_blas
+from ..engine.tiling import last_scale
 from ..noise.model import Noise
 from ..options import BallOptions, RadialOptions, split, takes
 from ..restore.estimate import restored
@@ -19,7 +21,9 @@ from ..restore.method import Method
 from ..sphere import degrees
 from ..sphere.signal import Signal as Shell
 from ..sphere.sky import Sky
+from .filling import filled
 from .functions import typical_shell
+from .grouping import Shells
 from .noise import noises_of
 from .radial import GROUP, Radial
 from .signal import Signal, axis_of, stacked
@@ -79,6 +83,9 @@ def denoise(
     sphere is, with the noise that the split leaves in it, and the scales are put together again. A
     voxel that only some shells lack is first interpolated along the radius.
 
+    Only related shells with much the same noise are mixed in this way. Noisier ones come later, and
+    first lose what their finished neighbours explain of them.
+
     Examples
     --------
     >>> truth = np.outer(np.linspace(1, 2, 4), s2c.example_sky(8).to_healpix())
@@ -100,15 +107,91 @@ def denoise(
 
     threads = method_for(like).threads  # which checks the options before any work
     noises = noises_of(signal, sigma, noise_spectrum, noise_map, planning)
-    stack = _filled(signal, threads) if like.grid else signal.flm
-    holes, out = np.isnan(stack[0]), np.zeros_like(stack)
-    stack[:, holes] = 0
+    seen = Sky.of(next(shell for shell in signal if shell.sky_fraction), threads)
+    shells = Shells([Sky.of(shell, threads) for shell in signal], noises)
+    groups = shells.groups()
+    frames = [radial] if len(groups) == 1 else [_frame(radial, own, group) for group in groups]
+    stack = signal.to_pixels(threads=threads) if like.grid else signal.flm.copy()
+    rows = _Rows(like, threads, method_for)
+    total = sum(frame.size if frame else 1 for frame in frames)
+    with (
+        serial_blas(),
+        reporting.quietly(),
+        reporting.task("denoising the shells", total) as advance,
+    ):
+        for i, (group, frame) in enumerate(zip(groups, frames, strict=True)):
+            part = stack if len(groups) == 1 else stack[group]
+            done = [k for each in groups[:i] for k in each]
+            guesses = [shells.guess(stack, done, k) for k in group]
+            guesses = guesses if all(guesses) else []
+            if like.grid:
+                filled([signal[k] for k in group], part, threads)
+            for values, guess in zip(part, filter(None, guesses), strict=False):
+                values -= guess()
+            part = rows.denoised(part, frame, [noises[k] for k in group], advance)
+            for values, guess in zip(part, filter(None, guesses), strict=False):
+                values += guess()
+            stack[group] = part
+            del part
+    del shells
+    level = Noise.of_sum(seen, noises, np.full(len(signal), len(signal) ** -0.5)).rms(seen)
+    _log.info("sigma = %.4g", level)
 
-    def cleaned(rows: Iterator[Array], index: int) -> Array:
-        values, weights = next(rows), radial.matrices[0][index]
-        advance(1)
-        if not weights.any():
-            return values
+    def shell(i: int) -> Shell:
+        if like.grid is None:
+            made = signal[i].with_flm(degrees.project(stack[i], like.spin, like.reality))
+        else:
+            if (missing := signal[i].missing) is not None:
+                stack[i][missing] = signal[i].to_pixels()[missing]
+            made = signal[i].with_pixels(stack[i], copy=False, threads=threads)
+        return made.with_header({"S2CSIGMA": level})
+
+    return stacked(shell, len(signal), axis_of(signal), is_new=False)
+
+
+def _frame(radial: Radial, options: RadialOptions, group: list[int]) -> Radial | None:
+    """Return the radial scales of some of the shells; a single one has none."""
+    if len(group) == 1:
+        return None
+    axis = replace(radial.axis, positions=tuple(radial.axis.positions[i] for i in group))
+    first = min(radial.tiling.J_min, last_scale(len(group), radial.tiling.lam))
+    return Radial.of(axis, options | {"basis": "cosine", "K_min": first})
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Denoises arrays that are shaped like the shell `like`."""
+
+    like: Shell
+    threads: int
+    method_for: Callable[[Shell], Method]
+
+    def denoised(
+        self,
+        stack: Array,
+        radial: Radial | None,
+        noises: list[Noise],
+        advance: Callable[[int], None],
+    ) -> Array:
+        """Return a stack with each row of its radial scales denoised. NaN are the holes of all."""
+        holes, out = np.isnan(stack[0]), np.zeros_like(stack)
+        stack[:, holes] = 0
+        rows = radial.spread(stack) if radial else iter(stack)
+
+        def cleaned(index: int) -> Array:
+            values, weights = next(rows), radial.matrices[0][index] if radial else np.ones(1)
+            advance(1)
+            if holes.all() or not weights.any():
+                return values
+            return self._row(values, holes, partial(Noise.of_sum, noises=noises, weights=weights))
+
+        if radial is None:
+            return cleaned(0)[None]
+        radial.collect(cleaned, out)
+        return out
+
+    def _row(self, values: Array, holes: BoolArray, noise: Callable[[Sky], Noise]) -> Array:
+        like, threads = self.like, self.threads
         if like.grid is None:
             row = like.with_flm(degrees.project(values, like.spin, like.reality))
         else:
@@ -116,48 +199,7 @@ def denoise(
             with checks.ignoring(checks.MissingPixelsWarning):
                 row = like.with_pixels(values, threads=threads)
         sky = Sky.of(row, threads)
-        result = restored(method_for(row), sky, Noise.of_sum(sky, noises, weights))
-        return np.where(holes, 0, result.to_pixels(threads=threads)) if like.grid else result.flm
-
-    with (
-        serial_blas(),
-        reporting.quietly(),
-        reporting.task("denoising the shells", radial.size) as advance,
-    ):
-        radial.collect(partial(cleaned, radial.spread(stack)), out)
-    stack -= out
-    seen = Sky.of(next(shell for shell in signal if shell.sky_fraction), threads)
-    level = Noise.of_sum(seen, noises, np.full(len(signal), len(signal) ** -0.5)).rms(seen)
-    _log.info("sigma = %.4g; removed an rms of %.4g", level, math.sqrt(energy(stack) / stack.size))
-    del stack
-
-    def shell(i: int) -> Shell:
+        result = restored(self.method_for(row), sky, noise(sky))
         if like.grid is None:
-            made = signal[i].with_flm(degrees.project(out[i], like.spin, like.reality))
-        else:
-            if (missing := signal[i].missing) is not None:
-                out[i][missing] = signal[i].to_pixels()[missing]
-            made = signal[i].with_pixels(out[i], copy=False, threads=threads)
-        return made.with_header({"S2CSIGMA": level})
-
-    return stacked(shell, len(signal), axis_of(signal), is_new=False)
-
-
-def _filled(signal: Signal, threads: int) -> Array:
-    """Return the maps, with holes interpolated along the radius, or NaN if all shells have them."""
-    stack = signal.to_pixels(threads=threads)
-    masks = [shell.missing for shell in signal]
-    if all(mask is None for mask in masks):
-        return stack
-    values, nothing = stack.reshape(len(stack), -1), np.zeros(stack[0].size, dtype=bool)
-    holes = np.array([nothing if mask is None else mask.reshape(-1) for mask in masks])
-    index, at = np.arange(len(stack), dtype=np.int16)[:, None], np.arange(holes.shape[1])
-    below = np.maximum.accumulate(np.where(holes, np.int16(-1), index))
-    above = np.minimum.accumulate(np.where(holes, np.int16(len(stack)), index)[::-1])[::-1]
-    for i, own in enumerate(holes & ~holes.all(axis=0)):
-        low, high = below[i, own], above[i, own]
-        low, high = np.where(low < 0, high, low), np.where(high == len(stack), low, high)
-        share = np.where(high > low, (i - low) / np.maximum(high - low, 1), 0)
-        values[i, own] = (1 - share) * values[low, at[own]] + share * values[high, at[own]]
-    values[:, holes.all(axis=0)] = np.nan
-    return stack
+            return result.flm
+        return np.where(holes, 0, result.to_pixels(threads=threads))

@@ -18,7 +18,7 @@ from ..sphere.sky import Sky
 from .signal import Signal, per_shell
 
 
-def _difference(a: Shell, b: Shell) -> Shell | None:
+def difference(a: Shell, b: Shell) -> Shell | None:
     """Return (a − b)/√2, which has their mean noise; None if they share no pixel."""
     if a.grid is None:
         return Shell.from_flm((a.flm - b.flm) / math.sqrt(2), spin=a.spin)
@@ -42,8 +42,8 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
         reporting.task("estimating the noise", len(pairs)) as advance,
     ):
         for a, b in pairs:
-            difference = None if a == b else _difference(signal[a], signal[b])
-            sigma = estimate_sigma(difference or signal[a], **planning)
+            step = None if a == b else difference(signal[a], signal[b])
+            sigma = estimate_sigma(step or signal[a], **planning)
             found |= {i: min(found.get(i, sigma), sigma) for i in (a, b)}
             advance(1)
     for each in caught[:1] if caught else ():

@@ -112,7 +112,11 @@ def group(name: str, *declared: Mapping[str, Flag], **more: Flag) -> Decorator:
         @functools.wraps(command)
         def collect(**arguments: Any) -> Any:
             values = {keyword: arguments.pop(alias) for alias, (keyword, _) in flags.items()}
-            given = {keyword: value for keyword, value in values.items() if value is not None and value != ()}
+            given = {
+                keyword: value
+                for keyword, value in values.items()
+                if value is not None and value != ()
+            }
             return command(**arguments, **{name: given})
 
         for alias, (_, flag) in reversed(flags.items()):

@@ -65,7 +65,11 @@ def run_file(
     named = paths_among(options, chosen.flags)
     outputs = [] if output is None and chosen.prints else [output]
     outputs += [named.pop(key) for key in list(named) if chosen.flags[key].holds == "output"]
-    kept = [*named.values(), *samples_among(options), *paths_among(reads, flags_of(ReadOptions)).values()]
+    kept = [
+        *named.values(),
+        *samples_among(options),
+        *paths_among(reads, flags_of(ReadOptions)).values(),
+    ]
     for path in cast(list[PathLike], outputs):
         checks.check_output(path, overwrite)
         checks.not_the_input(kept, path, "what it holds")

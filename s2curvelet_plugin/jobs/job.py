@@ -78,7 +78,9 @@ class Job:
             k: v for k, v in self.options.items() if self.flags.get(k, Flag()).holds != "output"
         }
         if paths := samples_among(given):
-            given["noise_samples"] = [read(path, **self._sample_reading | {"spin": signal.spin}) for path in paths]
+            given["noise_samples"] = [
+                read(path, **self._sample_reading | {"spin": signal.spin}) for path in paths
+            ]
         for key, path in paths_among(given, self.flags).items():
             is_map = self.flags[key].holds == "map"
             given[key] = read_map(path, signal) if is_map else spectrum_for(path, signal.spin)
@@ -131,7 +133,9 @@ class Job:
         result = apply(stack, **self.options_for(stack, read_for_each))
         ball.write(self.path, result, overwrite=self.overwrite, **self.writing)
 
-    def _applied(self, apply: Callable[..., Any], signals: dict[str, Signal], together: bool) -> Any:
+    def _applied(
+        self, apply: Callable[..., Any], signals: dict[str, Signal], together: bool
+    ) -> Any:
         """Return the results by name, and empty `signals`. The first has all the reports."""
         results: dict[str, Signal] = {}
         is_colour, paths = list(signals) == list("RGB"), samples_among(self.options)

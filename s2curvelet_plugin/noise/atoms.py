@@ -1,9 +1,10 @@
 """The variance of each atom, from samples of the noise.
 
-A sample gives one draw of each atom, so its power is averaged over atoms that are alike. Which those
-are depends on the noise: scans keep their level along a great circle, and a polar orbit's errors
-along a circle of latitude. The map itself decides. Its noise is independent of the samples', so of
-several averages V the best is that under which its atoms are likeliest, with a variance S + V.
+A sample gives one draw of each atom, so its power is averaged over atoms that are alike. Which
+those are depends on the noise: scans keep their level along a great circle, and a polar orbit's
+errors along a circle of latitude. The map itself decides. Its noise is independent of the samples',
+so of several averages V the best is that under which its atoms are likeliest, with a variance S +
+V.
 """
 
 import math
@@ -26,12 +27,12 @@ Widths: TypeAlias = tuple[float, float]
 class AtomRules(NamedTuple):
     """The constants of the averages."""
 
-    # The standard deviations of each average that is tried: in turns along a curvelet's great circle
-    # and in steps of longitude; or, on a grid, in steps of latitude and of longitude.
+    # The standard deviations of each average that is tried: in turns along a curvelet's great
+    # circle and in steps of longitude; or, on a grid, in steps of latitude and of longitude.
     on_circles: tuple[Widths, ...] = ((1 / 90, 1), (1 / 30, 1.5), (1 / 60, 5), (1 / 90, math.inf))
     on_grids: tuple[Widths, ...] = ((1.5, 1.5), (4, 4), (1, math.inf))
     # S is sought among these shares of the map's power.
-    sky_shares: tuple[float, ...] = tuple(0.6**k for k in range(16))
+    sky_shares: tuple[float, ...] = tuple(0.6 ** np.arange(16))
     # The likelihood is Student's with this many degrees of freedom, so that a few bright things do
     # not decide. It is summed over about so many values of a block.
     freedom: float = 8.0
@@ -57,7 +58,7 @@ class Shown(NamedTuple):
 def fitted(
     plan: Transform, signal: Signal, samples: Sequence[Signal], plain: Variance
 ) -> dict[int, Shown]:
-    """Return what each scale shows, or nothing if the variance `plain`, with no direction, serves."""
+    """Return what each scale shows; or nothing if `plain`, which has no direction, serves."""
     found, has_direction = dict.fromkeys(plan.scales, Shown(None, 0.0)), False
     spectra = [degrees.power(each.flm, 1)[0] for each in (signal, samples[0])]
     for j in plan.scales:
@@ -67,7 +68,7 @@ def fitted(
         tried = [None, *(ATOMS.on_circles if _has_circles(plan, j) else ATOMS.on_grids)]
         measure = partial(_misfits, plan, plain, tried, total)
         sums, weights = zip(*plan.survey(signal, measure, scales=[j], guides=samples), strict=True)
-        means = sum(sums) / sum(weights)
+        means = np.sum(sums, axis=0) / sum(weights)
         chance = ATOMS.least_total / (plan.kernel(j) ** 2 @ degrees.orders(plan.L))
         has_direction |= means[0].min() - means[1:].min() > max(ATOMS.least_lead, chance)
         means[0] += chance
@@ -81,7 +82,7 @@ def fitted(
 def _misfits(
     plan: Transform, plain: Variance, tried: Sequence[Widths | None], total: float, block: Block
 ) -> tuple[RealArray, float]:
-    """Return the weighted sums of −log(likelihood), by average and by S, and that of the weights."""
+    """Return the weighted sums of −log(likelihood), by average and S, and that of the weights."""
 
     def some(values: Array | float) -> Array:
         step = 1 + 2 * (block.values.size // ATOMS.values // 2)
@@ -102,13 +103,11 @@ def _has_circles(plan: Transform, j: int) -> bool:
     return frame_of(plan).band(j).layout in ("compact", "unrotated")
 
 
-def averaged(
-    plan: Transform, block: Block, samples: Sequence[Array], widths: Widths
-) -> RealArray:
+def averaged(plan: Transform, block: Block, samples: Sequence[Array], widths: Widths) -> RealArray:
     """Return the mean power of the samples' blocks, smoothed with some widths."""
     from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-    power = sum(np.square(np.abs(each)) for each in samples) / len(samples)
+    power = np.mean(np.square(np.abs(samples)), axis=0)
     if _has_circles(plan, cast(int, block.j)):
         axes = [(-1, widths[1], "wrap"), (0, widths[0] * len(power), "wrap")]
     else:

@@ -46,7 +46,9 @@ def has_direction(sky: Sky, flm: ComplexArray, plain: ComplexArray, is_even: boo
     both = [sky.bare(each[: sky.signal.L**2]) for each in (flm, plain)]
     plan = plan_for(both[0], dtype="float32", sampling="gl", threads=sky.threads)
     spectra = [degrees.power(each.flm, 1)[0] for each in both]
-    modes = {j: plan.kernel(j) ** 2 @ degrees.orders(plan.L) * sky.share for j in plan.scales}
+    modes = {
+        j: float(plan.kernel(j) ** 2 @ degrees.orders(plan.L)) * sky.share for j in plan.scales
+    }
     means = {j: [plan.noise(j, each) ** 2 for each in spectra] for j in plan.scales}
     shows = {j: math.sqrt(modes[j]) * n / max(y, n, 1e-300) for j, (y, n) in means.items()}
     j = max(shows, key=shows.__getitem__)

@@ -182,7 +182,7 @@ def estimate_noise(space: Workspace, field: Field, blur: float, most: bool) -> N
     """
     sky, flm, has_pixels = space.sky, field.flm, field.pixels is not None
     unit = Noise.white(sky, 1.0)
-    if space.L < (abs(sky.signal.spin) + 4) * FLOOR.band_ratio ** (2 - has_pixels):
+    if (abs(sky.signal.spin) + 4) * FLOOR.band_ratio ** (2 - has_pixels) > space.L:
         raise ValueError("no scale is fine enough to estimate the noise from; give sigma")
     if field.pixels is not None:
         flm = space.extended(field.pixels, flm)
@@ -224,8 +224,8 @@ def estimate_noise(space: Workspace, field: Field, blur: float, most: bool) -> N
     sigma = math.sqrt(levels[0].value if most else least if share > FLOOR.unsure_share else 0)
     checks.warn(
         "the spectrum has no flat floor, so the noise cannot be told from the sky: it is coloured, "
-        f"uneven, striped, or under sigma = {math.sqrt(levels[0].value):.3g}. To do no harm, sigma = "
-        f"{sigma:.3g} is used; give sigma, noise_spectrum, noise_map or noise_samples",
+        f"uneven, striped, or under sigma = {math.sqrt(levels[0].value):.3g}. To do no harm, sigma "
+        f"= {sigma:.3g} is used; give sigma, noise_spectrum, noise_map or noise_samples",
         checks.NoiseWarning,
     )
     return Noise.white(sky, sigma)

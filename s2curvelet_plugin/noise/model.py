@@ -21,6 +21,8 @@ Variance: TypeAlias = Callable[[Block], RealArray | float]
 
 # The noise map is smoothed over an atom's width, and followed no more finely than this.
 _MAP_L = 512
+# Fresh noise must be independent of the map's, which a user may have simulated with a simple seed.
+_SEED = 0x5C2_C0DE_D05E
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +101,15 @@ class Noise:
 
     def pixel_variances(self, sky: Sky, is_absolute: bool) -> RealArray:
         """Return the variance of each part of each pixel, for white noise; else up to a factor."""
-        return (self.spectrum[-1] / sky.parts if is_absolute else 1) * self.density / sky.grid.area_divisors()
+        return (
+            (self.spectrum[-1] / sky.parts if is_absolute else 1)
+            * self.density
+            / sky.grid.area_divisors()
+        )
 
     def draw(self, space: Workspace, has_pixels: bool, gain: RealArray | None = None) -> Field:
         """Return one realisation, times any factors by part and degree, with none in the holes."""
-        sky, rng, roots = space.sky, np.random.default_rng(0), np.sqrt(self.up_to(space.L + 1))
+        sky, rng, roots = space.sky, np.random.default_rng(_SEED), np.sqrt(self.up_to(space.L + 1))
         is_plain, is_white = self.is_even and not sky.is_partial, self.is_white and gain is None
         roots = roots * (np.ones((1, 1)) if gain is None else np.c_[gain, gain[:, -1]])
         if not (has_pixels and is_white):
@@ -115,7 +121,9 @@ class Noise:
             shape, kind = (*sky.grid.shape, sky.parts), space.dtype(sky.parts == 2)
             pixels = rng.standard_normal(shape, np.float32).astype(space.dtype(False), copy=False)
             pixels = pixels.view(kind)[..., 0]
-            pixels *= (roots[:, -1].mean() / np.sqrt(sky.parts * sky.grid.area_divisors())).astype(pixels.real.dtype)
+            pixels *= (roots[:, -1].mean() / np.sqrt(sky.parts * sky.grid.area_divisors())).astype(
+                pixels.real.dtype
+            )
             if not is_white:
                 pixels = space.rest(pixels, space.harmonics_of(pixels))
                 pixels += space.map_of(flm)

@@ -85,7 +85,9 @@ class Blend:
         # Sums over pixels are not quite orthogonal, so what the harmonics take is allowed for.
         left = np.subtract(followed, [space.dot(taken, each) for each in rests])
         modes = max(np.count_nonzero(space.known) - space.sky.share * space.L**2, 1)
-        for rest, t in zip(rests, weights.best(_gram(space.dot, rests), left, noise, modes), strict=True):
+        for rest, t in zip(
+            rests, weights.best(_gram(space.dot, rests), left, noise, modes), strict=True
+        ):
             taken += np.multiply(rest, float(t), out=rest)
         return taken
 
@@ -106,13 +108,20 @@ def _noise_share(
     """
     grid, real = space.grid, space.dtype(False)
     level = detail_variance(grid, np.ones(space.L)) * space.ordered(density)
-    level = np.broadcast_to(np.asarray(level / (level.max() or 1), real), grid.shape)
-    unit = energy / (space.dot(level, space.known.astype(real)) or 1)
+    level = np.asarray(level / (level.max() or 1), real)
+
+    def total(values: Array) -> float:
+        by_area = np.broadcast_to(level * grid.pixel_areas().astype(real), grid.shape)
+        return float(np.sum(values * by_area, where=space.sky.is_whole or space.known, dtype=float))
+
+    unit = energy / (total(np.ones((), real)) or 1)
     with np.errstate(over="ignore"):
-        power = np.square(np.abs(rest) / real.type(unit**0.5)) / np.maximum(level, 1e-12)
-    share = 1 / np.maximum(grid.smoothed(np.minimum(power, 1e6, out=power), _STEPS, space.sky.threads), 1)
+        power = np.abs(rest)
+        power /= np.sqrt(unit * np.maximum(level, 1e-12, dtype=float)).astype(real)
+    power = grid.smoothed(
+        np.square(np.minimum(power, 1e3, out=power), out=power), _STEPS, space.sky.threads
+    )
+    share = np.reciprocal(np.maximum(power, 1, out=power), out=power)
     freedom = max(1 - space.L**2 / rest.size, 0.1)  # the fewer, the more alike are neighbours
     own = min(1 / (freedom * (1 + 1.9 * _STEPS)), 0.5) / space.sky.parts
-    np.multiply(share, 1 - 2 * own * (share < 1).astype(real), out=power)
-    power *= space.known
-    return share, unit * space.dot(power, level)
+    return share, unit * ((1 - 2 * own) * total(share) + 2 * own * total(share == 1))

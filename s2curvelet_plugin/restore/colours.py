@@ -79,7 +79,9 @@ def _by_channel(samples: Any, count: int) -> list[Any]:
         return [None] * count
     is_list = isinstance(samples, list | tuple) and samples
     if not is_list or any(not isinstance(x, list | tuple) or len(x) != count for x in samples):
-        raise ValueError(f"noise_samples must be a list of samples, each a list of {count} channels")
+        raise ValueError(
+            f"noise_samples must be a list of samples, each a list of {count} channels"
+        )
     return [list(each) for each in zip(*samples, strict=True)]
 
 
@@ -93,7 +95,9 @@ def _levels(
         checks.warn("the channels lack different pixels, so each is denoised alone")
         return None
     with checks.ignoring(checks.NoiseWarning), reporting.quietly():
-        found = [n or prepared(m, s, None).noise for m, s, n in zip(methods, skies, noises, strict=True)]
+        found = [
+            n or prepared(m, s, None).noise for m, s, n in zip(methods, skies, noises, strict=True)
+        ]
     levels = np.array([noise.rms(sky) for noise, sky in zip(found, skies, strict=True)])
     if levels.all():
         return levels
@@ -105,8 +109,8 @@ def _levels(
 def _axes(skies: Sequence[Sky], levels: RealArray) -> RealArray:
     """Return, as columns, the principal axes of the channels' detail in units of their noise.
 
-    A rotation leaves such noise independent and alike. Most of a scene's edges then lie in the first
-    mixture, which is about its brightness, and the others are nearly flat.
+    A rotation leaves such noise independent and alike. Most of a scene's edges then lie in the
+    first mixture, which is about its brightness, and the others are nearly flat.
     """
     rows = np.array([_detail(sky) / level for sky, level in zip(skies, levels, strict=True)])
     rows /= np.abs(rows).max() or 1
@@ -118,7 +122,12 @@ def _detail(sky: Sky) -> RealArray:
         return as_reals(degrees.scaled(sky.signal.flm, np.arange(sky.signal.L) > 1)).ravel()
     parts, at = np.moveaxis(as_reals(sky.residual(sky.trend())), -1, 0), sky.sample(_PIXELS)
     size, near = np.abs(parts).max() or 1, sky.smooth(sky.known, _STEPS).flat[at]
-    return np.ravel([x.flat[at] - size * (sky.smooth(x / size, _STEPS).flat[at] / near.astype(float)) for x in parts])
+    return np.ravel(
+        [
+            x.flat[at] - size * (sky.smooth(x / size, _STEPS).flat[at] / near.astype(float))
+            for x in parts
+        ]
+    )
 
 
 def _values(signal: Signal, threads: int) -> Array:

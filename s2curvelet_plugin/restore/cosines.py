@@ -1,13 +1,13 @@
 """Local cosine transforms that slide over the pixels, for detail that is too short for curvelets.
 
-Each square of n × n pixels has the coefficients c_uv of its cosine transform, with noise of variance
-V_uv. All but the mean are scaled by a gain g. The squares overlap, and each counts by the inverse of
-the noise that it keeps, Σ g²V, so that flat ones speak for the pixels beside an edge.
+Each square of n × n pixels has the coefficients c_uv of its cosine transform, with noise of
+variance V_uv. All but the mean are scaled by a gain g. The squares overlap, and each counts by the
+inverse of the noise that it keeps, Σ g²V, so that flat ones speak for the pixels beside an edge.
 """
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,12 +37,12 @@ class CosineRules(NamedTuple):
     threshold: float = 3.2
     # The pilot keeps some noise, so only this share of its power is believed.
     belief: float = 0.85
-    # This share of the result is the mean of the pixels nearby whose pilots lie within so many times
-    # the noise. That keeps a point sharp, where any cosine spreads it.
+    # This share of the result is the mean of the pixels nearby whose pilots lie within so many
+    # times the noise. That keeps a point sharp, where any cosine spreads it.
     alike_share: float = 0.35
     alike_within: float = 1.3
-    # The rows and columns of a tile. They fit the cache; and where the noise is measured, the second
-    # size gives each variance to about 15%, while a scan's direction hardly changes.
+    # The rows and columns of a tile. They fit the cache; and where the noise is measured, the
+    # second size gives each variance to about 15%, while a scan's direction hardly changes.
     tile: tuple[int, int] = (64, 121)
     measured_tile: tuple[int, int] = (43, 41)
     # No variance is under this share of the mean: a pixel or a coefficient may have no noise.
@@ -65,7 +65,9 @@ class Cosines:
         self._threads, self._real = space.sky.threads, space.dtype(False)
         margin = _MARGIN
         index = sheets(space.grid, margin, self._threads)
-        high, wide = (each + 2 * margin for each in (COSINES.measured_tile if draws else COSINES.tile))
+        high, wide = (
+            each + 2 * margin for each in (COSINES.measured_tile if draws else COSINES.tile)
+        )
         self._tiles = [
             sheet[top : top + high, left : left + wide]
             for sheet in index
@@ -75,7 +77,9 @@ class Cosines:
         self._known = space.known.reshape(-1)
         self._mean = float(np.mean(level))
         relative = np.maximum(level / self._mean, COSINES.least_variance).astype(self._real)
-        self._level = None if level.size == 1 else np.broadcast_to(relative, space.grid.shape).ravel()
+        self._level = (
+            None if level.size == 1 else np.broadcast_to(relative, space.grid.shape).ravel()
+        )
         self._variances = thread_map(
             lambda tile: self._measured(tile, draws), self._tiles, self._threads
         )
@@ -93,7 +97,9 @@ class Cosines:
             return np.ones((rows, count), self._real)
         level = self._gathered(self._level, tile)[skip : skip + rows + size - 1, skip:]
         for axis in (0, 1):
-            level = sum(np.moveaxis(sliding_window_view(level, size, axis), -1, 0)) / size
+            level = (
+                reduce(np.add, np.moveaxis(sliding_window_view(level, size, axis), -1, 0)) / size
+            )
         return level
 
     def _measured(self, tile: IntArray, draws: Sequence[Array]) -> list[RealArray]:
@@ -106,7 +112,9 @@ class Cosines:
                 basis = np.array(_bases(size, self._real)[0])
                 squares = sliding_window_view(np.array(parts), (size, size), (1, 2))[:, ::2, ::2]
                 powers = np.square(squares.reshape(-1, size * size) @ np.kron(basis, basis).T)
-                variances = powers.mean(axis=0) / (1 if self._level is None else self._level[tile].mean())
+                variances = powers.mean(axis=0) / (
+                    1 if self._level is None else self._level[tile].mean()
+                )
                 variances /= max(self._known[tile].mean(), COSINES.least_known)
             least = COSINES.least_variance * self._mean
             found.append(np.maximum(variances, least).astype(self._real).reshape(size, size))
@@ -132,7 +140,9 @@ class Cosines:
                 scales = self._real.type(factor) / self._levels(tile, size)
                 bases = _bases(size, self._real)
                 _shrink(own, guide, pilot is None, *bases, step, scales, variances, removed, trust)
-            removed = removed[margin:-margin, margin:] / np.maximum(trust[margin:-margin, margin:], 1e-30)
+            removed = removed[margin:-margin, margin:] / np.maximum(
+                trust[margin:-margin, margin:], 1e-30
+            )
             if pilot is not None:
                 scales = self._levels(tile, 1) * (variances.mean() * COSINES.alike_within**2)
                 means = _mean_of_alike(own, guide, 1 / scales)
@@ -219,7 +229,11 @@ def _shrink(
     guides = own if is_first else _along_rows(guide[skip : len(tile) - skip], basis, skip)
     sums, trusts = np.zeros_like(own), np.zeros((len(own), count), tile.dtype)
     coeffs, line = np.empty((size, size * count), tile.dtype), np.empty(size * count, tile.dtype)
-    cube, lines, kept = coeffs.reshape(size, size, count), line.reshape(size, count), line[:count].copy()
+    cube, lines, kept = (
+        coeffs.reshape(size, size, count),
+        line.reshape(size, count),
+        line[:count].copy(),
+    )
     whole = tile.dtype.type(step * variances.mean())  # so that a size weighs the same at any step
     for top in range(step - 1 if is_first else 0, len(scales), step):
         kept[:] = variances[0, 0]  # the mean is never touched
@@ -256,7 +270,7 @@ def _shrink(
 
 @compiled
 def _mean_of_alike(tile: Array, pilot: Array, scales: RealArray) -> Array:
-    """Return each inner pixel less the mean of those within the margin, weighted by (1 − scale·Δpilot²)₊²."""
+    """Return each inner pixel less the mean of those near it, by weights (1 − scale·Δpilot²)₊²."""
     (height, width), (rows, count) = tile.shape, scales.shape
     margin, zero, one = _MARGIN, scales.dtype.type(0), scales.dtype.type(1)
     # As flat arrays, the columns past the margin run on into a spare row. Nothing keeps them.

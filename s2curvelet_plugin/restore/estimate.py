@@ -80,7 +80,8 @@ def restored(
     """Return the estimate, with its report in the header. `beams` are the map's and the target."""
     space, field, trend, noise, fraction = prepared(method, sky, noise, bool(beams))
     sky, signal, L = space.sky, sky.signal, method.L
-    plan, gain = method.plan(signal, space.is_single), np.ones((1, L))
+    plan = method.plan(signal, space.is_single)
+    gain: RealArray = np.ones((1, L))
     needs_taming = bool(beams) or (method.is_adaptive and not noise.is_white)
     sees_all = plan.seen[abs(signal.spin) :].all()
     whole = field
@@ -111,7 +112,9 @@ def restored(
     return report(result, sigma, fraction, share, "changed the map by" if beams else "removed")
 
 
-def report(result: Signal, sigma: float, fraction: float, share: float, verb: str = "removed") -> Signal:
+def report(
+    result: Signal, sigma: float, fraction: float, share: float, verb: str = "removed"
+) -> Signal:
     """Log what was done, and put it into the header."""
     text = "sigma = %.4g, sky fraction %.4g; %s %.3g%% of the variance"
     _log.info(text, sigma, fraction, verb, 100 * share)

@@ -17,8 +17,8 @@ _log = logging.getLogger(__name__)
 class FirstFilter(NamedTuple):
     """The constants of the first filter."""
 
-    # It is Wiener's for this share of the noise: that tames what the noise or the inverse beam blows
-    # up, and leaves enough of edges for the wavelets to find.
+    # It is Wiener's for this share of the noise: that tames what the noise or the inverse beam
+    # blows up, and leaves enough of edges for the wavelets to find.
     noise_share: float = 0.03
     # Without a beam, noise needs no taming until it is this many times that of a lower degree.
     tame_rise: float = 3.0

@@ -42,7 +42,7 @@ def conditional_mean(
     spectra: RealArray | None = None,
     ends: bool = False,
     is_rough: bool = False,
-) -> tuple[ComplexArray, RealArray, energy]:
+) -> tuple[ComplexArray, RealArray]:
     """Return harmonics that continue the known pixels into the holes, and the spectra assumed.
 
     Unless the spectra are given, each level measures them on the map as the last one filled it.

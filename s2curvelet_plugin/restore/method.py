@@ -10,7 +10,7 @@ from ..functions import plan_for
 from ..options import PlanOptions
 from ..sphere.signal import Signal, grid_of, origin_of
 from ..transform import Transform, require_match
-from .preparing import PREPARATION
+from .preparing import working_L
 
 # A remainder below this share of the power is the rounding of a band-limited map.
 _NO_REMAINDER = 1e-18
@@ -53,11 +53,12 @@ class Method:
             require_match(plan, signal)
         has_detail = origin_of(signal).remainder_share(signal.spin, plan.threads) > _NO_REMAINDER
         has_detail &= signal.grid is not None
-        L = min(math.floor(PREPARATION.extension * signal.L), grid.max_L) if has_detail else 0
-        L = max(L, plan.L)
+        L = max(working_L(signal) if has_detail else 0, plan.L)
         # A few maps and a few sets of harmonics are alive at once.
         need = (2 - signal.reality) * 24 * math.prod(grid.shape) + 24 * L**2
-        checks.require_working_memory(need, f"this at L={plan.L}", "lower L, or the map's resolution")
+        checks.require_working_memory(
+            need, f"this at L={plan.L}", "lower L, or the map's resolution"
+        )
         return cls(name, threshold, plan, options, has_detail, bool(remainder) and has_detail, L)
 
     @property

@@ -16,13 +16,15 @@ from .gaussian_fill import conditional_mean
 class Preparation(NamedTuple):
     """The constants of the preparation."""
 
-    # HEALPix holds sky up to this many times its exact band-limit. Up to `large_L` the wavelets see
-    # it too; beyond, that would take too much memory, and it counts as fine detail.
+    # HEALPix holds sky up to this many times its exact band-limit. Up to `large_L` it counts as
+    # harmonics; beyond, that would take too much memory, and it is fine detail.
     extension: float = 1.5
     large_L: int = 3072
     # Steps for each level of the fill: enough to remove the edges of holes; fewer for huge maps.
     steps: int = 8
     few_steps: int = 1
+    # A fill that no inverse beam will sharpen may be rougher. What it leaves at the edges of holes
+    # is then spread into them by so many steps of smoothing.
     rough_steps: int = 4
     spreads: int = 3
     # A spike stands this many times above the typical roughness round it, which so many steps of
@@ -49,7 +51,7 @@ def _continued(sky: Sky, trend: ComplexArray, is_rough: bool = False) -> Complex
     """Return harmonics that carry the known pixels smoothly into the holes."""
     L, steps = min(sky.signal.L, sky.grid.default_L), PREPARATION.steps
     steps = PREPARATION.rough_steps if is_rough else steps
-    if 2 * L > PREPARATION.large_L:
+    if PREPARATION.large_L < 2 * L:
         L, steps = L // 2, PREPARATION.few_steps
     return conditional_mean(sky, trend, L, steps, is_rough=is_rough)[0]
 
@@ -73,7 +75,9 @@ def extent(sky: Sky, has_pixels: bool) -> tuple[ComplexArray, float]:
     return flm[:4].copy(), math.sqrt(energy(flm[4:]) / (4 * np.pi))
 
 
-def field_of(space: Workspace, trend: ComplexArray, has_pixels: bool, has_holes: bool, is_rough: bool = True) -> Field:
+def field_of(
+    space: Workspace, trend: ComplexArray, has_pixels: bool, has_holes: bool, is_rough: bool = True
+) -> Field:
     """Return a sky without its trend. If it has no holes but lone ones, neighbours fill those."""
     sky, signal = space.sky, space.sky.signal
     base = _continued(sky, trend, is_rough) if has_holes and has_pixels else trend
@@ -125,7 +129,10 @@ def without_spikes(sky: Sky, noise: float) -> Sky:
     smooth, pixels = sky.smooth, sky.residual(sky.trend())
     size = math.sqrt(energy(pixels) / pixels.size) or 1
     pixels /= size
-    rough, known = np.zeros(pixels.shape, dtype=np.float32), np.float32(1) if sky.is_whole else np.maximum(smooth(sky.known), 1e-6)
+    rough, known = (
+        np.zeros(pixels.shape, dtype=np.float32),
+        np.float32(1) if sky.is_whole else np.maximum(smooth(sky.known), 1e-6),
+    )
     for part in (pixels.real, pixels.imag) if sky.parts == 2 else (pixels,):
         rough += np.abs(part.astype(np.float32) - smooth(part) / known)
     del pixels, part, known

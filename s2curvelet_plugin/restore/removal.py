@@ -15,7 +15,8 @@ from .cosines import Cosines
 from .method import Method
 from .wavelets import Wavelets
 
-# The dose of fresh noise that measures an estimate's response to noise, as a share of the map's own.
+# The dose of fresh noise that measures an estimate's response to noise, as a share of the map's
+# own.
 _DOSE = 0.1
 
 
@@ -33,10 +34,12 @@ class Removal:
         sky, is_filtered = space.sky, bool((gain != 1).any())
         draws = [space.field(each) for each in noise.samples]
         draws = [space.filtered(each, gain) for each in draws] if is_filtered else draws
-        self._draws = draws or [noise.draw(space, y.pixels is not None, gain if is_filtered else None)]
+        self._draws = draws or [
+            noise.draw(space, y.pixels is not None, gain if is_filtered else None)
+        ]
         self._is_white = noise.is_white and not (is_filtered or noise.samples)
         self._spectra = gain**2 * noise.up_to(space.L)
-        powers = noise.mean_density(sky) * self._spectra / sky.parts
+        powers: RealArray = noise.mean_density(sky) * self._spectra / sky.parts
         if noise.samples:  # whose E and B may differ
             powers = np.mean([degrees.power(each.flm, sky.parts) for each in self._draws], axis=0)
             powers = smoothed(powers, max(abs(sky.signal.spin), 2))

@@ -78,7 +78,9 @@ def _matched(sky: Sky, sample: Any) -> Signal:
         own = signal.with_pixels(sample.to_pixels(sky.grid), threads=sky.threads) * factor
         lacking = np.count_nonzero(sky.known & ~Sky.of(own, 1).known) / np.count_nonzero(sky.known)
         if lacking > SAMPLES.most_missing:
-            raise ValueError(f"a noise sample lacks {lacking:.0%} of the map's pixels; mask the map too")
+            raise ValueError(
+                f"a noise sample lacks {lacking:.0%} of the map's pixels; mask the map too"
+            )
         return own if sky.holes is None else own.masked(~sky.holes)
 
 
@@ -105,7 +107,9 @@ def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
     if not rough.any():
         return Noise(spectrum / sky.share, np.ones(()), tuple(fields))
     smooth, steps = sky.smooth, math.ceil(SAMPLES.steps / len(samples))
-    level: RealArray = smooth(sky.known * rough / rough.max(), steps) / (smooth(sky.known, steps) + 1e-9)
+    level: RealArray = smooth(sky.known * rough / rough.max(), steps) / (
+        smooth(sky.known, steps) + 1e-9
+    )
     density = Noise.white(sky, np.sqrt(level, dtype=float)).density
     finer = beyond / max(pixel_L(sky.grid) ** 2 - method.L**2, 1)
     return Noise(np.r_[spectrum, finer] / sky.mean(density), density, tuple(fields))

@@ -1,7 +1,7 @@
 """Finds the noise in harmonics, atom by atom."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -39,7 +39,7 @@ WAVELETS = WaveletRules()
 
 
 class Wavelets:
-    """The gains of one plan, for a map whose noise has the variance `plain`, or else the samples'."""
+    """The gains of one plan, for noise of the variance `plain`, or else of the samples'."""
 
     def __init__(
         self,
@@ -77,12 +77,14 @@ class Wavelets:
         usual = getattr(WAVELETS, self._method.name)[np.iscomplexobj(block.values)]
         return (self._method.threshold or usual) ** 2
 
-    def _step(self, block: Block, variance: RealArray, times: float = WAVELETS.stricter) -> RealArray:
+    def _step(
+        self, block: Block, variance: RealArray, times: float = WAVELETS.stricter
+    ) -> RealArray:
         level = variance * (times**2 * self._threshold(block))
         return shrinking.smooth_step(shrinking.local_power(block.values, level))
 
     def _taken(self, lose: Callable[[Block, RealArray], None], *flms: ComplexArray) -> ComplexArray:
-        """Return the synthesis of what `lose` leaves of the first harmonics; the rest are guides."""
+        """Return the synthesis of what `lose` leaves of the first harmonics; the rest guide it."""
 
         def change(block: Block) -> None:
             if block.j == "scaling":
@@ -102,7 +104,9 @@ class Wavelets:
         rule = getattr(shrinking, self._method.name)
 
         def lose(block: Block, variance: RealArray) -> None:
-            block.values *= 1.0 - rule(shrinking.power(block.values, variance * self._threshold(block)))
+            block.values *= 1.0 - rule(
+                shrinking.power(block.values, variance * self._threshold(block))
+            )
 
         return self._taken(lose, flm)
 
@@ -125,7 +129,9 @@ class Wavelets:
                 flat = values.reshape(-1), block.guides[0].reshape(-1), variance.flatten()
                 _wiener(*flat, real(WAVELETS.stricter**2 * self._threshold(block)), real(share))
             else:
-                pilot = share * self._step(block, variance) * values + (1 - share) * (values - block.guides[0])
+                pilot = share * self._step(block, variance) * values + (1 - share) * (
+                    values - block.guides[0]
+                )
                 values /= 1 + shrinking.local_power(pilot, variance)
 
         return [self._taken(second, flm, self._taken(first, flm) if earlier is None else earlier)]
@@ -154,7 +160,7 @@ class Wavelets:
 
 
 @compiled
-def _wiener(values: Array, taken: Array, variance: Array, threshold: float, share: float) -> None:
+def _wiener(values: Array, taken: Array, variance: Array, threshold: Any, share: Any) -> None:
     """Do for complex values, in one pass, what `noise_in` does for real ones."""
     one, is_even = variance.dtype.type(1), len(variance) == 1
     for i in range(len(values)):

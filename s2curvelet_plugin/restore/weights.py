@@ -82,7 +82,7 @@ def _plain(count: int) -> RealArray:
 def best(
     gram: RealArray, followed: RealArray, noise: float, modes: float, keeps_map: bool = True
 ) -> RealArray:
-    """Return the t that minimises the error plus pull·|w − plain|². The map's w may be held at 0."""
+    """Return the t that minimises the error + pull·|w − plain|², perhaps with the map's w at 0."""
     from scipy.optimize import nnls
 
     count, pull = len(gram), WEIGHTS.regularisation / math.sqrt(modes)

@@ -8,9 +8,9 @@ from numpy.typing import DTypeLike
 from .._support.arrays import Array, ComplexArray, IntArray, RealArray, complex_like
 from .._support.jit import compiled, compiled_sums
 
-# One order is the other transposed, so both are walked in bands of degrees: so few that the
-# processor can fetch ahead in each.
-_BAND = 4
+# One order is the other transposed, so both are walked in bands of degrees. Those that are read
+# are so few that the processor can fetch ahead in each; those that are written fit the cache.
+_BAND, _WRITTEN_BAND = 4, 16
 
 
 def band_limit(flm: ComplexArray) -> int:
@@ -99,8 +99,8 @@ def _split(flm: ComplexArray, L: int, a: float, b: float, alm: ComplexArray) -> 
 def _join(alm: ComplexArray, L: int, a: float, b: float, flm: ComplexArray) -> None:
     real, first_part, last_part = alm.real.dtype.type, alm[0], alm[-1]
     e, f = real(a), real(b if len(alm) == 2 else 0)
-    for first in range(0, L, _BAND):
-        stop = min(first + _BAND, L)
+    for first in range(0, L, _WRITTEN_BAND):
+        stop = min(first + _WRITTEN_BAND, L)
         for m in range(stop):
             column, sign = m * (2 * L - 1 - m) // 2, real(1 - 2 * (m & 1))
             for el in range(max(first, m), stop):

@@ -49,7 +49,9 @@ class Workspace:
 
     def field(self, given: Field) -> Field:
         """Cast a field."""
-        return Field(self.cast(given.flm), None if given.pixels is None else self.cast(given.pixels))
+        return Field(
+            self.cast(given.flm), None if given.pixels is None else self.cast(given.pixels)
+        )
 
     def ordered(self, pixels: Array) -> Array:
         """Return one of the sky's maps, or what broadcasts to one, in this order."""
@@ -69,7 +71,7 @@ class Workspace:
         return self.sky.map_of(flm, self.grid)
 
     def harmonics_of(self, pixels: Array) -> ComplexArray:
-        """Return a plain sum over the pixels, which is good enough for what is as faint as noise."""
+        """Return a plain sum over the pixels, which serves for what is as faint as noise."""
         grid, spin, threads = self.grid, self.sky.signal.spin, self.sky.threads
         if grid.is_interpolated:  # its rows are too few near the poles for a sum
             flm = grid.analyse(pixels.astype(np.result_type(pixels, float)), self.L, spin, threads)

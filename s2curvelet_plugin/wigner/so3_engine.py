@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array, ComplexArray
-from ..sphere.grids.mw import McEwenWiaux
+from .quadrature import Sphere
 
 
 def require_so3() -> ModuleType:
@@ -21,13 +21,13 @@ def require_so3() -> ModuleType:
     return so3
 
 
-def _parameters(so3: ModuleType, sphere: McEwenWiaux, N: int) -> Any:
+def _parameters(so3: ModuleType, sphere: Sphere, N: int) -> Any:
     # Always complex: with reality=1, so3's forward transform writes past the end of its buffer.
     scheme = {"mw": "SO3_SAMPLING_MW", "mwss": "SO3_SAMPLING_MWSS"}[sphere.sampling]
     return so3.create_parameter_dict(sphere.L, N, reality=0, sampling_scheme_str=scheme)
 
 
-def inverse(flmn: ComplexArray, sphere: McEwenWiaux) -> Array:
+def inverse(flmn: ComplexArray, sphere: Sphere) -> Array:
     """Return samples of shape (γ, β, α) from coefficients of shape (2N−1, L²)."""
     so3 = require_so3()
     parameters = _parameters(so3, sphere, (len(flmn) + 1) // 2)
@@ -35,7 +35,7 @@ def inverse(flmn: ComplexArray, sphere: McEwenWiaux) -> Array:
     return samples.reshape(len(flmn), *sphere.shape)
 
 
-def forward(samples: Array, sphere: McEwenWiaux) -> Array:
+def forward(samples: Array, sphere: Sphere) -> Array:
     """Invert `inverse`."""
     so3 = require_so3()
     parameters = _parameters(so3, sphere, (len(samples) + 1) // 2)

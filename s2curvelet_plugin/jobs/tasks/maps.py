@@ -17,7 +17,9 @@ _NOISE = {
     "noise_spectrum": Flag("--noise-spectrum FILE", "The noise's C_l.", holds="spectrum"),
     "noise_map": NOISE_MAP,
     "noise_samples": Flag(
-        "--noise-sample FILE...", "A map of noise alone, laid out as IN. Repeat for more.", holds="samples"
+        "--noise-sample FILE...",
+        "A map of noise alone, laid out as IN. Repeat for more.",
+        holds="samples",
     ),
     "remainder": Flag("--remainder/--no-remainder", "Keep the sky above L (default)."),
 }
@@ -38,7 +40,9 @@ def _denoise(job: "Job") -> None:
         from ... import ball
 
         if job.options.get("noise_samples") is not None:
-            raise ValueError("a stack takes no noise samples; give sigma, a spectrum or a noise map")
+            raise ValueError(
+                "a stack takes no noise samples; give sigma, a spectrum or a noise map"
+            )
         return job.rewrite_stack(ball.denoise)
     job.rewrite(denoise, takes_colours=True)
 

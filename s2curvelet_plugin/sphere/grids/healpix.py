@@ -102,7 +102,10 @@ class Healpix(HarmonicGrid):
         rings = self.rings()
         here = self.to_rings(np.array(values, dtype=np.float32).reshape(self.shape), threads)
         geometry = rings.starts.astype(int), rings.nphi.astype(int), rings.phi0 / (2 * np.pi)
-        there, runs = np.empty_like(here), split_range(0, len(rings.theta), 1 + here.size // _SMOOTHED_AT_ONCE)
+        there, runs = (
+            np.empty_like(here),
+            split_range(0, len(rings.theta), 1 + here.size // _SMOOTHED_AT_ONCE),
+        )
         for _ in range(steps):
             thread_map(partial(_average_run, here, geometry, there), runs, threads)
             here, there = there, here
@@ -164,13 +167,21 @@ class Healpix(HarmonicGrid):
         return super().unexplained_share(pixels, flm, spin, threads)
 
 
-def _average_run(values: RealArray, geometry: tuple[Array, ...], out: RealArray, run: range) -> None:
+def _average_run(
+    values: RealArray, geometry: tuple[Array, ...], out: RealArray, run: range
+) -> None:
     _average(values, geometry[0], geometry[1], geometry[2], out, run.start, run.stop)
 
 
 @compiled
 def _average(
-    values: RealArray, starts: IntArray, counts: IntArray, turns: RealArray, out: RealArray, first: int, stop: int
+    values: RealArray,
+    starts: IntArray,
+    counts: IntArray,
+    turns: RealArray,
+    out: RealArray,
+    first: int,
+    stop: int,
 ) -> None:
     """Average each pixel with the two beside it, and with the rings above and below it.
 
@@ -201,5 +212,7 @@ def _average(
                 for k in range(length):
                     part = np.float32(share) + np.float32(k) * np.float32(slope)
                     part = min(max(part, np.float32(0)), np.float32(1))
-                    target[k] += beyond * ((np.float32(1) - part) * source[k] + part * source[k + 1])
+                    target[k] += beyond * (
+                        (np.float32(1) - part) * source[k] + part * source[k + 1]
+                    )
                 i += length

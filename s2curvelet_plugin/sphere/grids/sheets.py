@@ -1,5 +1,6 @@
 """A grid's pixels as a few flat sheets, on which a planar method can slide."""
 
+import math
 from functools import lru_cache
 
 import ducc0
@@ -21,24 +22,29 @@ def sheets(grid: HarmonicGrid, margin: int, threads: int) -> IntArray:
     HEALPix has its twelve faces, each continued into its neighbours. Another grid is one sheet,
     which wraps round in longitude and is mirrored at its first and last row.
     """
-    is_small = np.prod(grid.shape) <= _KEPT_PIXELS
+    is_small = math.prod(grid.shape) <= _KEPT_PIXELS
     return (_sheets if is_small else _sheets.__wrapped__)(grid, margin, threads)
 
 
 @lru_cache(maxsize=1)
 def _sheets(grid: HarmonicGrid, margin: int, threads: int) -> IntArray:
-    kind = np.min_scalar_type(max(np.prod(grid.shape), 1 << 16))
+    kind = np.min_scalar_type(max(math.prod(grid.shape), 1 << 16))
     if isinstance(grid, Healpix):
         return read_only(_faces(grid, margin, kind, threads))
-    index = np.arange(np.prod(grid.shape), dtype=kind).reshape(grid.shape)
+    index = np.arange(math.prod(grid.shape), dtype=kind).reshape(grid.shape)
     index = np.pad(index, ((margin, margin), (0, 0)), "symmetric")
     sides = ((0, 0), (margin, margin))
     is_disc = isinstance(grid, Angular)
-    return read_only((np.pad(index, sides, "symmetric") if is_disc else np.pad(index, sides, "wrap"))[None])
+    return read_only(
+        (np.pad(index, sides, "symmetric") if is_disc else np.pad(index, sides, "wrap"))[None]
+    )
 
 
 def _faces(grid: Healpix, margin: int, kind: np.dtype[np.integer], threads: int) -> IntArray:
-    nside, base = grid.nside, ducc0.healpix.Healpix_Base(grid.nside, "NEST" if grid.nest else "RING")
+    nside, base = (
+        grid.nside,
+        ducc0.healpix.Healpix_Base(grid.nside, "NEST" if grid.nest else "RING"),
+    )
     out = np.empty((12, *2 * [nside + 2 * margin]), dtype=kind)
 
     def beyond(edge: IntArray, inner: IntArray) -> IntArray:
