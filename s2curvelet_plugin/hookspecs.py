@@ -51,7 +51,7 @@ class Scale:
     upsample: bool = False
     """Whether grids use L instead of L_j."""
     sampling: str = "mw"
-    """The grid on the sphere: "mw" or "mwss"."""
+    """The grid on the sphere: "mw", "mwss" or "gl"."""
     engine: str = "ducc"
     """What runs the generic Wigner transform: "ducc" or "so3"."""
     geometry: Mapping[str, Any] | None = None

@@ -45,11 +45,20 @@ def scale_maps(coeffs: Coefficients, *, scales: Iterable[Key] | None = None) -> 
     True
     """
     checks.instance(coeffs, Coefficients)
-    transform = coeffs.transform
-    whole = transform.synthesis(coeffs, remainder=False)
+    frame, origin = coeffs._frame, coeffs._remainder.dropped().origin
     keys: list[Key] = ["scaling", *coeffs.scales] if scales is None else list(scales)
-    require_memory(len(keys) * whole.flm.nbytes, "a signal per scale", "ask for fewer scales")
-    return {j: whole.with_flm(degrees.scaled(whole.flm, transform.kernel(j) ** 2)) for j in keys}
+    squares = {j: coeffs.transform.kernel(j) ** 2 for j in keys}
+    require_memory(len(keys) * 16 * frame.L**2, "a signal per scale", "ask for fewer scales")
+    # Only the scales that share a degree with those asked for need be synthesised.
+    wanted = np.any([np.zeros(frame.L), *squares.values()], axis=0)
+    near = [j for j, band in frame.bands.items() if band.scale.window[wanted].any()]
+    flm = frame.synthesise(frame.blocks_of(coeffs.flat), "synthesis", keys=near)
+    parts = {}
+    for j, square in squares.items():
+        own, square = np.zeros(flm.size, dtype=complex), np.trim_zeros(square, "b")
+        degrees.scaled(flm, square, out=own[: len(square) ** 2])  # the rest is never touched
+        parts[j] = Signal(own, frame.spin, frame.reality, origin)
+    return parts
 
 
 def orientation_maps(

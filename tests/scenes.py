@@ -17,6 +17,8 @@ FILES = {
     "Earth": ("earth_topography_srtmp300.msl", {}),
     "Uffizi": ("uffizi_latlong_1200x600.hdr", PANORAMA),
     "Potsdamer Platz": ("polyhaven_potsdamer_platz_1k.hdr", PANORAMA),
+    "Earth by day": ("earth_day_1920.tif", {"field": "mean"}),
+    "panorama": ("panorama_4096.jpg", {"field": "mean"}),
     "Grace": ("grace_probe_angular.hdr", {**PANORAMA, "projection": "angular"}),
     "world map": ("earth_naturalearth.png", {}),
     "Sun": ("sun_gong_synoptic_cr2254.fits", {}),
@@ -69,7 +71,9 @@ def scene(name, nside=64, seed=0):
     else:
         file, options = FILES[name]
         signal = s2c.read(real_file(file), **options)
-        pixels = hp.ud_grade(signal.to_healpix(max(signal.nside, 2 * nside), nest=False), nside)
+        is_own = signal.grid is not None and signal.grid.kind == "healpix" and signal.nside >= nside
+        fine = signal.nside if is_own else max(signal.nside, 2 * nside)
+        pixels = hp.ud_grade(signal.to_healpix(fine, nest=False), nside)
     return pixels / pixels.std()
 
 

@@ -238,9 +238,16 @@ class Frame:
         self._by_stripes(finish)
         return flm
 
-    def synthesise(self, values: Job[Array], label: str, *, finite: bool = True) -> Array:
-        """Return the harmonics that blocks of values stand for."""
-        flm, inverse = self.gather(values, label, True, finite=finite), self.inverse_response
+    def synthesise(
+        self,
+        values: Job[Array],
+        label: str,
+        *,
+        finite: bool = True,
+        keys: Iterable[Key] | None = None,
+    ) -> Array:
+        """Return the harmonics that blocks of values stand for, or those of some scales."""
+        flm, inverse = self.gather(values, label, True, keys, finite=finite), self.inverse_response
 
         def divide(degrees: range) -> None:
             part = harmonics.span(degrees)

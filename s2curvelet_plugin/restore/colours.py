@@ -142,7 +142,7 @@ def _known(sky: Sky, signal: Signal) -> Array:
 def _mixed(
     signals: Sequence[Signal], weights: RealArray, like: Signal, threads: int, whole: bool = True
 ) -> Signal:
-    """Return a weighted sum, with the metadata and holes of `like`; of harmonics, unless `whole`."""
+    """Return a weighted sum with the metadata and holes of `like`; if not `whole`, below L."""
     if like.grid is None or not whole:
         return like.with_flm(sum(w * each.flm for w, each in zip(weights, signals, strict=True)))
     values: Any = sum(w * _values(x, threads) for w, x in zip(weights, signals, strict=True))

@@ -89,8 +89,8 @@ def denoise(
     remainder
         Whether to keep the sky that lies above L. False returns a band-limited signal.
     family, options
-        As for `Transform`, or a `Transform` to reuse. "adaptive" works in single precision where the
-        noise allows it, unless `dtype` is "float64".
+        As for `Transform`, or a `Transform` to reuse. "adaptive" works in single precision where
+        the noise allows it, unless `dtype` is "float64".
 
     Returns
     -------

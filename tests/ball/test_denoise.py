@@ -6,7 +6,7 @@ import s2curvelet_plugin as s2c
 from s2curvelet_plugin import ball
 
 from ..scenes import rms
-from ..stacks import slabs, voxels
+from ..stacks import layered, slabs, voxels
 
 RADII = np.linspace(1, 0.75, 8)
 TRUTH = slabs(8, RADII, seed=5, count=20)
@@ -60,3 +60,30 @@ def test_harmonics_with_a_spin():
     noise = np.random.default_rng(0).normal(0, 0.03, (8, 512)).view(complex) * (np.arange(256) > 3)
     noisy = ball.Signal.from_flm(flm + noise, RADII, spin=2)
     assert rms(ball.denoise(noisy, sigma=0.03 * np.sqrt(2)).flm - flm) < 0.5 * rms(noise)
+
+
+@pytest.mark.parametrize("is_related", [True, False])
+@pytest.mark.parametrize(
+    "sigma", [[0.03] * 4 + [3] + [0.03] * 3, [3] * 7 + [0.03], np.geomspace(0.03, 3, 8)]
+)
+def test_no_shell_is_worse_than_denoised_alone(sigma, is_related):
+    apart = [s2c.example_sky(16, seed=seed).to_healpix() for seed in range(8)]
+    truth = layered(16, 8) if is_related else np.array(apart)
+    truth /= truth.std()
+    noisy = stack_of(truth + np.c_[sigma] * np.random.default_rng(1).normal(size=truth.shape))
+    alone = [s2c.denoise(noisy[i], sigma=sigma[i]).to_pixels() for i in range(8)]
+    together = ball.denoise(noisy, sigma=sigma).to_pixels()
+    ratios = np.std(together - truth, axis=1) / np.std(alone - truth, axis=1)
+    assert ratios.max() < 1.02
+    assert ratios.min() < (0.7 if is_related else 1.02)
+
+
+@pytest.mark.filterwarnings("ignore::s2curvelet_plugin.MissingPixelsWarning")
+def test_a_mean_and_a_dipole_that_change_with_depth_change_nothing_under_a_growing_mask():
+    x, _, z = hp.pix2vec(8, np.arange(768))
+    depth, noisy = np.arange(8)[:, None], TRUTH + 0.3 * WHITE
+    noisy[z > 1 - 0.1 * depth] = np.nan
+    plain = ball.denoise(stack_of(noisy), sigma=0.3).to_pixels()
+    for trend in -depth, -100 * depth * (1 + x):
+        tilted = ball.denoise(stack_of(noisy + trend), sigma=0.3).to_pixels() - trend
+        assert np.nanmax(abs(tilted - plain)) < 0.003

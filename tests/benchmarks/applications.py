@@ -1,8 +1,6 @@
 """The applications on scenes that none of their constants was chosen on, beside simple methods."""
 
 import time
-import warnings
-from importlib.util import find_spec
 
 import healpy as hp
 import numpy as np
@@ -24,80 +22,12 @@ from ..scenes import (
 from ..support import snr
 from .harness import table
 
-SCENES = ["CMB", "dust", "log dust", "Earth", "Uffizi", "Potsdamer Platz"]
 SEED = 11
 healpix = s2c.Signal.from_healpix
 
 
 def _sky(name, nside=64):
     return scene(name, nside, SEED)
-
-
-def _bm3d(pixels, sigma):
-    import bm3d
-
-    nside = hp.get_nside(pixels)
-    x, y, _ = hp.pix2xyf(nside, np.arange(nside**2), nest=True)
-    faces = np.zeros((12, nside, nside))
-    faces[:, x, y] = hp.reorder(pixels, r2n=True).reshape(12, -1)
-    return hp.reorder(
-        np.array([bm3d.bm3d(face, sigma) for face in faces])[:, x, y].ravel(), n2r=True
-    )
-
-
-def denoising():
-    def ours(**options):
-        return lambda sky, seen, sigma: s2c.denoise(
-            healpix(seen), sigma=sigma, **options
-        ).to_healpix()
-
-    methods = {
-        "**`denoise`**": ours(),
-        "`remainder=False`": ours(remainder=False),
-        "Hard thresholds, curvelets": ours(method="hard"),
-        "Hard thresholds, directional wavelets": ours(method="hard", family="directional"),
-        "Wiener filter, true spectrum": wiener,
-        **(
-            {"BM3D on the twelve faces": lambda sky, seen, sigma: _bm3d(seen, sigma)}
-            if find_spec("bm3d")
-            else {}
-        ),
-    }
-
-    def gain(method, sky, sigma):
-        seen = noisy(sky, sigma, SEED + 1)
-        return 20 * np.log10(rms(seen - sky) / rms(method(sky, seen, sigma) - sky))
-
-    rows = []
-    for label, method in methods.items():
-        gains = [
-            np.mean([gain(method, _sky(name), sigma) for sigma in (0.03, 0.2, 1)])
-            for name in SCENES
-        ]
-        rows.append([label, *(f"{each:.2f}" for each in [*gains, np.mean(gains)])])
-    return table(["Error removed, dB", *SCENES, "Mean"], rows)
-
-
-def harm():
-    rows = [
-        ["Error after ÷ before, `sigma` given"],
-        ["The same, `sigma` estimated"],
-        ["Lead over the Wiener filter, dB"],
-    ]
-    for name in SCENES:
-        sky, found = _sky(name), []
-        for sigma in (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3):
-            seen = noisy(sky, sigma, SEED + 1)
-            with warnings.catch_warnings(action="ignore", category=s2c.NoiseWarning):
-                given, blind = (
-                    rms(s2c.denoise(healpix(seen), sigma=s).to_healpix() - sky)
-                    for s in (sigma, None)
-                )
-            lead = 20 * np.log10(rms(wiener(sky, seen, sigma) - sky) / given)
-            found.append([given / rms(seen - sky), blind / rms(seen - sky), -lead])
-        for row, worst in zip(rows, np.max(found, axis=0) * [1, 1, -1], strict=True):
-            row.append(f"{worst:.3f}")
-    return table(["The worst of eight levels", *SCENES], rows)
 
 
 def deconvolution():

@@ -9,7 +9,17 @@ import pys2let
 import s2curvelet_plugin as s2c
 
 from ..support import error, random_signal
-from .harness import THREADS, close_to, peak_growth, race, round_trip, slope, table
+from .harness import (
+    THREADS,
+    close_to,
+    floor,
+    peak_growth,
+    race,
+    round_trip,
+    slope,
+    table,
+    unchecked,
+)
 
 LAYOUTS = ("full", "unrotated", "steerable")
 
@@ -78,3 +88,32 @@ def memory():
         ratio = peak_growth(setup, work) / nbytes
         rows.append([f"`{layout}`", f"{nbytes / 1e6:.0f} MB", f"{ratio:.2f}"])
     return table(["Real round trip, L = 256", "`nbytes`", "Peak growth ÷ `nbytes`"], rows)
+
+
+def from_healpix():
+    nside, truth = 512, random_signal(1024)
+    pixels = truth.to_healpix(nside)
+
+    def ours(**options):
+        plan = s2c.plan_for(truth, threads=THREADS, **options)
+
+        def job():
+            coeffs = plan.analysis(s2c.Signal.from_healpix(pixels, threads=THREADS))
+            back = plan.synthesis(coeffs, remainder=False)
+            return back.flm, back.to_healpix(threads=THREADS)
+
+        return job, lambda result: close_to(truth.flm, 1e-12)(result[0])
+
+    jobs = {
+        f'{label}, "{sampling}"': ours(sampling=sampling, **options)
+        for label, options in [
+            ("Axisymmetric", {"family": "axisymmetric"}),
+            ("Directional, N = 4", {"family": "directional", "N": 4}),
+        ]
+        for sampling in ("mw", "gl")
+    }
+    seconds = race(5, floor=(floor(nside), unchecked), **jobs)
+    rows = [
+        [name, f"{seconds[name]:.2f} s", f"{seconds[name] / seconds['floor']:.1f}"] for name in jobs
+    ]
+    return table(["HEALPix to wavelets and back, nside 512", "Time", "Floors"], rows)

@@ -4,6 +4,7 @@ import json
 import statistics
 import time
 
+import ducc0
 import numpy as np
 
 from ..support import ROOT, python
@@ -29,6 +30,16 @@ def race(repeats=5, **contenders):
                 del result
             times[name] += seconds if turn else []
     return {name: statistics.median(seconds) for name, seconds in times.items()}
+
+
+def floor(nside):
+    """Return the least that any method must do: one adjoint synthesis, and one synthesis."""
+    rings = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
+    options = {"lmax": 2 * nside - 1, "spin": 0, "nthreads": THREADS, **rings}
+    pixels = np.random.default_rng(0).normal(size=(1, 12 * nside**2))
+    return lambda: ducc0.sht.synthesis(
+        alm=ducc0.sht.adjoint_synthesis(map=pixels, **options), **options
+    )
 
 
 def close_to(expected, tolerance):

@@ -10,7 +10,7 @@ import numpy as np
 import s2curvelet_plugin as s2c
 
 from ..support import error, random_signal
-from .harness import THREADS, close_to, race, table, unchecked
+from .harness import THREADS, close_to, floor, race, table, unchecked
 from .scale import shell
 
 
@@ -71,12 +71,8 @@ def fit():
 
 def round_trip():
     nside = 1024
-    pixels, options = np.random.default_rng(0).normal(size=12 * nside**2), _ducc(nside, 0)
+    pixels = np.random.default_rng(0).normal(size=12 * nside**2)
     plan = s2c.Transform("curvelet", 2 * nside, threads=THREADS)
-
-    def floor():
-        alm = ducc0.sht.adjoint_synthesis(map=pixels[None], **options)
-        return ducc0.sht.synthesis(alm=alm, **options)
 
     def job(nest, change):
         coeffs = plan.analysis(s2c.Signal.from_healpix(pixels, nest=nest, threads=THREADS))
@@ -92,7 +88,7 @@ def round_trip():
 
     seconds = race(
         5,
-        floor=(floor, unchecked),
+        floor=(floor(nside), unchecked),
         changed=(lambda: job(False, True), doubled(False)),
         nested=(lambda: job(True, True), doubled(True)),
         same=(lambda: job(False, False), close_to(pixels, 0)),
@@ -107,7 +103,7 @@ def round_trip():
         [name, f"{seconds[key]:.2f} s", f"{seconds[key] / seconds['floor']:.2f}"]
         for key, name in names.items()
     ]
-    return table(["nside 1024, L = 2048", "Time", "Ratio"], rows)
+    return table(["nside 1024, L = 2048", "Time", "Floors"], rows)
 
 
 def files():
@@ -120,6 +116,11 @@ def files():
         for name, source, output in ("analysis", sky, coeffs), ("synthesis", coeffs, back):
             seconds, peak = shell(name, source, "-o", output, "--threads", THREADS)
             sizes = [f"{size / 1e9:.2f} GB" for size in (peak, output.stat().st_size)]
-            rows.append([f"`s2curvelet {name}`", f"{seconds:.1f} s", *sizes])
+            unit = race(1, floor=(floor(nside), unchecked))["floor"]
+            rows.append(
+                [f"`s2curvelet {name}`", f"{seconds:.1f} s", f"{seconds / unit:.1f}", *sizes]
+            )
         assert np.array_equal(hp.read_map(back, nest=True), pixels)
-    return table(["nside 2048, NESTED, file to file", "Time", "Peak memory", "Output"], rows)
+    return table(
+        ["nside 2048, NESTED, file to file", "Time", "Floors", "Peak memory", "Output"], rows
+    )

@@ -56,6 +56,7 @@ def test_full_equals_s2let(name):
         *({"layout": layout} for layout in GRIDS),
         {"layout": "unrotated", "upsample": True},
         {"layout": "full", "sampling": "mwss"},
+        *({"layout": name, "sampling": "gl"} for name in ("full", "steerable", "unrotated")),
     ],
 )
 def test_values_equal_the_defining_sum_at_their_atoms(options, spin, reality):
@@ -123,7 +124,7 @@ def test_fewest_angles_are_where_zeta_falls_below_rounding():
 def test_round_trip_and_adjoints_are_exact(L, lam, layout, upsample, data):
     spin = data.draw(st.one_of(st.just(0), st.integers(1 - L, L - 1)))
     signal = random_signal(L, spin, spin == 0 and data.draw(st.booleans()))
-    sampling = data.draw(st.sampled_from(["mw", "mwss"])) if layout == "full" else "mw"
+    sampling = data.draw(st.sampled_from(["mw", "gl", *["mwss"] * (layout == "full")]))
     options = {"J_min": data.draw(st.integers(0, 1)), "upsample": upsample, "sampling": sampling}
     plan = s2c.plan_for(signal, lam=lam, layout=layout, **options)
     assert error(plan.synthesis(plan.analysis(signal)).flm, signal.flm) < 1e-13
@@ -199,7 +200,8 @@ def test_N_that_leaves_nothing_is_refused_with_the_smallest_that_works():
         ({"layout": "full", "N": 17}, "N=17.*at most 16"),
         ({"layout": "steerable", "sampling": "mwss"}, 'layout "full" only'),
         ({"layout": "unrotated", "sampling": "mwss"}, "takes no sampling"),
-        ({"layout": "full", "sampling": "gl"}, "choose from mw, mwss"),
+        ({"layout": "full", "sampling": "dh"}, "choose from mw, mwss, gl"),
+        ({"layout": "full", "sampling": "gl", "engine": "so3"}, "so3 has no sampling"),
     ],
 )
 def test_options_that_do_not_apply_are_refused(options, message):
@@ -221,6 +223,7 @@ def test_full_at_survey_resolution_is_refused_with_a_layout_that_fits(monkeypatc
         {"layout": "unrotated", "upsample": True},
         {"layout": "steerable", "N": 5},
         {"layout": "full", "sampling": "mwss"},
+        *({"layout": name, "sampling": "gl"} for name in ("full", "steerable", "unrotated")),
     ],
 )
 def test_grid_coefficients_save_and_load(tmp_path, options):

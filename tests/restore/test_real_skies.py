@@ -199,3 +199,21 @@ def test_command_masks_and_reports_in_the_log_and_the_header(run):
     found = [dict(header)[key] for key in ("S2CSIGMA", "S2CFSKY", "S2CREMOV")]
     assert found == pytest.approx([0.3, KEPT.mean(), removed], rel=0.01)
     assert f"sigma = 0.3, sky fraction {KEPT.mean():.4g}; removed" in said
+
+
+@pytest.mark.parametrize("L", range(52, 58))
+def test_strong_sky_that_ends_sharply_loses_the_noise_beyond_it(L):
+    sky = gaussian(np.ones(L), 32)
+    assert rms(denoised(noisy(sky, 0.01), sigma=0.01) - sky) < 0.6 * 0.01
+
+
+def test_noise_far_below_the_sky_is_still_removed():
+    sky = gaussian(cmb_spectrum(40), 32)
+    for options in {"sigma": 1e-9}, {}:
+        assert rms(denoised(noisy(sky, 1e-9), **options) - sky) < 0.5e-9
+
+
+def test_single_precision_errs_by_a_small_share_of_the_noise():
+    seen = noisy(SKY, 0.01)
+    single, double = (denoised(seen, sigma=0.01, **x) for x in ({}, {"dtype": "float64"}))
+    assert 0 < rms(single - double) < 1e-3 * 0.01

@@ -1,0 +1,132 @@
+"""Noise that has a direction, with and without samples of it."""
+
+import healpy as hp
+import numpy as np
+import pytest
+
+import s2curvelet_plugin as s2c
+
+from .. import scenes
+from ..scenes import cmb_spectrum, gaussian, noisy, rms, scene, smoothed, stripes, wiener
+from ..support import error
+
+pytestmark = pytest.mark.filterwarnings("ignore::s2curvelet_plugin.MissingPixelsWarning")
+healpix = s2c.Signal.from_healpix
+NOISE, SAMPLE = stripes(64, 0, 3), stripes(64, 1, 3)
+KEPT = abs(hp.pix2vec(64, np.arange(49152))[2]) > 0.2
+
+
+def lead(worse, better):
+    return 20 * np.log10(rms(worse) / rms(better))
+
+
+@pytest.mark.parametrize(("name", "least"), [("drawn", 3), ("plateau", 0.8)])
+def test_one_sample_beats_the_wiener_filter_on_stripes(name, least):
+    sky = scene(name, 64, 5)
+    left = s2c.denoise(healpix(sky + NOISE), noise_samples=[healpix(SAMPLE)]).to_healpix() - sky
+    assert lead(wiener(sky, sky + NOISE, hp.anafast(NOISE)) - sky, left) > least
+
+
+@pytest.mark.parametrize("name", ["drawn", "plateau"])
+def test_stripes_without_a_sample_warn_and_get_the_wiener_filter(name):
+    sky = scene(name, 64, 5)
+    with pytest.warns(s2c.NoiseWarning, match="has a direction.*noise_samples"):
+        left = (
+            s2c.denoise(healpix(sky + NOISE), noise_spectrum=hp.anafast(SAMPLE)).to_healpix() - sky
+        )
+    assert lead(wiener(sky, sky + NOISE, hp.anafast(NOISE)) - sky, left) > -0.3
+
+
+@pytest.mark.parametrize("stated", [{}, {"sigma": NOISE.std()}])
+def test_stripes_alone_name_the_option(stated):
+    with pytest.warns(s2c.NoiseWarning, match="noise_samples"):
+        s2c.denoise(healpix(NOISE), **stated)
+
+
+def test_lines_in_the_sky_are_no_stripes():
+    sky = 0.2 * NOISE * (hp.pix2vec(64, np.arange(49152))[1] > 0.7) + scene("drawn", 64, 5)
+    for sigma in (0.01, 0.1, 0.3):
+        assert rms(s2c.denoise(healpix(noisy(sky, sigma)), sigma=sigma).to_healpix() - sky) < sigma
+
+
+@pytest.mark.parametrize("kept", [None, KEPT])
+def test_a_white_sample_is_as_good_as_sigma(kept):
+    sky = scene("drawn", 64, 5)
+    seen = healpix(noisy(sky, 0.3)) if kept is None else healpix(noisy(sky, 0.3)).masked(kept)
+    shown = s2c.denoise(seen, noise_samples=[healpix(noisy(0 * sky, 0.3, 2))])
+    errors = ((x.to_healpix() - sky)[KEPT] for x in (shown, s2c.denoise(seen, sigma=0.3)))
+    assert lead(*errors) < 0.2
+    assert shown.header["S2CSIGMA"] == pytest.approx(0.3, rel=0.03)
+
+
+def test_samples_serve_a_masked_spin_in_nested_order():
+    sky = gaussian(cmb_spectrum(192) * hp.gauss_beam(0.04, 191) ** 2, 64, spin=2)
+    sky /= sky.real.std()
+    noise, sample = (stripes(64, i, 3) + 1j * stripes(64, i + 2, 3) for i in (0, 1))
+    order = hp.nest2ring(64, np.arange(49152))
+    seen = healpix((sky + noise)[order], spin=2, nest=True).masked(KEPT[order])
+    shown = s2c.denoise(seen, noise_samples=[healpix(sample, spin=2)])
+    with pytest.warns(s2c.NoiseWarning, match="has a direction"):
+        told = s2c.denoise(seen, noise_spectrum=hp.anafast(SAMPLE))
+    assert np.array_equal(shown.missing, seen.missing)
+    assert lead(*((x.to_healpix(nest=False) - sky)[KEPT] for x in (told, shown))) > 1
+
+
+def test_deconvolve_takes_samples():
+    sky = scene("drawn", 64, 5)
+    seen, beam = healpix(smoothed(sky, 2) + 0.3 * NOISE), np.radians(2)
+    shown = s2c.deconvolve(seen, beam=beam, noise_samples=[healpix(0.3 * SAMPLE)])
+    best = wiener(sky, seen.to_healpix(), hp.anafast(0.3 * NOISE), hp.gauss_beam(beam, 191))
+    assert lead(best - sky, shown.to_healpix() - sky) > 2
+
+
+@pytest.mark.parametrize("level", [1, 3])
+def test_grace_like_field_beats_the_classic_filters(level):
+    truth = scenes.grace_field(61, 1)
+    noise, sample = (level * scenes.grace_noise(61, seed) for seed in (0, 1))
+    seen = truth + noise
+    ours = np.linalg.norm(s2c.denoise(seen, noise_samples=[sample]).flm - truth.flm)
+    for flm in seen.flm, *(scenes.swenson_wahr(seen, 15, window) for window in (7, 21)):
+        assert ours < scenes.best_smoothing(truth, flm)
+
+
+def test_a_sample_louder_than_the_map_is_named():
+    seen = healpix(noisy(scene("drawn", 32), 0.3))
+    with pytest.warns(s2c.NoiseWarning, match=r"\(A - B\)/2"):
+        s2c.denoise(seen, noise_samples=[healpix(noisy(np.zeros(12288), 0.6, 2))])
+
+
+@pytest.mark.parametrize(
+    ("samples", "more", "message"),
+    [
+        ([], {}, "one or more"),
+        ([healpix(np.ones(768))], {}, "pixel for pixel"),
+        ([healpix(np.ones(192, complex), spin=2)], {}, "not of the kind"),
+        ([healpix(np.ones(192), frame="C")], {}, "in frame C"),
+        ([healpix(np.ones(192)).masked(np.arange(192) > 50)], {}, "lacks 27%"),
+        ([healpix(np.ones(192))], {"sigma": 1}, "leave out sigma"),
+    ],
+)
+def test_bad_samples_are_refused(samples, more, message):
+    with pytest.raises(ValueError, match=message):
+        s2c.denoise(healpix(np.arange(192.0), frame="G"), noise_samples=samples, **more)
+
+
+def test_command_reads_each_field_of_each_sample_in_its_unit(run):
+    def maps(seed):
+        return np.array([stripes(16, seed + i) * level for i, level in enumerate((1, 0.1, 0.1))])
+
+    seen = maps(0) + scene("drawn", 16)
+    for name, values, unit in ("in", seen, "mK"), ("a", maps(3), "mK"), ("b", 1e3 * maps(6), "uK"):
+        hp.write_map(f"{name}.fits", values, dtype=float, column_units=unit)
+    flags = ["--noise-sample", "a.fits", "--noise-sample", "b.fits"]
+    run("denoise", "in.fits", *flags, "-o", "out.fits")
+    for spin, pick in (0, lambda x: x[0]), (2, lambda x: x[1] + 1j * x[2]):
+        signal, *samples = (healpix(pick(x), spin=spin) for x in (seen, maps(3), maps(6)))
+        expected = s2c.denoise(signal, noise_samples=samples).to_healpix()
+        assert error(s2c.read("out.fits", spin=spin).to_healpix(), expected) < 1e-4
+    run("batch", "denoise", "in.fits", *flags, "-o", "many", "--workers", 1)
+    assert error(hp.read_map("many/in.fits"), hp.read_map("out.fits")) < 1e-4
+    assert (
+        "b.fits" in run("denoise", "in.fits", *flags, "-o", "b.fits", "--overwrite", code=1).stderr
+    )
