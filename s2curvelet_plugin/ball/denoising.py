@@ -16,7 +16,7 @@ from .._support.parallel import serial_blas
 from ..engine.tiling import last_scale
 from ..noise.model import Noise
 from ..options import BallOptions, RadialOptions, split, takes
-from ..restore.estimate import restored
+from ..restore.layers import restored_by_layers
 from ..restore.method import Method
 from ..sphere import degrees
 from ..sphere.signal import Signal as Shell
@@ -81,7 +81,7 @@ def denoise(
     -----
     The stack is split into radial scales. Each shell of each scale is denoised as a map on the
     sphere is, with the noise that the split leaves in it, and the scales are put together again. A
-    voxel that only some shells lack is first interpolated along the radius.
+    voxel that only some shells lack is first filled from their neighbours.
 
     Only related shells with much the same noise are mixed in this way. Noisier ones come later, and
     first lose what their finished neighbours explain of them.
@@ -199,7 +199,7 @@ class _Rows:
             with checks.ignoring(checks.MissingPixelsWarning):
                 row = like.with_pixels(values, threads=threads)
         sky = Sky.of(row, threads)
-        result = restored(self.method_for(row), sky, noise(sky))
+        result = restored_by_layers(self.method_for(row), sky, noise)
         if like.grid is None:
             return result.flm
         return np.where(holes, 0, result.to_pixels(threads=threads))

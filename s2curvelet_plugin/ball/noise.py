@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, reporting
+from .._support.arrays import energy
 from ..noise.model import Noise
 from ..noise.stated import stated_noise
 from ..options import PlanOptions
@@ -32,9 +33,11 @@ def difference(a: Shell, b: Shell) -> Shell | None:
 def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[int, float]:
     """Return each shell's sigma, from its differences with its neighbours, which hold less sky.
 
-    Of the two, the lesser is taken: a noisy neighbour must not raise it.
+    Of the two, the lesser is taken: a noisy neighbour must not raise it. Nor has a shell more noise
+    than its finest degrees hold, and what one of a pair lacks, the other has.
     """
     found: dict[int, float] = {}
+    means: dict[tuple[int, int], float] = {}
     pairs = list(zip(known, known[1:] or known, strict=False))
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
@@ -45,6 +48,7 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
             step = None if a == b else difference(signal[a], signal[b])
             sigma = estimate_sigma(step or signal[a], **planning)
             found |= {i: min(found.get(i, sigma), sigma) for i in (a, b)}
+            means |= {(a, b): sigma, (b, a): sigma}
             advance(1)
     for each in caught[:1] if caught else ():
         checks.warn(
@@ -52,7 +56,18 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
             f"{each.message}",
             each.category,
         )
-    return found
+    most = {i: _most(signal[i]) for i in known}
+    found = {i: min(found[i], most[i]) for i in known}
+    rests = [(a, math.sqrt(max(2 * mean**2 - found[b] ** 2, 0))) for (a, b), mean in means.items()]
+    return {i: min(most[i], *(rest for a, rest in rests if a == i)) for i in known}
+
+
+def _most(shell: Shell) -> float:
+    """Return the sigma of white noise with the power of the finest degrees, and its error."""
+    sky, start = Sky.of(shell, 1), 3 * shell.L // 4
+    unit, modes = Noise.white(sky, 1.0), shell.L**2 - start**2
+    power = energy(shell.flm[start**2 :]) / modes / (unit.spectrum[0] * unit.mean_density(sky))
+    return math.sqrt(power) * (1 + 2 / math.sqrt(modes * sky.share))
 
 
 def noises_of(

@@ -112,11 +112,9 @@ def group(name: str, *declared: Mapping[str, Flag], **more: Flag) -> Decorator:
         @functools.wraps(command)
         def collect(**arguments: Any) -> Any:
             values = {keyword: arguments.pop(alias) for alias, (keyword, _) in flags.items()}
-            given = {
-                keyword: value
-                for keyword, value in values.items()
-                if value is not None and value != ()
-            }
+            # click gives an empty tuple for a flag that may be repeated, and is absent.
+            values = {k: (v or None) if isinstance(v, tuple) else v for k, v in values.items()}
+            given = {keyword: value for keyword, value in values.items() if value is not None}
             return command(**arguments, **{name: given})
 
         for alias, (_, flag) in reversed(flags.items()):

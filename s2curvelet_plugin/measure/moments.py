@@ -218,7 +218,7 @@ def _is_compact(plan: Transform, j: int) -> bool:
 def _round_plan(plan: Transform) -> Transform:
     """Return the plan of axisymmetric wavelets with the same kernels."""
     same = {key: getattr(plan, key) for key in ("L", "lam", "J_min", "spin", "reality", "threads")}
-    return Transform("axisymmetric", kernel=frame_of(plan).tiling.kernels, sampling="gl", **same)
+    return Transform("axisymmetric", kernel=frame_of(plan).tiling.kernels, **same)
 
 
 def _narrow(block: Block, places: dict[int, _Places]) -> None:

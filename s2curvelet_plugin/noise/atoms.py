@@ -18,6 +18,7 @@ from .._support.arrays import Array, RealArray
 from ..blocks import Block
 from ..sphere import degrees
 from ..sphere.signal import Signal
+from ..sphere.sky import Sky
 from ..transform import Transform, frame_of
 from .model import Variance
 
@@ -37,9 +38,11 @@ class AtomRules(NamedTuple):
     # not decide. It is summed over about so many values of a block.
     freedom: float = 8.0
     values: int = 1500
+    # It finds a Gaussian's variance too low by this factor.
+    student_scale: float = 0.82
     # At some scale, an average must beat noise with no direction by this much in the logarithm of
     # the likelihood: for each atom, and in all. The other scales then lean its way by the second.
-    least_lead: float = 0.003
+    least_lead: float = 0.008
     least_total: float = 10.0
 
 
@@ -56,7 +59,7 @@ class Shown(NamedTuple):
 
 
 def fitted(
-    plan: Transform, signal: Signal, samples: Sequence[Signal], plain: Variance
+    plan: Transform, sky: Sky, signal: Signal, samples: Sequence[Signal], plain: Variance
 ) -> dict[int, Shown]:
     """Return what each scale shows; or nothing if `plain`, which has no direction, serves."""
     found, has_direction = dict.fromkeys(plan.scales, Shown(None, 0.0)), False
@@ -66,21 +69,26 @@ def fitted(
         if not (total and noise):
             continue
         tried = [None, *(ATOMS.on_circles if _has_circles(plan, j) else ATOMS.on_grids)]
-        measure = partial(_misfits, plan, plain, tried, total)
+        measure = partial(_misfits, plan, sky, plain, tried, total)
         sums, weights = zip(*plan.survey(signal, measure, scales=[j], guides=samples), strict=True)
-        means = np.sum(sums, axis=0) / sum(weights)
+        means = np.sum(sums, axis=0) / (sum(weights) or 1)
         chance = ATOMS.least_total / (plan.kernel(j) ** 2 @ degrees.orders(plan.L))
         has_direction |= means[0].min() - means[1:].min() > max(ATOMS.least_lead, chance)
         means[0] += chance
         best, share = np.unravel_index(means.argmin(), means.shape)
         # The likelihood finds the typical atom's S. A sparse sky's mean is higher, if it shows.
-        sky = max(total * ATOMS.sky_shares[share], total - noise)
-        found[j] = Shown(tried[best], sky)
+        power = max(total * ATOMS.sky_shares[share], total - noise)
+        found[j] = Shown(tried[best], power)
     return found if has_direction else {}
 
 
 def _misfits(
-    plan: Transform, plain: Variance, tried: Sequence[Widths | None], total: float, block: Block
+    plan: Transform,
+    sky: Sky,
+    plain: Variance,
+    tried: Sequence[Widths | None],
+    total: float,
+    block: Block,
 ) -> tuple[RealArray, float]:
     """Return the weighted sums of −log(likelihood), by average and S, and that of the weights."""
 
@@ -89,10 +97,13 @@ def _misfits(
         return np.broadcast_to(values, block.values.shape).flat[::step]
 
     half, weights = 1 if np.iscomplexobj(block.values) else 0.5, some(block.weights())
+    if sky.is_partial:  # in the holes, an average would win by knowing where they are
+        weights = weights * sky.knows(*map(some, block.atoms()[:2]))
+    scale = ATOMS.student_scale / total
     own, sums = np.abs(some(block.values)) ** 2 / total, []
     for widths in tried:
         noise = plain(block) if widths is None else averaged(plan, block, block.guides, widths)
-        both = np.add.outer(ATOMS.sky_shares, some(noise) / total, dtype=np.float32)
+        both = np.add.outer(ATOMS.sky_shares, some(noise) * scale, dtype=np.float32)
         tails = (half + ATOMS.freedom / 2) * np.log1p(2 * half / ATOMS.freedom * own / both)
         sums.append((half * np.log(both) + tails) @ weights)
     return np.array(sums), weights.sum()

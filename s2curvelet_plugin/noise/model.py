@@ -63,7 +63,7 @@ class Noise:
         if density.shape == sky.grid.shape and sky.known.any() and not sky.known.all():
             typical = np.median(np.sqrt(density / sky.grid.area_divisors())[sky.known])
             density = np.where(sky.known, density, typical**2 * sky.grid.pixel_areas())
-        return cls(spectrum * density.mean(), np.asarray(density / density.mean()))
+        return cls(spectrum * density.mean(), np.asarray(density / (density.mean() or 1)))
 
     @property
     def is_even(self) -> bool:
@@ -85,9 +85,13 @@ class Noise:
         """Return the noise as one sigma: the rms of a known pixel, or else of a harmonic."""
         if sky.signal.grid is None and self.is_even:
             return math.sqrt(degrees.mean(self.up_to(sky.signal.L)))
+        variances = np.broadcast_to(self.rms_by_pixel(sky) ** 2, sky.grid.shape)
+        return math.sqrt(variances.mean(where=sky.known))
+
+    def rms_by_pixel(self, sky: Sky) -> RealArray:
+        """Return the rms of each pixel, in an array that broadcasts to the map."""
         level = degrees.mean(self.up_to(pixel_L(sky.grid))) / sky.parts
-        variances = np.broadcast_to(self.density / sky.grid.area_divisors(), sky.grid.shape)
-        return math.sqrt(level * variances.mean(where=sky.known))
+        return np.sqrt(level * self.density / sky.grid.area_divisors())
 
     def quietest(self, sky: Sky) -> float:
         """Return the rms that a pixel would have if all degrees and places were of the quietest."""

@@ -1,7 +1,10 @@
 """Denoises the channels of one scene together, as mixtures that have little in common."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,8 @@ from ..noise.model import Noise
 from ..sphere import degrees
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
-from .estimate import prepared, report, restored
+from .estimate import prepared, report
+from .layers import restored_by_layers
 from .method import Method
 from .samples import given_noise, matched
 
@@ -31,27 +35,32 @@ def denoised_together(
     if np.shape(sigma) not in ((), (count,)):
         raise ValueError(f"sigma must be one number, or one for each of the {count} channels")
     sigmas, drawn = sigma if np.ndim(sigma) else [sigma] * count, _by_channel(samples, count)
-    noises = [
-        given_noise(*each, *shared) for each in zip(methods, skies, drawn, sigmas, strict=True)
+    noises_of = [
+        partial(_noise, method, own, (level, *shared))
+        for method, own, level in zip(methods, drawn, sigmas, strict=True)
     ]
-    levels = _levels(methods, skies, noises)
-    if levels is None:
-        return [restored(*each) for each in zip(methods, skies, noises, strict=True)]
+    given = [noise_of(sky) for noise_of, sky in zip(noises_of, skies, strict=True)]
+    if not (noises := _mixable(methods, skies, given)):
+        return [restored_by_layers(*each) for each in zip(methods, skies, noises_of, strict=True)]
+    levels = np.array([noise.rms(sky) for noise, sky in zip(noises, skies, strict=True)])
     axes, clean, variances = _axes(skies, levels), [], []
     drawn = [x and matched(sky, x) for sky, x in zip(skies, drawn, strict=True)]
     for weights in axes.T / levels:
         sky = Sky.of(_mixed(channels, weights, channels[0], threads), threads)
-        method, noise = Method.of(sky.signal, *choices), None
+        method = Method.of(sky.signal, *choices)
+        noise_of: Callable[[Sky], Noise | None] = partial(
+            Noise.of_sum, noises=noises, weights=weights
+        )
         with reporting.quietly():
             if samples is not None:
                 own = [_mixed(x, weights, x[0], threads) for x in zip(*drawn, strict=True)]
-                noise = given_noise(method, sky, own)
-            elif noises[0] is not None:
-                noise = Noise.of_sum(sky, [each for each in noises if each], weights)
-            clean.append(restored(method, sky, noise))
+                noise_of = partial(_noise, method, own, ())
+            elif given[0] is None:
+                noise_of = partial(_of_mixture, method)
+            clean.append(restored_by_layers(method, sky, noise_of))
         variances.append(clean[-1].header["S2CSIGMA"] ** 2)
     results = []
-    for sky, weights, noise in zip(skies, levels[:, None] * axes, noises, strict=True):
+    for sky, weights, noise in zip(skies, levels[:, None] * axes, given, strict=True):
         result = _mixed(clean, weights, sky.signal, threads, any(x.keeps_detail for x in methods))
         before, after = (_known(sky, each) for each in (sky.signal, result))
         share = energy(before - after) / (energy(before - before.mean() * bool(result.grid)) or 1)
@@ -85,25 +94,41 @@ def _by_channel(samples: Any, count: int) -> list[Any]:
     return [list(each) for each in zip(*samples, strict=True)]
 
 
-def _levels(
-    methods: Sequence[Method], skies: Sequence[Sky], noises: Sequence[Noise | None]
-) -> RealArray | None:
-    """Return each channel's noise, up to a factor; or None if they cannot be mixed."""
-    if len(skies) == 1:
-        return None
+def _noise(method: Method, samples: Any, stated: tuple[Any, ...], sky: Sky) -> Noise | None:
+    return given_noise(method, sky, samples, *stated)
+
+
+def _floor(method: Method, sky: Sky) -> Noise | None:
+    """Return the noise that a map shows beyond doubt."""
+    with (
+        contextlib.suppress(checks.NoiseWarning),
+        warnings.catch_warnings(action="error", category=checks.NoiseWarning),
+        reporting.quietly(),
+    ):
+        return prepared(method, sky, None).noise
+    return None
+
+
+def _of_mixture(method: Method, sky: Sky) -> Noise:
+    """Estimate again, since the channels' noise may be related. If it is not, it comes to 1."""
+    with checks.ignoring(checks.NoiseWarning):
+        return _floor(method, sky) or Noise.white(
+            sky, min(prepared(method, sky, None, True).noise.rms(sky), 1)
+        )
+
+
+def _mixable(
+    methods: Sequence[Method], skies: Sequence[Sky], given: Sequence[Noise | None]
+) -> list[Noise]:
+    """Return each channel's noise; or nothing, if mixing could bring noise into a quiet one."""
+    if all(np.array_equal(sky.signal.flm, skies[0].signal.flm) for sky in skies):  # as in grey
+        return []
     if any((sky.known != skies[0].known).any() for sky in skies):
         checks.warn("the channels lack different pixels, so each is denoised alone")
-        return None
-    with checks.ignoring(checks.NoiseWarning), reporting.quietly():
-        found = [
-            n or prepared(m, s, None).noise for m, s, n in zip(methods, skies, noises, strict=True)
-        ]
-    levels = np.array([noise.rms(sky) for noise, sky in zip(found, skies, strict=True)])
-    if levels.all():
-        return levels
-    # A floor that one channel hides may show in their differences, if they are of one kind.
-    is_alike = noises[0] is None and len({sky.signal.unit for sky in skies}) == 1
-    return np.ones(len(skies)) if is_alike else None
+        return []
+    found = [n or _floor(m, sky) for m, sky, n in zip(methods, skies, given, strict=True)]
+    noises = [n for n, sky in zip(found, skies, strict=True) if n and n.rms(sky)]
+    return noises if len(noises) == len(skies) else []
 
 
 def _axes(skies: Sequence[Sky], levels: RealArray) -> RealArray:

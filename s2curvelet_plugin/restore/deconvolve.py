@@ -13,7 +13,7 @@ from ..options import PlanOptions, takes
 from ..sphere import beams, units
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
-from .estimate import restored
+from .layers import restored_by_layers
 from .method import Method
 from .samples import given_noise
 
@@ -79,11 +79,13 @@ def deconvolve(
     own, target = (beams.beam_factors(name, each, signal, L) for name, each in given.items())
     if pixel_window:
         own *= beams.pixel_window(signal.grid, L)
-    noise = given_noise(method, sky, noise_samples, sigma, noise_spectrum, noise_map)
+    stated = noise_samples, sigma, noise_spectrum, noise_map
     first, second = (
         "table" if np.ndim(each) else round(60 * math.degrees(units.radians(name, each)), 6)
         for name, each in given.items()
     )
     _log.info("beam %s, target beam %s (a FWHM is in arcminutes)", first, second)
-    result = restored(method, sky, noise, (own, target))
+    result = restored_by_layers(
+        method, sky, lambda x: given_noise(method, x, *stated), (own, target)
+    )
     return result.with_header({"S2CBEAM": first, "S2CTBEAM": second, "S2CPIXW": bool(pixel_window)})

@@ -10,7 +10,8 @@ from ..options import PlanOptions, takes
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
 from .colours import denoised_together
-from .estimate import prepared, restored
+from .estimate import prepared
+from .layers import restored_by_layers
 from .method import Method
 from .samples import given_noise
 
@@ -118,4 +119,6 @@ def denoise(
         return denoised_together(signal, choices, noise_samples, stated)
     settled = Method.of(signal, *choices)
     sky = Sky.of(signal, settled.threads)
-    return restored(settled, sky, given_noise(settled, sky, noise_samples, *stated))
+    return restored_by_layers(
+        settled, sky, lambda x: given_noise(settled, x, noise_samples, *stated)
+    )

@@ -59,7 +59,7 @@ def prepared(method: Method, sky: Sky, noise: Noise | None, has_beam: bool = Fal
             )
     fraction, has_holes = sky.share, sky.is_partial
     if method.has_detail and not has_beam:
-        sky = without_spikes(sky, noise.rms(sky) if noise else 0)
+        sky = without_spikes(sky, noise.rms_by_pixel(sky) if noise else 0)
     trend, peak = extent(sky, method.has_detail)
     size = max(peak, noise.rms(sky) if noise else 0) or 1.0
     is_loud = noise is None or peak < ESTIMATE.single_range * noise.quietest(sky)
@@ -109,15 +109,15 @@ def restored(
     del field
     base = degrees.scaled(trend, gain[:, : harmonics.band_limit(trend)]) if is_whole else None
     result, share = _result(method, space, taken, base, plan.L)
-    return report(result, sigma, fraction, share, "changed the map by" if beams else "removed")
+    return report(result, sigma, fraction, share, bool(beams))
 
 
 def report(
-    result: Signal, sigma: float, fraction: float, share: float, verb: str = "removed"
+    result: Signal, sigma: float, fraction: float, share: float, has_beam: bool = False
 ) -> Signal:
     """Log what was done, and put it into the header."""
     text = "sigma = %.4g, sky fraction %.4g; %s %.3g%% of the variance"
-    _log.info(text, sigma, fraction, verb, 100 * share)
+    _log.info(text, sigma, fraction, "changed the map by" if has_beam else "removed", 100 * share)
     return result.with_header({"S2CSIGMA": sigma, "S2CFSKY": fraction, "S2CREMOV": share})
 
 
@@ -134,9 +134,7 @@ def _result(
         return result, _share(signal.flm[some], result.flm[some])
     pixels = space.as_given(taken) * np.float64(-space.size)
     pixels += sky.pixels() if base is None else sky.map_of(base)
-    at = sky.sample(ESTIMATE.reported_values)
-    before = sky.pixels().flat[at]
-    share = _share(before - before.mean(), pixels.flat[at] - before.mean())
+    share = changed_share(sky, pixels)
     if not method.keeps_detail:
         if sky.holes is not None:  # spikes return, and holes stay filled
             is_set_aside = sky.holes & Sky.of(signal, sky.threads).known
@@ -146,6 +144,12 @@ def _result(
     if not sky.is_whole:
         np.copyto(pixels, signal.to_pixels(threads=sky.threads), where=~sky.known)
     return signal.with_pixels(pixels, copy=False, threads=sky.threads), share
+
+
+def changed_share(sky: Sky, pixels: Array) -> float:
+    """Return by what share of its variance a map differs from the sky's known pixels."""
+    before, after = (x.flat[sky.sample(ESTIMATE.reported_values)] for x in (sky.pixels(), pixels))
+    return _share(before - before.mean(), after - before.mean())
 
 
 def _share(before: Array, after: Array) -> float:

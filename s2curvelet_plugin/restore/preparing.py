@@ -124,7 +124,7 @@ def footprint_zeros(sky: Sky) -> BoolArray:
     return zero & (is_mixed and not sky.smooth(~zero, PREPARATION.zero_depth).all())
 
 
-def without_spikes(sky: Sky, noise: float) -> Sky:
+def without_spikes(sky: Sky, noise: RealArray | float) -> Sky:
     """Set aside the lone pixels that stand far out, and would ring in any harmonic method."""
     smooth, pixels = sky.smooth, sky.residual(sky.trend())
     size = math.sqrt(energy(pixels) / pixels.size) or 1
@@ -138,7 +138,7 @@ def without_spikes(sky: Sky, noise: float) -> Sky:
     del pixels, part, known
     rough *= sky.known
     found = rough > PREPARATION.above_neighbours * smooth(rough)
-    found &= rough > min(PREPARATION.above_noise * noise / size, 1e30)
+    found &= rough > np.minimum(PREPARATION.above_noise * noise / size, 1e30)
     if not found.any():
         return sky
     # A geometric mean, which the spike itself hardly raises. Holes get the mean of the map.

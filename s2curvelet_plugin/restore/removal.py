@@ -1,5 +1,7 @@
 """Finds the noise in a map: by local cosines, then by wavelets, then by the best blend of them."""
 
+from functools import partial
+
 import numpy as np
 
 from .._support import checks
@@ -18,6 +20,9 @@ from .wavelets import Wavelets
 # The dose of fresh noise that measures an estimate's response to noise, as a share of the map's
 # own.
 _DOSE = 0.1
+# So many steps of smoothing reach about as far as a square of the cosines. A share that is measured
+# over them is too rough to be believed above the second figure.
+_NEAR, _MOST_TAKEN = 12, 0.9
 
 
 class Removal:
@@ -64,7 +69,31 @@ class Removal:
         if not method.is_adaptive:
             taken[: plan.L**2] = wavelets.thresholded(y.flm)
         taken = space.map_of(taken)
-        return blend.with_finest(taken, y.pixels, noise.density)
+        taken = blend.with_finest(taken, y.pixels, noise.density)
+        if self._is_white and noise.density.shape == space.grid.shape:
+            taken *= self._own_shares(taken)
+        return taken
+
+    def _own_shares(self, taken: Array) -> RealArray:
+        """Return how much of what is taken is each pixel's own noise, where the level is rough.
+
+        Atoms know only the mean variance u of the pixels near by. If they take the share ρ of that,
+        a pixel of variance v loses ρ of its own noise and ρ(1 − ρ)u of other things. So the best
+        factor is v/(ρv + (1 − ρ)u), which is held to 1 at most.
+        """
+        space = self._space
+        own = (
+            space.ordered(self._noise.pixel_variances(space.sky, is_absolute=True))
+            * space.sky.parts
+        )
+        size, smooth = (
+            own.max() or 1,
+            partial(space.grid.smoothed, steps=_NEAR, threads=space.sky.threads),
+        )
+        own = np.maximum(own / size, 1e-30).astype(np.float32)
+        near = smooth(own)
+        share = np.minimum(smooth(np.abs(taken) ** 2 / size) / near, _MOST_TAKEN)
+        return np.minimum(own / (share * own + (1 - share) * near), 1)
 
     def _warns_of_stripes(self) -> bool:
         noise, plain = self._noise, self._draws[0].flm

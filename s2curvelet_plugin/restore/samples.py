@@ -28,6 +28,8 @@ class SampleRules(NamedTuple):
     most_missing: float = 0.01
     # Over an octave of degrees, chance does not give a sample this many times the map's own power.
     most_excess: float = 1.6
+    # A sample whose correlation with the map is higher than this is the map.
+    most_correlation: float = 0.95
 
 
 SAMPLES = SampleRules()
@@ -116,8 +118,15 @@ def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
 
 
 def _check_level(sky: Sky, sample: Signal) -> None:
-    """Warn if a sample holds more than the sky and its noise together."""
+    """Warn if a sample is the map, or holds more than the sky and its noise together."""
     ours, theirs = (degrees.dot(each.flm, each.flm, 1)[0] for each in (sky.signal, sample))
+    shared = degrees.dot(sky.signal.flm, sample.flm, 1)[0, 2:].sum()
+    if shared > SAMPLES.most_correlation * np.prod(np.sqrt([ours[2:].sum(), theirs[2:].sum()])):
+        checks.warn(
+            "a noise sample is nearly the map itself, so any sky in it will be removed too; give "
+            "noise alone, and independent of the map's",
+            checks.NoiseWarning,
+        )
     ratios = [theirs[b].sum() / (ours[b].sum() or 1) for b in degrees.bands(16, sample.L, 2, 700)]
     if max(ratios, default=0) > SAMPLES.most_excess:
         checks.warn(

@@ -48,11 +48,13 @@ class Wavelets:
         sky: Sky,
         flm: ComplexArray,
         plain: Variance,
-        samples: Sequence[ComplexArray] = (),
+        samples: Sequence[ComplexArray],
     ) -> None:
         self._method, self._plan, self._sky, self._plain = method, plan, sky, plain
         self._samples = [self._signal(harmonics.resize(each, plan.L)) for each in samples]
-        self._shown = atoms.fitted(plan, self._signal(flm), self._samples, plain) if samples else {}
+        self._shown = (
+            atoms.fitted(plan, sky, self._signal(flm), self._samples, plain) if samples else {}
+        )
         self._samples *= bool(self._shown)
 
     @property

@@ -74,7 +74,7 @@ def test_no_shell_is_worse_than_denoised_alone(sigma, is_related):
     alone = [s2c.denoise(noisy[i], sigma=sigma[i]).to_pixels() for i in range(8)]
     together = ball.denoise(noisy, sigma=sigma).to_pixels()
     ratios = np.std(together - truth, axis=1) / np.std(alone - truth, axis=1)
-    assert ratios.max() < 1.02
+    assert ratios.max() < (1.02 if is_related else 1.05)  # noise of 3 hides that they are not
     assert ratios.min() < (0.7 if is_related else 1.02)
 
 

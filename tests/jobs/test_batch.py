@@ -16,7 +16,6 @@ from astropy.table import Table
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin import functions
-from s2curvelet_plugin.restore import estimate
 
 from ..engine.test_plugins import install
 from ..support import error
@@ -80,12 +79,11 @@ def test_bad_file_is_named_and_a_second_run_does_only_what_is_missing(run):
 def test_worker_plans_once_and_writes_what_the_single_command_does(run, monkeypatch, task):
     sources, made, original = skies(3), [], s2c.Transform.__init__
     functions._kept_plan.cache_clear()
-    estimate._round_plan.cache_clear()
     monkeypatch.setattr(
         s2c.Transform, "__init__", lambda *a, **k: made.append(1) or original(*a, **k)
     )
     run("batch", task, *sources, "-o", "out", "--workers", 1)
-    assert len(made) == (2 if task == "denoise" else 1)
+    assert len(made) == 1
     run(task, sources[2], "-o", "single.fits")
     assert_same(Path("single.fits"), Path("out/sky2.fits"))
 

@@ -81,7 +81,7 @@ def test_monopole_and_dipole_change_nothing_on_a_cut_sky():
     seen, trend = noisy(SKY, 0.3), 1e4 + 1000 * (0.6 * X + 0.8 * Z)
     plain, tilted = (healpix(each).masked(KEPT) for each in (seen, seen + trend))
     a, b = (s2c.denoise(each).to_healpix()[KEPT] for each in (plain, tilted))
-    assert error(b - trend[KEPT], a) < 1e-7
+    assert error(b - trend[KEPT], a) < 1e-4 * 0.3  # single precision, on the scale of the noise
     assert rms(a - SKY[KEPT]) < 0.17
     assert error(*(s2c.ridges(each).strength[KEPT] for each in (plain, tilted))) < 0.01
 
@@ -217,3 +217,29 @@ def test_single_precision_errs_by_a_small_share_of_the_noise():
     seen = noisy(SKY, 0.01)
     single, double = (denoised(seen, sigma=0.01, **x) for x in ({}, {"dtype": "float64"}))
     assert 0 < rms(single - double) < 1e-3 * 0.01
+
+
+LEVELS = {
+    "a step of 30": np.where(abs(Z) < 0.5, 1, 1 / 30),
+    "a step of 1000": np.where(abs(Z) < 0.5, 3, 0.003),
+    "a deep field": np.where(X > 0.9, 0.02, 0.5),
+    "flagged pixels": np.where(np.arange(12288) % 1000 == 7, 1e6, 0.1),
+    "scattered": 0.2 * np.exp(np.random.default_rng(0).normal(size=12288)),
+    "perfect pixels": np.where(X > 0, 0.3, 0),
+}
+
+
+@pytest.mark.parametrize("name", LEVELS)
+def test_loud_pixels_do_not_spoil_quiet_ones(name):
+    level = LEVELS[name]
+    seen = noisy(SKY, level)
+    left, least = denoised(seen, noise_map=level) - SKY, np.quantile(level, 0.04)
+    for at in level <= least, level >= np.quantile(level, 0.9995):
+        assert rms(left[at]) <= 1.03 * rms((seen - SKY)[at])
+    assert rms(left) < 0.6 * rms(seen - SKY)
+
+
+def test_a_sample_shows_a_deep_field():
+    level = LEVELS["a step of 30"]
+    left = denoised(noisy(SKY, level), noise_samples=[healpix(noisy(0 * SKY, level, 2))]) - SKY
+    assert rms(left[abs(Z) > 0.8]) < 1 / 30

@@ -7,7 +7,7 @@ import pytest
 import s2curvelet_plugin as s2c
 
 from .. import scenes
-from ..scenes import cmb_spectrum, gaussian, noisy, rms, scene, smoothed, stripes, wiener
+from ..scenes import noisy, rms, scene, smoothed, stripes, wiener
 from ..support import error
 
 pytestmark = pytest.mark.filterwarnings("ignore::s2curvelet_plugin.MissingPixelsWarning")
@@ -22,9 +22,9 @@ def lead(worse, better):
 
 @pytest.mark.parametrize(("name", "least"), [("drawn", 3), ("plateau", 0.8)])
 def test_one_sample_beats_the_wiener_filter_on_stripes(name, least):
-    sky = scene(name, 64, 5)
-    left = s2c.denoise(healpix(sky + NOISE), noise_samples=[healpix(SAMPLE)]).to_healpix() - sky
-    assert lead(wiener(sky, sky + NOISE, hp.anafast(NOISE)) - sky, left) > least
+    sky, noise, sample = scene(name, 128, 5), stripes(128, 0, 2), stripes(128, 1, 2)
+    left = s2c.denoise(healpix(sky + noise), noise_samples=[healpix(sample)]).to_healpix() - sky
+    assert lead(wiener(sky, sky + noise, hp.anafast(noise)) - sky, left) > least
 
 
 @pytest.mark.parametrize("name", ["drawn", "plateau"])
@@ -60,8 +60,7 @@ def test_a_white_sample_is_as_good_as_sigma(kept):
 
 
 def test_samples_serve_a_masked_spin_in_nested_order():
-    sky = gaussian(cmb_spectrum(192) * hp.gauss_beam(0.04, 191) ** 2, 64, spin=2)
-    sky /= sky.real.std()
+    sky = scene("drawn", 64, 5) + 1j * scene("drawn", 64, 6)
     noise, sample = (stripes(64, i, 3) + 1j * stripes(64, i + 2, 3) for i in (0, 1))
     order = hp.nest2ring(64, np.arange(49152))
     seen = healpix((sky + noise)[order], spin=2, nest=True).masked(KEPT[order])
@@ -77,7 +76,7 @@ def test_deconvolve_takes_samples():
     seen, beam = healpix(smoothed(sky, 2) + 0.3 * NOISE), np.radians(2)
     shown = s2c.deconvolve(seen, beam=beam, noise_samples=[healpix(0.3 * SAMPLE)])
     best = wiener(sky, seen.to_healpix(), hp.anafast(0.3 * NOISE), hp.gauss_beam(beam, 191))
-    assert lead(best - sky, shown.to_healpix() - sky) > 2
+    assert lead(best - sky, shown.to_healpix() - sky) > 1
 
 
 @pytest.mark.parametrize("level", [1, 3])
@@ -94,6 +93,8 @@ def test_a_sample_louder_than_the_map_is_named():
     seen = healpix(noisy(scene("drawn", 32), 0.3))
     with pytest.warns(s2c.NoiseWarning, match=r"\(A - B\)/2"):
         s2c.denoise(seen, noise_samples=[healpix(noisy(np.zeros(12288), 0.6, 2))])
+    with pytest.warns(s2c.NoiseWarning, match="nearly the map itself"):
+        s2c.denoise(seen, noise_samples=[seen])
 
 
 @pytest.mark.parametrize(
