@@ -45,7 +45,7 @@ def plan_for(
     given: dict[str, Any] = {"L": signal.L, "spin": signal.spin, "reality": signal.reality}
     given |= {**options, "family": family, "threads": checks.thread_count(options.get("threads"))}
     is_plain = all(isinstance(value, str | int | float) for value in given.values())
-    return _kept_plan(**given) if is_plain else Transform(**given)
+    return _kept_plan(**dict(sorted(given.items()))) if is_plain else Transform(**given)
 
 
 @takes(TransformOptions)

@@ -183,9 +183,20 @@ def differences(name):
 @pytest.mark.parametrize("name", CASES)
 def test_result_is_as_recorded(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # Local powers and scans are in single precision, whose rounding differs between machines. The
-    # last fit of `compress` turns a change of one bit in its input into 1e-6.
-    is_touchy = name.startswith(("filaments", "ridges", "compress", "compare"))
+    # Denoising, local powers and scans are in single precision, whose rounding differs between
+    # machines. The last fit of `compress` turns a change of one bit in its input into 1e-6.
+    is_touchy = name.startswith(
+        (
+            "filaments",
+            "ridges",
+            "compress",
+            "compare",
+            "denoise",
+            "deconvolve",
+            "estimate_sigma",
+            "ball",
+        )
+    )
     assert max(differences(name)) < (1e-4 if is_touchy else 1e-6)
 
 

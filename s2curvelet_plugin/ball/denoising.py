@@ -110,7 +110,11 @@ def denoise(
     seen = Sky.of(next(shell for shell in signal if shell.sky_fraction), threads)
     shells = Shells([Sky.of(shell, threads) for shell in signal], noises)
     groups = shells.groups()
-    frames = [radial] if len(groups) == 1 else [_frame(radial, own, group) for group in groups]
+    frames = (
+        [radial]
+        if len(groups[0]) == len(signal)
+        else [_frame(radial, own, group) for group in groups]
+    )
     stack = signal.to_pixels(threads=threads) if like.grid else signal.flm.copy()
     rows = _Rows(like, threads, method_for)
     total = sum(frame.size if frame else 1 for frame in frames)
@@ -120,7 +124,7 @@ def denoise(
         reporting.task("denoising the shells", total) as advance,
     ):
         for i, (group, frame) in enumerate(zip(groups, frames, strict=True)):
-            part = stack if len(groups) == 1 else stack[group]
+            part = stack if len(group) == len(signal) else stack[group]
             done = [k for each in groups[:i] for k in each]
             guesses = [shells.guess(stack, done, k) for k in group]
             guesses = guesses if all(guesses) else []

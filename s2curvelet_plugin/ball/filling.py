@@ -26,7 +26,7 @@ def filled(shells: Sequence[Shell], stack: Array, threads: int) -> None:
     fullest = sorted(range(len(shells)), key=lambda i: -shells[i].sky_fraction)
     for i in fullest if (holes & ~absent).any() else ():
         guess = _interpolated(stack, done, i)
-        if holes[i].any() and skies[i].known.any():
+        if holes[i].any():
             with checks.ignoring(checks.MissingPixelsWarning):
                 own = shells[i].with_pixels(
                     np.where(holes[i], np.nan, stack[i] - guess), threads=threads

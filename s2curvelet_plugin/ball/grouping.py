@@ -22,8 +22,8 @@ class Grouping(NamedTuple):
     noise_ratio: float = 1.5
     # Mixing unrelated shells only makes each less sparse. They are such if their correlation is
     # under the first figure by so many standard errors.
-    least_correlation: float = 0.3
-    errors: float = 2.0
+    least_correlation: float = 0.5
+    errors: float = 1.5
     # A shell is fitted to its neighbours on about this many pixels.
     pixels: int = 1 << 18
 
@@ -38,10 +38,12 @@ class Shells:
         self._skies, self._noises = skies, noises
 
     def groups(self) -> list[list[int]]:
-        """Return runs of related shells with like noise, from the quietest."""
+        """Return runs of related shells with like noise, from the quietest, and no empty shell."""
         seen = next(sky for sky in self._skies if sky.known.any())
         levels, groups = [noise.rms(seen) for noise in self._noises], list[list[int]]()
         for i in np.argsort(levels, kind="stable").tolist():
+            if not self._skies[i].known.any():
+                continue
             if not groups or levels[i] > GROUPING.noise_ratio * levels[groups[-1][0]]:
                 groups.append([])
             groups[-1].append(i)
@@ -84,7 +86,7 @@ class Shells:
         sky = self._skies[i]
         done = [k for k in sorted(done) if self._skies[k].known[sky.known].all()]
         near = [k for k in done if k < i][-1:] + [k for k in done if k > i][:1]
-        if not (near := [k for k in near if sky.known.any() and not self._are_unrelated(i, k)]):
+        if not (near := [k for k in near if not self._are_unrelated(i, k)]):
             return None
         at = sky.sample(GROUPING.pixels) if sky.signal.grid else np.arange(stack[i].size)[4:]
         x, y = np.mean([stack[k].flat[at] for k in near], axis=0), stack[i].flat[at]

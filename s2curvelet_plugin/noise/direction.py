@@ -27,8 +27,9 @@ class Direction(NamedTuple):
     nside: int = 64
     # The curvelets fall short by at least the first figure. No noise explains more than the second.
     shortfall: tuple[float, float] = (0.25, 1.2)
-    # Chance moves the shortfall by less than this times the power, over the root of the modes.
-    chance: float = 10.0
+    # Chance moves the shortfall by less than this times the power, over the root of the modes: on
+    # a Gaussian sky, and on one that may be sparse.
+    chance: tuple[float, float] = (10.0, 16.0)
     # Curvelets under the first power contradict the noise, unless round atoms are under the second
     # too, as they are where it was overstated.
     quiet: float = 0.8
@@ -52,7 +53,7 @@ def has_direction(sky: Sky, flm: ComplexArray, plain: ComplexArray, is_even: boo
     means = {j: [plan.noise(j, each) ** 2 for each in spectra] for j in plan.scales}
     shows = {j: math.sqrt(modes[j]) * n / max(y, n, 1e-300) for j, (y, n) in means.items()}
     j = max(shows, key=shows.__getitem__)
-    if shows[j] * DIRECTION.shortfall[1] < DIRECTION.chance:
+    if shows[j] * DIRECTION.shortfall[1] < DIRECTION.chance[0]:
         return False
 
     def known(block: Block) -> Array:
@@ -70,7 +71,9 @@ def has_direction(sky: Sky, flm: ComplexArray, plain: ComplexArray, is_even: boo
         return False
     bands = [sky.map_of(degrees.scaled(each.flm, plan.kernel(j)), points) for each in both]
     around = _ratio(np.array(bands)[:, sky.knows(*points.angles())])
-    chance = DIRECTION.chance * around / math.sqrt(min(modes[j], points.shape[0] * sky.share))
+    chance = (
+        DIRECTION.chance[is_quiet] * around / math.sqrt(min(modes[j], points.shape[0] * sky.share))
+    )
     if not max(DIRECTION.shortfall[0], chance) < around - long < DIRECTION.shortfall[1]:
         return False
     return around > (DIRECTION.overstated if is_quiet else DIRECTION.gaussian * mean)

@@ -53,15 +53,24 @@ class Blend:
         if pixels is not None:
             self._pixels, self._totals = [pixels], [*self._totals, total]
 
-    def harmonics(self, keeps_map: bool = True) -> ComplexArray:
-        """Return the harmonics to take. The monopole and the dipole stay."""
+    def harmonics(self, is_striped: bool = False) -> ComplexArray:
+        """Return the harmonics to take. The monopole and the dipole stay.
+
+        Stripes put most noise into few modes, and the estimates were fitted to the dose's. What the
+        map and the cosines keep of those is too uncertain to weigh, so the wavelets stand in.
+        """
         gram, followed = _gram(self.dot, self.terms), np.array(self._followed)
-        end, first = harmonics.band_limit(self.terms[-1]), np.minimum(np.arange(len(gram)), 1)
-        gram[..., end:] = gram[first][:, first, :, end:]
-        followed[..., end:] = followed[first, :, end:]
+        end, every = harmonics.band_limit(self.terms[-1]), np.arange(len(gram))
+        # Which term stands for each, up to the end of the wavelets and beyond it.
+        below = np.where((every == 1) & is_striped & bool(self._pixels), every[-1], every)
+        stand_ins = (np.s_[:end], below), (np.s_[end:], np.minimum(every, 1))
+        for run, source in stand_ins:
+            gram[..., run] = gram[source][:, source, :, run]
+            followed[..., run] = followed[source, :, run]
         parts = zip(np.moveaxis(gram, 2, 0), followed.swapaxes(0, 1), self._expected, strict=True)
-        shares = np.stack([weights.by_degree(*sums, keeps_map) for sums in parts], axis=1)
-        shares[1:2, :, end:] += shares[2:, :, end:].sum(axis=0)
+        shares = np.stack([weights.by_degree(*sums, not is_striped) for sums in parts], axis=1)
+        for run, source in stand_ins:
+            shares[..., run] = np.tensordot(source == every[:, None], shares[..., run], 1)
         flm = np.zeros_like(self.terms[0])
         for term, share in zip(self.terms, shares, strict=True):
             degrees.scaled(term, share[:, : harmonics.band_limit(term)], flm[: term.size], add=True)

@@ -61,9 +61,7 @@ class Removal:
         if not method.is_adaptive and y.pixels is None:
             return wavelets.thresholded(y.flm)
         blend = self._by_degree_only() if is_fooled else self._blend(wavelets, plan.L)
-        # Stripes put most noise into few modes, whose energy is too uncertain to give the map a
-        # weight by. The wavelets' estimate of an even sky stands in for it.
-        taken = blend.harmonics(keeps_map=not (wavelets.sees_stripes and method.is_adaptive))
+        taken = blend.harmonics(is_striped=wavelets.sees_stripes and method.is_adaptive)
         if y.pixels is None:
             return taken
         if not method.is_adaptive:

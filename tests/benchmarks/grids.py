@@ -91,8 +91,8 @@ def memory():
 
 
 def from_healpix():
-    nside, truth = 512, random_signal(1024)
-    pixels = truth.to_healpix(nside)
+    nside = 512
+    truth = s2c.Signal.from_healpix(pixels := random_signal(2 * nside).to_healpix(nside))
 
     def ours(**options):
         plan = s2c.plan_for(truth, threads=THREADS, **options)

@@ -115,7 +115,7 @@ class Angular(HarmonicGrid):
     ) -> ComplexArray:
         self.require_spin(spin)
         areas, options = self.pixel_areas(), self._general(L, threads)
-        fields = real_fields((pixels * areas if by_area else pixels)[areas > 0], 0)
+        fields = real_fields((pixels * (areas if by_area else areas**0))[areas > 0], 0)
         return joined([ducc0.sht.adjoint_synthesis_general(map=m, **options) for _, m in fields], 0)
 
     def _sources(self) -> IntArray:
