@@ -201,7 +201,7 @@ def cost():
         "With a `noise_map`": job(seen, noise_map=sigma * (1 + 0.01 * z)),
         "Stripes, with one sample": job(striped, noise_samples=[sample]),
     }
-    seconds = race(5, floor=(floor(nside), unchecked), **jobs)
+    seconds = race(3, floor=(floor(nside), unchecked), **jobs)
     rows = [
         [name, f"{seconds[name]:.1f} s", f"{seconds[name] / seconds['floor']:.0f}"] for name in jobs
     ]

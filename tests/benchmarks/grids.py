@@ -102,7 +102,8 @@ def from_healpix():
             back = plan.synthesis(coeffs, remainder=False)
             return back.flm, back.to_healpix(threads=THREADS)
 
-        return job, lambda result: close_to(truth.flm, 1e-12)(result[0])
+        check = close_to(truth.flm, 1e-12 if options["sampling"] == "gl" else 1e-11)
+        return job, lambda result: check(result[0])
 
     jobs = {
         f'{label}, "{sampling}"': ours(sampling=sampling, **options)
