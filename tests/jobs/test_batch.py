@@ -80,10 +80,10 @@ def test_worker_plans_once_and_writes_what_the_single_command_does(run, monkeypa
     sources, made, original = skies(3), [], s2c.Transform.__init__
     functions._kept_plan.cache_clear()
     monkeypatch.setattr(
-        s2c.Transform, "__init__", lambda *a, **k: made.append(1) or original(*a, **k)
+        s2c.Transform, "__init__", lambda *a, **k: made.append(k.get("L")) or original(*a, **k)
     )
     run("batch", task, *sources, "-o", "out", "--workers", 1)
-    assert len(made) == 1
+    assert made.count(16) == 1  # the search for a floor may look at fewer degrees too
     run(task, sources[2], "-o", "single.fits")
     assert_same(Path("single.fits"), Path("out/sky2.fits"))
 
