@@ -3,6 +3,7 @@
 import errno
 from functools import cache
 
+import ducc0
 import healpy as hp
 import numpy as np
 
@@ -153,15 +154,19 @@ def grace_noise(L, seed):
     That is nearly how GRACE measures. Each order has its own normal equations, and the orbit's
     height makes the errors grow with the degree.
     """
-    from scipy.special import sph_legendre_p
-
     rng, alm = np.random.default_rng(seed), np.zeros(hp.Alm.getsize(L - 1), complex)
     theta = np.pi * (np.arange(2 * L) + 0.5) / (2 * L)
+    degree = hp.Alm.getlm(L - 1)[0]
+    slopes = np.array(
+        [
+            ducc0.sht.alm2leg_deriv1(alm=(degree == el)[None] + 0j, lmax=L - 1, theta=theta)[0].real
+            for el in range(L)
+        ]
+    )
     for m in range(L):
         el = np.arange(max(m, 2), L)
-        slopes = sph_legendre_p(el, m, theta[:, None], diff_n=1)[1]
         errors = rng.normal(size=2 * L) + 1j * rng.normal(size=2 * L)
-        fitted = np.linalg.lstsq(slopes, errors if m else np.sqrt(2) * errors.real)[0]
+        fitted = np.linalg.lstsq(slopes[el, :, m].T, errors if m else np.sqrt(2) * errors.real)[0]
         alm[hp.Alm.getidx(L - 1, el, m)] = fitted * (2 * el + 1) * el * 1.07 ** (el * 30 / L)
     return s2c.Signal.from_alm(alm / rms(alm) / L)
 

@@ -83,14 +83,23 @@ def best(
     gram: RealArray, followed: RealArray, noise: float, modes: float, keeps_map: bool = True
 ) -> RealArray:
     """Return the t that minimises the error + pull·|w − plain|², perhaps with the map's w at 0."""
-    from scipy.optimize import nnls
-
     count, pull = len(gram), WEIGHTS.regularisation / math.sqrt(modes)
     if not (followed.any() and noise > WEIGHTS.least_noise * gram[0, 0]):
         return np.zeros(count)
     first, turn, free = np.eye(count)[0], np.eye(count), slice(int(not keeps_map), None)
     turn[0] = -1
     turn, plain = turn[:, free], _plain(count)[free] if count > 1 else np.ones(1)
-    root = np.linalg.cholesky(turn.T @ gram @ turn / noise + pull * np.eye(len(plain)))
-    wanted = turn.T @ (followed - gram[0]) / noise + pull * plain
-    return first + turn @ nnls(root.T, np.linalg.solve(root, wanted))[0]
+    matrix = turn.T @ gram @ turn / noise + pull * np.eye(len(plain))
+    return first + turn @ _least(matrix, turn.T @ (followed - gram[0]) / noise + pull * plain)
+
+
+def _least(matrix: RealArray, wanted: RealArray) -> RealArray:
+    """Return the w ≥ 0 with the least w·matrix·w − 2 wanted·w, for a handful of unknowns.
+
+    Each set of them is solved for with the others at 0, which no scale of the matrix can upset.
+    """
+    size = len(wanted)
+    is_free = (np.arange(1 << size)[:, None] >> np.arange(size)) & 1 == 1
+    systems = np.where(is_free[:, None] & is_free[..., None], matrix, np.eye(size))
+    tried = np.linalg.solve(systems, (is_free * wanted)[..., None])[..., 0]
+    return tried[np.where((tried >= 0).all(axis=1), tried @ wanted, -np.inf).argmax()]
