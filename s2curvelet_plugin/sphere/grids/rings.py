@@ -16,10 +16,10 @@ from .. import harmonics
 from .grid import Grid
 
 # From this band-limit on, ducc0 is quicker on L even rings, interpolated in θ, than on HEALPix's
-# 2L uneven ones. An adjoint keeps its accuracy that way; a synthesis would lose a digit.
-_INTERPOLATE_FROM = 3072
+# 2L uneven ones. Either way its largest errors lie at the poles, and are about L² times rounding.
+_INTERPOLATE_FROM = 2048
 # ducc0 holds the Fourier modes of all the rings that it is given. It gets this much at a time.
-_MODE_BYTES = 200_000_000
+_MODE_BYTES = 270_000_000
 # The residual at which a fit stops. Its last correction gains another digit.
 _TOLERANCE = 1e-10
 
@@ -44,10 +44,10 @@ class Rings:
     def starts(self) -> IntArray:
         return np.cumsum(self.nphi) - self.nphi
 
-    def options(self, L: int, spin: int, adjoint: bool = False) -> dict[str, Any]:
+    def options(self, L: int, spin: int) -> dict[str, Any]:
         """Return the keywords of ducc0's transforms on these rings."""
         geometry = {"theta": self.theta, "nphi": self.nphi, "phi0": self.phi0}
-        interpolate = adjoint and L >= _INTERPOLATE_FROM and len(self.theta) >= 2 * L - 1
+        interpolate = _INTERPOLATE_FROM <= L <= (len(self.theta) + 1) // 2
         transform = {"lmax": L - 1, "spin": spin, "theta_interpol": interpolate}
         return {**geometry, "ringstart": self.starts, **transform}
 
@@ -55,7 +55,8 @@ class Rings:
         """Evaluate one scalar field, or (Q, U) from E or from (E, B), into the rows of `out`."""
         options = self.options(harmonics.alm_band_limit(alm), spin)
         mode = "GRAD_ONLY" if spin and len(alm) == 1 else "STANDARD"
-        count = 1 + 16 * len(out) * len(self.theta) * options["lmax"] // _MODE_BYTES
+        count = 1 + alm.itemsize * len(out) * len(self.theta) * options["lmax"] // _MODE_BYTES
+        options["theta_interpol"] &= count == 1  # or each group would pay for all
         for own in self._groups(count) if count > 1 else [slice(None)]:
             some = {name: options[name][own] for name in ("theta", "nphi", "phi0", "ringstart")}
             ducc0.sht.synthesis(alm=alm, map=out, mode=mode, nthreads=threads, **options | some)
@@ -64,7 +65,7 @@ class Rings:
         self, maps: Array, areas: RealArray, L: int, spin: int, threads: int
     ) -> ComplexArray:
         """Return the adjoint of the synthesis, applied to one map or (Q, U) times the areas."""
-        options = self.options(L, spin, adjoint=True)
+        options = self.options(L, spin)
         return ducc0.sht.adjoint_synthesis(map=maps, ringfactor=areas, nthreads=threads, **options)
 
     def solve(
