@@ -32,6 +32,11 @@ def energy(array: Array) -> float:
     return inner(array, array)
 
 
+def odd_step(size: int, count: int) -> int:
+    """Return the step that takes about `count` of some values. It is odd, to favour no column."""
+    return 1 + 2 * (size // count // 2)
+
+
 def read_only(array: Array) -> Array:
     """Return a view that cannot be written through."""
     view = array.view()

@@ -84,7 +84,8 @@ def denoise(
     voxel that only some shells lack is first filled from their neighbours.
 
     Only related shells with much the same noise are mixed in this way. Noisier ones come later, and
-    first lose what their finished neighbours explain of them.
+    first lose what their finished neighbours explain of them. Such a part of a stack does not lie
+    at Laguerre's nodes, so it always has the cosine basis.
 
     Examples
     --------
@@ -139,7 +140,7 @@ def denoise(
             del part
     del shells
     level = Noise.of_sum(seen, noises, np.full(len(signal), len(signal) ** -0.5)).rms(seen)
-    _log.info("sigma = %.4g", level)
+    _log.info("sigma = %.4g; groups of related shells: %d", level, len(groups))
 
     def shell(i: int) -> Shell:
         if like.grid is None:
@@ -185,7 +186,7 @@ class _Rows:
         def cleaned(index: int) -> Array:
             values, weights = next(rows), radial.matrices[0][index] if radial else np.ones(1)
             advance(1)
-            if holes.all() or not weights.any():
+            if not weights.any():
                 return values
             return self._row(values, holes, partial(Noise.of_sum, noises=noises, weights=weights))
 

@@ -19,7 +19,7 @@ from ..sphere.sky import Sky
 from .signal import Signal, per_shell
 
 
-def difference(a: Shell, b: Shell) -> Shell | None:
+def _difference(a: Shell, b: Shell) -> Shell | None:
     """Return (a − b)/√2, which has their mean noise; None if they share no pixel."""
     if a.grid is None:
         return Shell.from_flm((a.flm - b.flm) / math.sqrt(2), spin=a.spin)
@@ -45,7 +45,7 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
         reporting.task("estimating the noise", len(pairs)) as advance,
     ):
         for a, b in pairs:
-            step = None if a == b else difference(signal[a], signal[b])
+            step = None if a == b else _difference(signal[a], signal[b])
             sigma = estimate_sigma(step or signal[a], **planning)
             found |= {i: min(found.get(i, sigma), sigma) for i in (a, b)}
             means |= {(a, b): sigma, (b, a): sigma}

@@ -11,7 +11,7 @@ from .._support import checks, reporting
 from .._support.checks import PathLike
 from ..options import Flag, ReadOptions, flags_of, spelt_out
 from . import records
-from .job import paths_among, samples_among
+from .job import paths_among, with_samples
 from .tasks import TASKS
 from .workers import Order, in_processes, on_cluster, work
 
@@ -70,8 +70,7 @@ def _absolute(options: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str
     paths = {key: Path(path).absolute() for key, path in paths_among(options, flags).items()}
     for key in (key for key in paths if flags[key].holds == "output"):
         raise ValueError(f"{key} names one file, which every input would write; leave it out")
-    samples = [Path(path).absolute() for path in samples_among(options)]
-    given = {**options, **paths, **({"noise_samples": samples} if samples else {})}
+    given = with_samples(options, lambda path: Path(path).absolute()) | paths
     return {key: value for key, value in given.items() if value is not None}
 
 

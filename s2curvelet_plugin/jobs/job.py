@@ -30,11 +30,20 @@ def paths_among(options: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[s
     return {key: value for key, value in may_be.items() if isinstance(value, str | os.PathLike)}
 
 
+def _samples(options: Mapping[str, Any]) -> list[Any]:
+    given = options.get("noise_samples")
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
 def samples_among(options: Mapping[str, Any]) -> list[PathLike]:
     """Return the noise samples that are given as paths."""
-    given = options.get("noise_samples")
-    every = given if isinstance(given, list | tuple) else [given]
-    return [each for each in every if isinstance(each, str | os.PathLike)]
+    return [each for each in _samples(options) if isinstance(each, str | os.PathLike)]
+
+
+def with_samples(options: Mapping[str, Any], made: Callable[[Any], object]) -> dict[str, Any]:
+    """Return options with what is made of each path among the samples. Signals stay."""
+    every = [made(x) if isinstance(x, str | os.PathLike) else x for x in _samples(options)]
+    return {**options, "noise_samples": every} if samples_among(options) else dict(options)
 
 
 @dataclass(frozen=True)
@@ -77,10 +86,9 @@ class Job:
         given = {
             k: v for k, v in self.options.items() if self.flags.get(k, Flag()).holds != "output"
         }
-        if paths := samples_among(given):
-            given["noise_samples"] = [
-                read(path, **self._sample_reading | {"spin": signal.spin}) for path in paths
-            ]
+        given = with_samples(
+            given, lambda x: read(x, **self._sample_reading | {"spin": signal.spin})
+        )
         for key, path in paths_among(given, self.flags).items():
             is_map = self.flags[key].holds == "map"
             given[key] = read_map(path, signal) if is_map else spectrum_for(path, signal.spin)
@@ -138,9 +146,11 @@ class Job:
     ) -> Any:
         """Return the results by name, and empty `signals`. The first has all the reports."""
         results: dict[str, Signal] = {}
-        is_colour, paths = list(signals) == list("RGB"), samples_among(self.options)
-        colours = [self._colours(path) for path in paths if is_colour]
-        job = replace(self, options=self.options | {"noise_samples": colours}) if colours else self
+        is_colour = list(signals) == list("RGB")
+        job = (
+            replace(self, options=with_samples(self.options, self._colours)) if is_colour else self
+        )
+        colours = is_colour and samples_among(self.options) and job.options["noise_samples"]
         if is_colour and together:
             clean = apply(list(signals.values()), **job.options_for(signals["R"]))
             results = dict(zip("RGB", clean, strict=True))

@@ -37,22 +37,22 @@ def _fejer_weights(count: int) -> Array:
     return (1 - 2 * terms.sum(axis=1)) * 2 / count
 
 
-def _alpha_count(e: Array) -> int:
+def _alpha_count(e: Array, aliasing: float) -> int:
     """Return the first fast, even length at which no two orders that matter share a cell."""
-    limit = _ALIASING * e.max() ** 2
-    e = e[e > _ALIASING * e.max()]
+    limit = aliasing * e.max() ** 2
+    e = e[e > aliasing * e.max()]
     shifts = range(1, len(e))
     fewest = 1 + bisect.bisect_left(shifts, True, key=lambda n: (e[:-n] * e[n:]).max() < limit)
     return 2 * ducc0.fft.good_size((fewest + 1) // 2)
 
 
-def _choose_geometry(degrees: range) -> dict[str, Any]:
+def geometry_for(degrees: range, aliasing: float = _ALIASING) -> dict[str, Any]:
     """Return the number of γ, and of α on each northern ring; the mirror rings have the same."""
     if not degrees:
         return {"n_gamma": 0, "n_alpha": []}
     north = math.ceil(_RINGS_PER_ROOT_DEGREE * math.sqrt(degrees.stop) / 2)
     columns = edge_columns(degrees.stop - 1, fejer_rings(2 * north)[:north])
-    n_alpha = [_alpha_count(e) for e in columns]
+    n_alpha = [_alpha_count(e, aliasing) for e in columns]
     return {"n_gamma": ducc0.fft.good_size(len(degrees)), "n_alpha": n_alpha}
 
 
@@ -68,7 +68,7 @@ class Compact:
                 'sampling="mwss"; use layout="full" for those'
             )
         self._scale = scale
-        self.geometry = scale.geometry or _choose_geometry(scale.degrees)
+        self.geometry = scale.geometry or geometry_for(scale.degrees)
         n_gamma = checks.integer("n_gamma", self.geometry["n_gamma"], len(scale.degrees))
         north = [checks.integer("n_alpha", n, 1) for n in self.geometry["n_alpha"]]
         # The southern rings of a real signal are the conjugates of the northern ones.

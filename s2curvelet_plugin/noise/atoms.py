@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from .._support.arrays import Array, RealArray
+from .._support.arrays import Array, RealArray, odd_step
 from ..blocks import Block
 from ..sphere import degrees
 from ..sphere.signal import Signal
@@ -72,7 +72,7 @@ def fitted(
         measure = partial(_misfits, plan, sky, plain, tried, total)
         sums, weights = zip(*plan.survey(signal, measure, scales=[j], guides=samples), strict=True)
         means = np.sum(sums, axis=0) / (sum(weights) or 1)
-        chance = ATOMS.least_total / (plan.kernel(j) ** 2 @ degrees.orders(plan.L))
+        chance = ATOMS.least_total / modes_in(plan, j)
         has_direction |= means[0].min() - means[1:].min() > max(ATOMS.least_lead, chance)
         means[0] += chance
         best, share = np.unravel_index(means.argmin(), means.shape)
@@ -92,10 +92,7 @@ def _misfits(
 ) -> tuple[RealArray, float]:
     """Return the weighted sums of −log(likelihood), by average and S, and that of the weights."""
 
-    def some(values: Array | float) -> Array:
-        step = 1 + 2 * (block.values.size // ATOMS.values // 2)
-        return np.broadcast_to(values, block.values.shape).flat[::step]
-
+    some = partial(some_of, block, ATOMS.values)
     half, weights = 1 if np.iscomplexobj(block.values) else 0.5, some(block.weights())
     if sky.is_partial:  # in the holes, an average would win by knowing where they are
         weights = weights * sky.knows(*map(some, block.atoms()[:2]))
@@ -107,6 +104,16 @@ def _misfits(
         tails = (half + ATOMS.freedom / 2) * np.log1p(2 * half / ATOMS.freedom * own / both)
         sums.append((half * np.log(both) + tails) @ weights)
     return np.array(sums), weights.sum()
+
+
+def some_of(block: Block, count: int, values: Array | float) -> Array:
+    """Return about `count` of some values that broadcast to a block."""
+    return np.broadcast_to(values, block.values.shape).flat[:: odd_step(block.values.size, count)]
+
+
+def modes_in(plan: Transform, j: int) -> float:
+    """Return how many harmonics a scale holds."""
+    return float(plan.kernel(j) ** 2 @ degrees.orders(plan.L))
 
 
 def _has_circles(plan: Transform, j: int) -> bool:

@@ -7,16 +7,20 @@ Gaussian in round atoms.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arrays import Array, ComplexArray, RealArray
 from ..blocks import Block
+from ..engine.lean import lean
 from ..functions import plan_for
 from ..sphere import degrees
 from ..sphere.grids.healpix import Healpix
 from ..sphere.sky import Sky
+from ..transform import frame_of, plan_of
+from .atoms import modes_in, some_of
 
 
 class Direction(NamedTuple):
@@ -34,6 +38,8 @@ class Direction(NamedTuple):
     # too, as they are where it was overstated.
     quiet: float = 0.8
     overstated: float = 0.75
+    # But no mistake in the level leaves curvelets with under this share of what round atoms have.
+    far_quieter: float = 0.5
     # A sky is Gaussian if the median of its round atoms, against the noise's, is this share of
     # their mean.
     gaussian: float = 0.93
@@ -44,12 +50,10 @@ DIRECTION = Direction()
 
 def has_direction(sky: Sky, flm: ComplexArray, plain: ComplexArray, is_even: bool) -> bool:
     """Say whether a map's noise has a direction. `plain` is noise as it was stated."""
-    both = [sky.bare(each[: sky.signal.L**2]) for each in (flm, plain)]
-    plan = plan_for(both[0], dtype="float32", sampling="gl", threads=sky.threads)
+    both = [sky.bare(each[: flm.size]) for each in (flm, plain)]
+    plan = plan_of(lean(frame_of(plan_for(both[0], dtype="float32", threads=sky.threads))))
     spectra = [degrees.power(each.flm, 1)[0] for each in both]
-    modes = {
-        j: float(plan.kernel(j) ** 2 @ degrees.orders(plan.L)) * sky.share for j in plan.scales
-    }
+    modes = {j: modes_in(plan, j) * sky.share for j in plan.scales}
     means = {j: [plan.noise(j, each) ** 2 for each in spectra] for j in plan.scales}
     shows = {j: math.sqrt(modes[j]) * n / max(y, n, 1e-300) for j, (y, n) in means.items()}
     j = max(shows, key=shows.__getitem__)
@@ -57,12 +61,9 @@ def has_direction(sky: Sky, flm: ComplexArray, plain: ComplexArray, is_even: boo
         return False
 
     def known(block: Block) -> Array:
-        at = np.s_[:: 1 + 2 * (block.values.size // DIRECTION.values // 2)]
-        values = np.array([each.ravel()[at] for each in (block.values, *block.guides)])
-        if not sky.is_partial:
-            return values
-        places = (np.broadcast_to(each, block.values.shape).flat[at] for each in block.atoms()[:2])
-        return values[:, sky.knows(*places)]
+        some = partial(some_of, block, DIRECTION.values)
+        values = np.array([some(each) for each in (block.values, *block.guides)])
+        return values[:, sky.knows(*map(some, block.atoms()[:2]))] if sky.is_partial else values
 
     long = _ratio(np.hstack(plan.survey(both[0], known, scales=[j], guides=both[1:])))
     points, mean = Healpix(min(plan.L, DIRECTION.nside)), means[j][0] / means[j][1]
@@ -76,7 +77,9 @@ def has_direction(sky: Sky, flm: ComplexArray, plain: ComplexArray, is_even: boo
     )
     if not max(DIRECTION.shortfall[0], chance) < around - long < DIRECTION.shortfall[1]:
         return False
-    return around > (DIRECTION.overstated if is_quiet else DIRECTION.gaussian * mean)
+    if is_quiet:
+        return around > DIRECTION.overstated or long < DIRECTION.far_quieter * around
+    return around > DIRECTION.gaussian * mean
 
 
 def _ratio(values: Array) -> float:

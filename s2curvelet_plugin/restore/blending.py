@@ -127,9 +127,7 @@ def _noise_share(
     with np.errstate(over="ignore"):
         power = np.abs(rest)
         power /= np.sqrt(unit * np.maximum(level, 1e-12, dtype=float)).astype(real)
-    power = grid.smoothed(
-        np.square(np.minimum(power, 1e3, out=power), out=power), _STEPS, space.sky.threads
-    )
+    power = space.smooth(np.square(np.minimum(power, 1e3, out=power), out=power), _STEPS)
     share = np.reciprocal(np.maximum(power, 1, out=power), out=power)
     freedom = max(1 - space.L**2 / rest.size, 0.1)  # the fewer, the more alike are neighbours
     own = min(1 / (freedom * (1 + 1.9 * _STEPS)), 0.5) / space.sky.parts

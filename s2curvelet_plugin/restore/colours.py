@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.arrays import Array, RealArray, as_reals, energy
+from .._support.arrays import Array, RealArray, as_reals
 from ..noise.model import Noise
 from ..sphere import degrees
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
-from .estimate import prepared, report
+from .estimate import changed_share, prepared, report
 from .layers import restored_by_layers
 from .method import Method
 from .samples import given_noise, matched
@@ -62,8 +62,7 @@ def denoised_together(
     results = []
     for sky, weights, noise in zip(skies, levels[:, None] * axes, given, strict=True):
         result = _mixed(clean, weights, sky.signal, threads, any(x.keeps_detail for x in methods))
-        before, after = (_known(sky, each) for each in (sky.signal, result))
-        share = energy(before - after) / (energy(before - before.mean() * bool(result.grid)) or 1)
+        share = changed_share(sky, _values(result, threads))
         rms = noise.rms(sky) if noise else math.sqrt(weights**2 @ variances)
         results.append(report(result, rms, clean[0].header["S2CFSKY"], share))
     return results
@@ -157,11 +156,6 @@ def _detail(sky: Sky) -> RealArray:
 
 def _values(signal: Signal, threads: int) -> Array:
     return signal.flm if signal.grid is None else Sky.of(signal, threads).pixels()
-
-
-def _known(sky: Sky, signal: Signal) -> Array:
-    values = _values(signal, sky.threads)
-    return values[1:] if signal.grid is None else values.flat[sky.sample(_PIXELS)]
 
 
 def _mixed(

@@ -124,12 +124,12 @@ class Cosines:
     def _slide(self, values: Array, pilot: Array | None, factor: float, out: Array) -> None:
         def work(at: int) -> None:
             tile = self._tiles[at]
-            own, guide = (x if x is None else _gathered(x, tile) for x in (values, pilot))
+            own, guide = _gathered(values, tile), None if pilot is None else _gathered(pilot, tile)
             sums = np.zeros((len(tile) - 2 * MARGIN, 2, _count(tile)), self._real)
             for each in self._squares[at]:
                 each.shrink(own, guide, self._scales(tile, each.size, factor), sums)
             removed = sums[:, 0] / np.maximum(sums[:, 1], 1e-30)
-            if pilot is not None:
+            if guide is not None:
                 scales = self._scales(tile, 1, 1 / (each.mean_variance * COSINES.alike_within**2))
                 alike = squares.less_mean_of_alike(own, guide, scales)
                 removed += COSINES.alike_share * (alike - removed)

@@ -15,7 +15,7 @@ from ..sphere.sky import Sky
 from ..sphere.workspace import Field, Workspace
 from .first_filter import at_least_shown, first_filter
 from .method import Method
-from .preparing import extent, field_of, footprint_zeros, without_spikes
+from .preparing import detrended, field_of, footprint_zeros
 from .removal import Removal
 
 _log = logging.getLogger(__name__)
@@ -57,21 +57,21 @@ def prepared(method: Method, sky: Sky, noise: Noise | None, has_beam: bool = Fal
                 "the survey; mark them as missing, or give a mask",
                 checks.NoiseWarning,
             )
-    fraction, has_holes = sky.share, sky.is_partial
-    if method.has_detail and not has_beam:
-        sky = without_spikes(sky, noise.rms_by_pixel(sky) if noise else 0)
-    trend, peak = extent(sky, method.has_detail)
+    fraction, above = sky.share, None if has_beam else noise.rms_by_pixel(sky) if noise else 0
+    given = detrended(sky, method.has_detail, above)
+    sky, peak = given.sky, given.peak
+    del above
     size = max(peak, noise.rms(sky) if noise else 0) or 1.0
     is_loud = noise is None or peak < ESTIMATE.single_range * noise.quietest(sky)
     for is_single in (True, False) if method.may_be_single and is_loud else (False,):
         space = Workspace(sky, method.L, size, is_single)
-        field = field_of(space, trend, method.has_detail, has_holes, not has_beam)
+        field = field_of(space, given, not has_beam)
         least = is_single * peak / ESTIMATE.single_range
         # Too little noise would be blown up by an inverse beam, so there a doubt counts upward.
         if noise := noise or estimate_noise(space, field, least, most=has_beam):
             break
     assert noise  # in double precision, there is always an estimate
-    return Prepared(space, field, trend, noise, fraction)
+    return Prepared(space, field, given.trend, noise, fraction)
 
 
 def restored(
@@ -80,24 +80,21 @@ def restored(
     """Return the estimate, with its report in the header. `beams` are the map's and the target."""
     space, field, trend, noise, fraction = prepared(method, sky, noise, bool(beams))
     sky, signal, L = space.sky, sky.signal, method.L
-    plan = method.plan(signal, space.is_single)
+    plan = method.plan(signal, space.is_single, bool(noise.samples))
     gain: RealArray = np.ones((1, L))
     needs_taming = bool(beams) or (method.is_adaptive and not noise.is_white)
     sees_all = plan.seen[abs(signal.spin) :].all()
-    whole = field
-    if field.pixels is not None and (needs_taming or not sees_all):
-        whole = Field(space.extended(field.pixels, field.flm), field.pixels)
+    if field.pixels is not None and (needs_taming or noise.samples or not sees_all):
+        field = Field(space.extended(field.pixels, field.flm), field.pixels)
     if needs_taming:
-        observed = degrees.power(whole.flm, sky.parts) * space.size**2
+        observed = degrees.power(field.flm, sky.parts) * space.size**2
         noise = at_least_shown(sky, noise, observed.sum(axis=0), beams[0]) if beams else noise
         gain = first_filter(sky, observed, noise, beams)
     if not sees_all:
         checks.warn(f"family {plan.family!r} does not see every degree; the others are dropped")
         gain[:, : plan.L] *= plan.seen
     if is_filtered := bool((gain != 1).any()):
-        whole = space.filtered(whole, gain)
-        field = Field(whole.flm[: field.flm.size].copy(), whole.pixels)
-    del whole
+        field = space.filtered(field, gain)
     if (sigma := noise.rms(sky)) > ESTIMATE.no_noise * space.size:
         taken = Removal(method, space, field, noise.in_unit(space.size), gain).taken(plan)
     else:
@@ -108,7 +105,7 @@ def restored(
         taken -= field.values
     del field
     base = degrees.scaled(trend, gain[:, : harmonics.band_limit(trend)]) if is_whole else None
-    result, share = _result(method, space, taken, base, plan.L)
+    result, share = _result(method, space, taken, base, method.signal_plan.L)
     return report(result, sigma, fraction, share, bool(beams))
 
 
@@ -129,9 +126,8 @@ def _result(
     if not method.has_detail:
         flm = harmonics.resize(signal.flm if base is None else base, L)
         flm -= taken * np.float64(space.size)
-        some = slice(1, signal.flm.size, 1 + flm.size // ESTIMATE.reported_values)
         result = signal.with_flm(degrees.project(flm, signal.spin, signal.reality), copy=False)
-        return result, _share(signal.flm[some], result.flm[some])
+        return result, _changed_harmonics(signal.flm, result.flm)
     pixels = space.as_given(taken) * np.float64(-space.size)
     pixels += sky.pixels() if base is None else sky.map_of(base)
     share = changed_share(sky, pixels)
@@ -146,10 +142,21 @@ def _result(
     return signal.with_pixels(pixels, copy=False, threads=sky.threads), share
 
 
-def changed_share(sky: Sky, pixels: Array) -> float:
-    """Return by what share of its variance a map differs from the sky's known pixels."""
-    before, after = (x.flat[sky.sample(ESTIMATE.reported_values)] for x in (sky.pixels(), pixels))
+def changed_share(sky: Sky, values: Array) -> float:
+    """Return by what share of its variance a map differs from the sky's known pixels.
+
+    For a sky that has no grid, the values are harmonics.
+    """
+    if sky.signal.grid is None:
+        return _changed_harmonics(sky.signal.flm, values)
+    at = sky.sample(ESTIMATE.reported_values)
+    before, after = sky.pixels().flat[at], values.flat[at]
     return _share(before - before.mean(), after - before.mean())
+
+
+def _changed_harmonics(before: ComplexArray, after: ComplexArray) -> float:
+    some = slice(1, before.size, 1 + before.size // ESTIMATE.reported_values)
+    return _share(before[some], after[some])
 
 
 def _share(before: Array, after: Array) -> float:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import checks
+from ..engine.lean import lean
 from ..functions import plan_for
 from ..options import PlanOptions
 from ..sphere.signal import Signal, grid_of, origin_of
-from ..transform import Transform, require_match
+from ..transform import Transform, frame_of, plan_of, require_match
 from .preparing import working_L
 
 # A remainder below this share of the power is the rounding of a band-limited map.
@@ -43,11 +44,8 @@ class Method:
         checks.instance(signal, Signal)
         checks.choice("method", name, ("adaptive", "hard", "soft"))
         threshold = threshold if threshold is None else checks.above("threshold", threshold, 0)
-        quick = PlanOptions()
-        if name == "adaptive" and not isinstance(options.get("family"), Transform):
-            if options.get("engine", "ducc") == "ducc":  # nobody sees these coefficients
-                options = PlanOptions(sampling="gl") | options
-            quick = PlanOptions(dtype="float32")
+        is_ours = name == "adaptive" and not isinstance(options.get("family"), Transform)
+        quick = PlanOptions(dtype="float32") if is_ours else PlanOptions()
         plan, grid = plan_for(signal, **quick | options), grid_of(signal)
         if plan.L < signal.L:
             require_match(plan, signal)
@@ -73,6 +71,16 @@ class Method:
     def may_be_single(self) -> bool:
         return self.signal_plan.dtype == np.float32
 
-    def plan(self, signal: Signal, is_single: bool) -> Transform:
-        """Return the wavelets, in double precision if the map needs it and the user lets it."""
-        return self.signal_plan if is_single else plan_for(signal, **self.options)
+    def plan(self, signal: Signal, is_single: bool, has_samples: bool) -> Transform:
+        """Return the wavelets, in double precision if the map needs it and the user lets it.
+
+        Stripes go on above the map's L. So with samples the wavelets do too, unless the user has
+        said what belongs to each degree or scale.
+        """
+        options, plan = self.options, self.signal_plan
+        if not self.is_adaptive or isinstance(options.get("family"), Transform):
+            return plan
+        is_free = "L" not in options and all(map(np.isscalar, options.values()))
+        more = PlanOptions(L=self.L) if has_samples and is_free else PlanOptions()
+        plan = plan_for(signal, **options | more | ({"dtype": "float32"} if is_single else {}))
+        return plan if "sampling" in options else plan_of(lean(frame_of(plan)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import BoolArray, ComplexArray, RealArray, as_reals, energy
+from .._support.arrays import Array, BoolArray, ComplexArray, RealArray, as_reals, energy
 from ..sphere import degrees, harmonics
 from ..sphere.signal import Signal, grid_of
 from ..sphere.sky import Sky
@@ -67,22 +67,43 @@ def filled(sky: Sky) -> ComplexArray:
     return flm
 
 
-def extent(sky: Sky, has_pixels: bool) -> tuple[ComplexArray, float]:
-    """Return a map's monopole and dipole, and the largest value that it has without them."""
-    if has_pixels:
-        return (trend := sky.trend()), float(np.abs(sky.residual(trend)).max())
-    flm = sky.signal.flm
-    return flm[:4].copy(), math.sqrt(energy(flm[4:]) / (4 * np.pi))
+class Detrended(NamedTuple):
+    """A map apart from its monopole and dipole."""
+
+    sky: Sky
+    trend: ComplexArray
+    peak: float
+    """The largest value that the map has without them."""
+    has_pixels: bool
+    has_holes: bool
+    """Other than the lone pixels that were set aside."""
+    spare: list[Array]
+    """The map without them, until somebody takes it to save making it again."""
 
 
-def field_of(
-    space: Workspace, trend: ComplexArray, has_pixels: bool, has_holes: bool, is_rough: bool = True
-) -> Field:
+def detrended(sky: Sky, has_pixels: bool, noise: RealArray | float | None = None) -> Detrended:
+    """Take a map's trend out. Given any noise's rms, set aside the spikes that stand above it."""
+    if not has_pixels:
+        flm = sky.signal.flm
+        peak = math.sqrt(energy(flm[4:]) / (4 * np.pi))
+        return Detrended(sky, flm[:4].copy(), peak, False, sky.is_partial, [])
+    rest = sky.residual(trend := sky.trend())
+    peak = float(max(rest.max(), -rest.min()) if sky.parts == 1 else np.abs(rest).max())
+    if noise is not None and peak and (spikes := _spikes(sky, rest, noise)).any():
+        del rest
+        return detrended(sky.without(spikes), True)._replace(has_holes=sky.is_partial)
+    return Detrended(sky, trend, peak, True, sky.is_partial, [rest])
+
+
+def field_of(space: Workspace, given: Detrended, is_rough: bool = True) -> Field:
     """Return a sky without its trend. If it has no holes but lone ones, neighbours fill those."""
-    sky, signal = space.sky, space.sky.signal
-    base = _continued(sky, trend, is_rough) if has_holes and has_pixels else trend
+    (sky, trend, _, has_pixels, has_holes, spare), signal = given, given.sky.signal
+    base = trend
+    if has_holes and has_pixels:
+        spare.clear()
+        base = _continued(sky, trend, is_rough)
+    rest = spare.pop() if spare else sky.residual(base) if has_pixels else None
     flm = harmonics.resize(base, signal.L) if sky.is_partial else signal.flm.copy()
-    rest = sky.residual(base) if has_pixels else None
     if rest is not None and not sky.is_whole:
         for part in np.moveaxis(as_reals(rest), -1, 0):
             _spread(space, part, PREPARATION.spreads * has_holes * is_rough)
@@ -120,29 +141,27 @@ def filled_signal(signal: Signal, threads: int) -> Signal:
 def footprint_zeros(sky: Sky) -> BoolArray:
     """Return the pixels that are exactly zero, if they form patches in the map."""
     zero = (sky.pixels() == 0) & sky.known
-    is_mixed = zero.any() and (sky.known & ~zero).any()
+    has_pair = (zero.ravel()[1:] & zero.ravel()[:-1]).any()  # as any patch has, in any order
+    is_mixed = has_pair and (sky.known & ~zero).any()
     return zero & (is_mixed and not sky.smooth(~zero, PREPARATION.zero_depth).all())
 
 
-def without_spikes(sky: Sky, noise: RealArray | float) -> Sky:
-    """Set aside the lone pixels that stand far out, and would ring in any harmonic method."""
-    smooth, pixels = sky.smooth, sky.residual(sky.trend())
-    size = math.sqrt(energy(pixels) / pixels.size) or 1
-    pixels /= size
-    rough, known = (
-        np.zeros(pixels.shape, dtype=np.float32),
-        np.float32(1) if sky.is_whole else np.maximum(smooth(sky.known), 1e-6),
-    )
-    for part in (pixels.real, pixels.imag) if sky.parts == 2 else (pixels,):
-        rough += np.abs(part.astype(np.float32) - smooth(part) / known)
-    del pixels, part, known
-    rough *= sky.known
+def _spikes(sky: Sky, rest: Array, noise: RealArray | float) -> BoolArray:
+    """Return the lone pixels that stand far out, and would ring in any harmonic method."""
+    space = Workspace(sky, 0, math.sqrt(energy(rest) / rest.size) or 1, True)
+    smooth, rough = space.smooth, np.zeros(rest.shape, dtype=np.float32)
+    known = np.float32(1) if sky.is_whole else np.maximum(smooth(space.known), 1e-6)
+    for part in np.moveaxis(as_reals(space.ordered(space.cast(rest))), -1, 0):
+        part -= smooth(part) / known
+        rough += np.abs(part, out=part)
+    del part, known
+    rough *= space.known
     found = rough > PREPARATION.above_neighbours * smooth(rough)
-    found &= rough > np.minimum(PREPARATION.above_noise * noise / size, 1e30)
-    if not found.any():
-        return sky
-    # A geometric mean, which the spike itself hardly raises. Holes get the mean of the map.
-    np.log(rough + 1e-6, out=rough)
-    rough[~sky.known] = rough.mean(where=sky.known)
-    typical = smooth(rough, PREPARATION.surrounding_steps)
-    return sky.without(found & (rough > typical + math.log(PREPARATION.above_surroundings)))
+    found &= rough > space.ordered(np.minimum(PREPARATION.above_noise * noise / space.size, 1e30))
+    if found.any():
+        # A geometric mean, which the spike itself hardly raises. Holes get the mean of the map.
+        np.log(rough + 1e-6, out=rough)
+        rough[~space.known] = rough.mean(where=space.known)
+        typical = smooth(rough, PREPARATION.surrounding_steps)
+        found &= rough > typical + math.log(PREPARATION.above_surroundings)
+    return space.as_given(found) if found.any() else found

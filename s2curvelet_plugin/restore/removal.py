@@ -84,10 +84,7 @@ class Removal:
             space.ordered(self._noise.pixel_variances(space.sky, is_absolute=True))
             * space.sky.parts
         )
-        size, smooth = (
-            own.max() or 1,
-            partial(space.grid.smoothed, steps=_NEAR, threads=space.sky.threads),
-        )
+        size, smooth = own.max() or 1, partial(space.smooth, steps=_NEAR)
         own = np.maximum(own / size, 1e-30).astype(np.float32)
         near = smooth(own)
         share = np.minimum(smooth(np.abs(taken) ** 2 / size) / near, _MOST_TAKEN)
@@ -149,7 +146,8 @@ class Removal:
         dose, moved = harmonics.resize(dose, L), harmonics.resize(moved, L)
         flm = space.harmonics_of(taken)
         # The noise goes through one plain sum, in the map as in the dose, so that it cancels.
-        blend.terms[0] = space.extended(y.values - taken, y.flm - flm[: y.flm.size])
+        fitted = np.s_[: space.sky.signal.L**2]
+        blend.terms[0] = space.extended(y.values - taken, y.flm[fitted] - flm[fitted])
         blend.terms[0] += flm
         blend.add(flm, followed, taken, totals[1])
         return blend, dose, moved

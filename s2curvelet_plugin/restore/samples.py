@@ -16,7 +16,7 @@ from ..sphere.signal import Signal, origin_of
 from ..sphere.sky import Sky
 from ..sphere.workspace import Field, Workspace
 from .method import Method
-from .preparing import extent, field_of, without_spikes
+from .preparing import detrended, field_of
 
 
 class SampleRules(NamedTuple):
@@ -92,11 +92,9 @@ def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
     checks.require_working_memory(need, f"{len(samples)} noise samples", "give fewer")
     fields, rough, beyond = [], np.zeros(sky.grid.shape), 0.0
     for sample in samples:
-        own = Sky.of(sample, sky.threads)
-        own, has_holes = without_spikes(own, 0) if method.has_detail else own, own.is_partial
-        trend, peak = extent(own, method.has_detail)
-        space = Workspace(own, method.L, 1.0, False)
-        flm, pixels = field_of(space, trend, method.has_detail, has_holes)
+        given = detrended(Sky.of(sample, sky.threads), method.has_detail, 0)
+        space, peak = Workspace(given.sky, method.L, 1.0, False), given.peak
+        flm, pixels = field_of(space, given)
         if pixels is not None:
             flm = space.extended(pixels, flm)
             beyond += space.dot(rest := space.rest(pixels, flm), rest) / len(samples)

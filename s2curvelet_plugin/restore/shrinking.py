@@ -60,16 +60,12 @@ def smooth_step(ratio: RealArray) -> Array:
     return wiener(ratio)
 
 
-def shrinker(
-    rule: Rule,
-    variance: Callable[[Block], Array | float],
-    measure: Callable[[Array, Array | float], Array] = power,
-) -> Callable[[Block], None]:
-    """Return the `change` that scales a block by a rule, applied to its guide if it has one."""
+def shrinker(rule: Rule, variance: Callable[[Block], Array | float]) -> Callable[[Block], None]:
+    """Return the `change` that scales a block by a rule."""
 
     def change(block: Block) -> None:
         level = 0.0 if block.j == "scaling" else variance(block)
         if np.all(level):
-            block.values *= rule(measure(block.guides[0] if block.guides else block.values, level))
+            block.values *= rule(power(block.values, level))
 
     return change

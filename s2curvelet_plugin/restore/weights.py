@@ -30,6 +30,8 @@ class WeightRules(NamedTuple):
     regularisation: float = 0.3
     # Of the map itself, no degree loses more than this many times what the Wiener filter takes.
     most_taken: float = 2.0
+    # The weights sum to at most this over 1. More would only blow up what chance has let through.
+    most_added: float = 0.5
     # Noise under this share of the map's energy is lost in the rounding of the sums.
     least_noise: float = 1e-12
 
@@ -70,7 +72,10 @@ def by_degree(
     t = np.array([np.interp(np.arange(L), centres, each) for each in np.transpose(weights)])
     # But no slope may reach into a far stronger sky, as at the edge of a band-limited one.
     most = WEIGHTS.most_taken * expected / np.maximum(gram[0, 0], 1e-300)
-    t[0] = np.clip(t[0], -most, most)
+    # Where the weights sum to too much, all are scaled: the map must not return in their place.
+    most = np.minimum(most, WEIGHTS.most_added), most
+    t[1:] *= (1 + most[0]) / np.maximum(1 - t[0], 1 + most[0])
+    t[0] = np.clip(t[0], -most[0], most[1])
     return t
 
 

@@ -6,7 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray, read_only
+from .._support.arrays import (
+    Array,
+    BoolArray,
+    ComplexArray,
+    IntArray,
+    RealArray,
+    odd_step,
+    read_only,
+)
 from . import degrees
 from .grids.rings import HarmonicGrid
 from .missing import NONE_LEFT, is_band, kept_share, whole_area
@@ -88,7 +96,7 @@ class Sky:
 
     def sample(self, count: int) -> IntArray:
         """Return the flat indices of all known pixels, or of about `count` spread among them."""
-        step = 1 + 2 * (np.count_nonzero(self.known) // count // 2)  # odd, to favour no column
+        step = odd_step(int(np.count_nonzero(self.known)), count)
         if self.is_whole:
             return np.arange(0, self.known.size, step)
         return np.flatnonzero(self.known)[::step].copy()

@@ -65,7 +65,10 @@ class Workspace:
 
     @cached_property
     def known(self) -> Array:
-        return self.ordered(self.sky.known)
+        return self.sky.known if self.sky.is_whole else self.ordered(self.sky.known)
+
+    def smooth(self, values: Array, steps: int = 1) -> RealArray:
+        return self.grid.smoothed(values, steps, self.sky.threads)
 
     def map_of(self, flm: ComplexArray) -> Array:
         return self.sky.map_of(flm, self.grid)

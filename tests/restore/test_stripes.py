@@ -131,3 +131,25 @@ def test_command_reads_each_field_of_each_sample_in_its_unit(run):
     assert (
         "b.fits" in run("denoise", "in.fits", *flags, "-o", "b.fits", "--overwrite", code=1).stderr
     )
+
+
+def test_paths_and_signals_mix_as_samples(tmp_path):
+    seen, a, b = (healpix(stripes(16, seed)) for seed in range(3))
+    for name, signal in ("in", seen), ("a", a):
+        s2c.write(tmp_path / f"{name}.fits", signal)
+    files = tmp_path / "in.fits", tmp_path / "out.fits"
+    s2c.run_file("denoise", *files, noise_samples=[tmp_path / "a.fits", b])
+    expected = s2c.denoise(seen, noise_samples=[a, b]).to_healpix()
+    assert error(s2c.read(files[1]).to_healpix(), expected) < 1e-4
+
+
+def test_no_stripes_return_above_the_end_of_a_smooth_sky():
+    sky = healpix(scene("drawn", 64, 5), L=48).band_limited().to_healpix()
+    left = s2c.denoise(healpix(sky + NOISE), noise_samples=[healpix(SAMPLE)]).to_healpix() - sky
+    assert hp.anafast(left)[96:].sum() < 0.02 * hp.anafast(NOISE)[96:].sum()
+
+
+@pytest.mark.parametrize("level", [0.85, 1.15])
+def test_stripes_are_named_though_their_level_is_misstated(level):
+    with pytest.warns(s2c.NoiseWarning, match="has a direction"):
+        s2c.denoise(healpix(NOISE), noise_spectrum=level**2 * hp.anafast(SAMPLE))
