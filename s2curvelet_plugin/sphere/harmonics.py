@@ -35,7 +35,8 @@ def per_harmonic(values: Array, start: int = 0) -> Array:
 
 def alm_degrees(L: int) -> IntArray:
     """Return the degree of each entry of an `alm`."""
-    return np.concatenate([np.arange(m, L) for m in range(L)])
+    m = np.arange(L)
+    return np.arange(L * (L + 1) // 2) - np.repeat(m * (2 * L - 1 - m) // 2, L - m)
 
 
 def resize(flm: ComplexArray, L: int) -> ComplexArray:

@@ -131,7 +131,8 @@ def sample(
     with serial_blas():
         thread_map(work, jobs, across)
     matrix = steering_matrix(spectrum.orders, grid.gamma) * (grid.cell if weighted else 1)
-    mix(matrix, out[: matrix.shape[1]], out, threads)
+    if not np.array_equal(matrix, [[1]]):  # which round wavelets have
+        mix(matrix, out[: matrix.shape[1]], out, threads)
 
 
 def gather(

@@ -3,6 +3,7 @@
 import importlib.util
 import time
 
+import healpy as hp
 import numpy as np
 import pys2let
 
@@ -90,6 +91,27 @@ def memory():
     return table(["Real round trip, L = 256", "`nbytes`", "Peak growth ÷ `nbytes`"], rows)
 
 
+def _pixell(pixels, truth):
+    """Return pixell's needlets as a contender, with our way to and from HEALPix.
+
+    Its default basis does not return the harmonics on the sphere, so that one is not timed.
+    """
+    from pixell import enmap, uharm, wavelets
+
+    L, alm = truth.L, truth.to_alm()
+    sphere = uharm.UHT(*enmap.fullsky_geometry(np.pi / (2 * L)), mode="curved", lmax=L)
+    peaks = np.r_[0, 2 ** np.arange(2, L.bit_length())]
+    plan = wavelets.WaveletTransform(sphere, wavelets.CosineNeedlet(peaks))
+
+    def job():
+        own = s2c.Signal.from_healpix(pixels, threads=THREADS).to_alm()
+        back = hp.resize_alm(plan.wave2harm(plan.harm2wave(own)), L, L, L - 1, L - 1)
+        return back, s2c.Signal.from_alm(back).to_healpix(truth.nside, threads=THREADS)
+
+    check = close_to(alm, 1e-11)
+    return {"pixell's cosine needlets": (job, lambda result: check(result[0]))}
+
+
 def from_healpix():
     nside = 512
     truth = s2c.Signal.from_healpix(pixels := random_signal(2 * nside).to_healpix(nside))
@@ -113,6 +135,8 @@ def from_healpix():
         ]
         for sampling in ("mw", "gl")
     }
+    if importlib.util.find_spec("pixell"):
+        jobs |= _pixell(pixels, truth)
     seconds = race(5, floor=(floor(nside), unchecked), **jobs)
     rows = [
         [name, f"{seconds[name]:.2f} s", f"{seconds[name] / seconds['floor']:.1f}"] for name in jobs

@@ -17,7 +17,7 @@ from .grid import Grid
 
 # From this band-limit on, ducc0 is quicker on L even rings, interpolated in θ, than on HEALPix's
 # 2L uneven ones. Either way its largest errors lie at the poles, and are about L² times rounding.
-_INTERPOLATE_FROM = 2048
+_INTERPOLATE_FROM = 1024
 # ducc0 holds the Fourier modes of all the rings that it is given. It gets this much at a time.
 _MODE_BYTES = 270_000_000
 # The residual at which a fit stops. Its last correction gains another digit.
