@@ -62,10 +62,7 @@ class Shells:
             return False
         skies = [sky.without(sky.known & ~shared) for sky in skies]
         L, start = skies[0].signal.L, max(abs(skies[0].signal.spin), 2)
-        a, b = (
-            sky.harmonics_of(sky.residual(sky.trend()), L) if sky.is_partial else sky.signal.flm
-            for sky in skies
-        )
+        a, b = (sky.without_trend() for sky in skies)
         totals = smoothed(np.concatenate([degrees.power(each, 1) for each in (a, b)]), start)
         noises = np.array([self._noises[i].up_to(L) * skies[0].share for i in pair])
         gains = np.maximum(1 - noises / totals, 0)

@@ -65,7 +65,7 @@ def fitted(
     found, has_direction = dict.fromkeys(plan.scales, Shown(None, 0.0)), False
     spectra = [degrees.power(each.flm, 1)[0] for each in (signal, samples[0])]
     for j in plan.scales:
-        total, noise = (plan.noise(j, each) ** 2 for each in spectra)
+        total, noise = (plan.noise(j, each) ** 2 / sky.share for each in spectra)
         if not (total and noise):
             continue
         tried = [None, *(ATOMS.on_circles if _has_circles(plan, j) else ATOMS.on_grids)]

@@ -10,7 +10,7 @@ from ..engine.lean import lean
 from ..functions import plan_for
 from ..options import PlanOptions
 from ..sphere.signal import Signal, grid_of, origin_of
-from ..transform import Transform, frame_of, plan_of, require_match
+from ..transform import Transform, frame_of, plan_of
 from .preparing import working_L
 
 # A remainder below this share of the power is the rounding of a band-limited map.
@@ -48,7 +48,10 @@ class Method:
         quick = PlanOptions(dtype="float32") if is_ours else PlanOptions()
         plan, grid = plan_for(signal, **quick | options), grid_of(signal)
         if plan.L < signal.L:
-            require_match(plan, signal)
+            raise ValueError(
+                f"the signal has L={signal.L} and the plan L={plan.L}, which would leave the noise "
+                f"above that; make or read the signal with L={plan.L}, or leave L out"
+            )
         has_detail = origin_of(signal).remainder_share(signal.spin, plan.threads) > _NO_REMAINDER
         has_detail &= signal.grid is not None
         L = max(working_L(signal) if has_detail else 0, plan.L)

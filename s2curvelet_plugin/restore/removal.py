@@ -46,8 +46,8 @@ class Removal:
         self._spectra = gain**2 * noise.up_to(space.L)
         powers: RealArray = noise.mean_density(sky) * self._spectra / sky.parts
         if noise.samples:  # whose E and B may differ
-            powers = np.mean([degrees.power(each.flm, sky.parts) for each in self._draws], axis=0)
-            powers = smoothed(powers, max(abs(sky.signal.spin), 2))
+            powers = np.mean([degrees.power(each.flm, sky.parts) for each in noise.samples], axis=0)
+            powers = gain**2 * smoothed(powers / space.size**2, max(abs(sky.signal.spin), 2))
         self._expected = powers * degrees.orders(space.L)
 
     def taken(self, plan: Transform) -> Array:

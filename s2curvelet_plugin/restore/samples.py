@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import checks
-from .._support.arrays import RealArray, as_reals
+from ..noise.direction import has_direction
+from ..noise.level import level_of
 from ..noise.model import Noise, pixel_L
 from ..noise.spectra import smoothed
 from ..noise.stated import stated_noise
@@ -22,8 +23,8 @@ from .preparing import detrended, field_of
 class SampleRules(NamedTuple):
     """The constants with which samples are read."""
 
-    # The level is measured over so many steps of smoothing: some 150 pixels, which give it to 12%.
-    steps: int = 32
+    # Up to this share of a sample's pixels may be lone spikes. More of them are the noise itself.
+    most_spikes: float = 1e-3
     # A sample may lack this share of the map's pixels.
     most_missing: float = 0.01
     # Over an octave of degrees, chance does not give a sample this many times the map's own power.
@@ -88,37 +89,47 @@ def _matched(sky: Sky, sample: Any) -> Signal:
 
 def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
     """Return the noise that some samples show, each prepared as the map will be."""
-    need = len(samples) * (12 * sky.parts * math.prod(sky.grid.shape) + 24 * method.L**2)
+    need = len(samples) * (32 * sky.parts * math.prod(sky.grid.shape) + 24 * method.L**2)
+    need += 60 * math.prod(sky.grid.shape)  # to measure the level
     checks.require_working_memory(need, f"{len(samples)} noise samples", "give fewer")
-    fields, rough, beyond = [], np.zeros(sky.grid.shape), 0.0
+    fields, beyond, seen = [], 0.0, sky
     for sample in samples:
-        given = detrended(Sky.of(sample, sky.threads), method.has_detail, 0)
-        space, peak = Workspace(given.sky, method.L, 1.0, False), given.peak
+        own = Sky.of(sample, sky.threads)
+        given = detrended(own, method.has_detail, 0)
+        if own.share - given.sky.share > SAMPLES.most_spikes * own.share:
+            given = detrended(own, method.has_detail)
+        space, seen = Workspace(given.sky, method.L, 1.0, False), seen.without(~given.sky.known)
         flm, pixels = field_of(space, given)
         if pixels is not None:
             flm = space.extended(pixels, flm)
             beyond += space.dot(rest := space.rest(pixels, flm), rest) / len(samples)
-            for part in np.moveaxis(as_reals(space.as_given(pixels) / (peak or 1)), -1, 0):
-                rough += (peak * (part - sky.smooth(part))) ** 2
         fields.append(Field(flm, pixels))
     powers = np.mean([degrees.power(each.flm, sky.parts) for each in fields], axis=0)
     spectrum = smoothed(powers, max(abs(sky.signal.spin), 2)).sum(axis=0) * bool(powers.any())
     _check_level(sky, samples[0])
-    if not rough.any():
+    if not beyond:
         return Noise(spectrum / sky.share, np.ones(()), tuple(fields))
-    smooth, steps = sky.smooth, math.ceil(SAMPLES.steps / len(samples))
-    level: RealArray = smooth(sky.known * rough / rough.max(), steps) / (
-        smooth(sky.known, steps) + 1e-9
-    )
-    density = Noise.white(sky, np.sqrt(level, dtype=float)).density
+    variances, is_white = level_of(seen, [Sky.of(each, sky.threads).pixels() for each in samples])
+    if variances.ndim:  # a sample's spike says nothing of the map's pixel
+        variances[~seen.known] = np.median(variances[seen.known])
+    white = Noise.white(sky, np.sqrt(variances))
+    if is_white and not _shows_direction(sky, method.L, white, fields[0]):
+        return white  # the samples have no more to tell than their level
     finer = beyond / max(pixel_L(sky.grid) ** 2 - method.L**2, 1)
-    return Noise(np.r_[spectrum, finer] / sky.mean(density), density, tuple(fields))
+    return Noise(np.r_[spectrum, finer] / sky.mean(white.density), white.density, tuple(fields))
+
+
+def _shows_direction(sky: Sky, L: int, white: Noise, sample: Field) -> bool:
+    space = Workspace(sky, L, white.rms(sky) or 1, True)
+    plain = white.in_unit(space.size).draw(space, True).flm
+    return has_direction(sky, space.cast(sample.flm), plain, True)
 
 
 def _check_level(sky: Sky, sample: Signal) -> None:
     """Warn if a sample is the map, or holds more than the sky and its noise together."""
-    ours, theirs = (degrees.dot(each.flm, each.flm, 1)[0] for each in (sky.signal, sample))
-    shared = degrees.dot(sky.signal.flm, sample.flm, 1)[0, 2:].sum()
+    a, b = (each.without_trend() for each in (sky, Sky.of(sample, sky.threads)))
+    ours, theirs = (degrees.dot(each, each, 1)[0] for each in (a, b))
+    shared = degrees.dot(a, b, 1)[0, 2:].sum()
     if shared > SAMPLES.most_correlation * np.prod(np.sqrt([ours[2:].sum(), theirs[2:].sum()])):
         checks.warn(
             "a noise sample is nearly the map itself, so any sky in it will be removed too; give "

@@ -133,6 +133,12 @@ class Sky:
             out[~self.known] = 0
         return out
 
+    def without_trend(self) -> ComplexArray:
+        """Return harmonics whose degrees from 2 on hold no monopole or dipole cut by a mask."""
+        if not self.is_partial:
+            return self.signal.flm
+        return self.harmonics_of(self.residual(self.trend()), self.signal.L)
+
     def trend(self, *, to_extrapolate: bool = False) -> ComplexArray:
         """Return the monopole and dipole that fit the known pixels best; zero for a spin.
 

@@ -53,9 +53,9 @@ def test_lines_in_the_sky_are_no_stripes():
 def test_a_white_sample_is_as_good_as_sigma(kept):
     sky = scene("drawn", 64, 5)
     seen = healpix(noisy(sky, 0.3)) if kept is None else healpix(noisy(sky, 0.3)).masked(kept)
-    shown = s2c.denoise(seen, noise_samples=[healpix(noisy(0 * sky, 0.3, 2))])
+    shown = s2c.denoise(seen, noise_samples=[healpix(noisy(0 * sky + 1e6, 0.3, 2))])
     errors = ((x.to_healpix() - sky)[KEPT] for x in (shown, s2c.denoise(seen, sigma=0.3)))
-    assert lead(*errors) < 0.2
+    assert lead(*errors) < 0.05
     assert shown.header["S2CSIGMA"] == pytest.approx(0.3, rel=0.03)
 
 
@@ -153,3 +153,58 @@ def test_no_stripes_return_above_the_end_of_a_smooth_sky():
 def test_stripes_are_named_though_their_level_is_misstated(level):
     with pytest.warns(s2c.NoiseWarning, match="has a direction"):
         s2c.denoise(healpix(NOISE), noise_spectrum=level**2 * hp.anafast(SAMPLE))
+
+
+HEIGHT = hp.pix2vec(64, np.arange(49152))[2]
+
+
+@pytest.mark.parametrize("depth", [0, 0.01, 0.1, 0.3])
+def test_a_sample_serves_a_deep_field_about_as_its_noise_map_does(depth):
+    sky, is_deep = scene("drawn", 64, 5), HEIGHT > 0.7
+    level = np.where(is_deep, 0.3 * depth, 0.3)
+    seen = healpix(noisy(sky, level))
+    shown = s2c.denoise(seen, noise_samples=[healpix(noisy(0 * sky, level, 2))])
+    told = s2c.denoise(seen, noise_map=level)
+    for part in is_deep, ~is_deep:
+        ours, theirs = (rms((each.to_healpix() - sky)[part]) for each in (shown, told))
+        assert ours <= 1.15 * theirs + 1e-12
+
+
+def test_a_level_that_jumps_from_pixel_to_pixel_warns_and_spares_the_quiet():
+    sky, is_loud = scene("drawn", 64, 5), np.random.default_rng(7).random(49152) < 0.02
+    level = np.where(is_loud, 3, 0.03)
+    seen, sample = noisy(sky, level), healpix(noisy(0 * sky, level, 2))
+    with pytest.warns(s2c.NoiseWarning, match="from pixel to pixel"):
+        left = s2c.denoise(healpix(seen), noise_samples=[sample]).to_healpix() - sky
+    assert rms(left[~is_loud]) < 0.03
+    assert rms(left) < 0.7 * rms(seen - sky)
+
+
+def test_stripes_go_from_a_small_footprint_as_from_the_whole_sky():
+    sky, kept = scene("CMB", 64, 5), HEIGHT > 0.85
+    seen = healpix(sky + NOISE)
+    errors = (
+        (s2c.denoise(each, noise_samples=[healpix(SAMPLE)]).to_healpix() - sky)[kept]
+        for each in (seen.masked(kept), seen)
+    )
+    assert lead(*errors) < 0.7
+
+
+def test_stripes_with_a_flat_spectrum_are_not_taken_for_white_noise():
+    def upright(seed):
+        """Keep the orders above 0.7 ℓ, which draws lines from north to south."""
+        el, m = hp.Alm.getlm(191)
+        alm = hp.map2alm(noisy(np.zeros(49152), 1, seed), iter=0) * (m > 0.7 * el)
+        return hp.alm2map(alm, 64)
+
+    sky, noise = scene("plateau", 64, 5), upright(1)
+    left = s2c.denoise(healpix(sky + noise), noise_samples=[healpix(upright(2))]).to_healpix() - sky
+    assert lead(wiener(sky, sky + noise, hp.anafast(noise)) - sky, left) > 1
+
+
+def test_deconvolve_loses_nothing_by_a_sample_of_faint_noise():
+    sky, beam = scene("CMB", 64, 5), np.radians(3)
+    noise, sample = (smoothed(noisy(0 * sky, 0.05, seed), 0.8) for seed in (1, 2))
+    seen = healpix(smoothed(sky, 3) + noise)
+    stated = {"noise_samples": [healpix(sample)]}, {"noise_spectrum": hp.anafast(sample)}
+    assert lead(*(s2c.deconvolve(seen, beam=beam, **x).to_healpix() - sky for x in stated)) < 0.2
