@@ -16,6 +16,8 @@ _Result = TypeVar("_Result")
 
 # How many prepared terms may wait, each holding its memory, beyond one per thread.
 _LOOK_AHEAD = 2
+# A pass over so many numbers takes several times as long as starting a thread.
+_WORTH_A_THREAD = 1 << 19
 
 
 def thread_map(
@@ -56,6 +58,15 @@ def thread_map(
     if errors:
         raise errors[0]
     return results
+
+
+def elementwise(ufunc: np.ufunc, a: Any, b: Any, threads: int, out: Any = None) -> Any:
+    """Return `ufunc(a, b, out=out)` for arrays of one shape, on threads if they are large."""
+    out = np.empty(a.shape, np.result_type(a, b)) if out is None else out
+    runs = split_range(0, len(out), min(threads, 1 + out.size // _WORTH_A_THREAD))
+    parts = [slice(run.start, run.stop) for run in runs]
+    thread_map(lambda at: ufunc(a[at], b[at], out=out[at]), parts, threads)
+    return out
 
 
 def ordered_sum(

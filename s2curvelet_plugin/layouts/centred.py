@@ -33,7 +33,7 @@ class _Centred(Gridded):
     def sample(
         self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
     ) -> None:
-        spectrum = WindowedSpectrum(self._windows, self._scale.reality, flm)
+        spectrum = WindowedSpectrum(self._windows, self._scale.reality, flm, threads)
         # so3 has the two transforms and not their adjoints.
         if self._scale.engine == "so3" and not weighted:
             generic.sample_by_so3(spectrum, self._grid, out)
@@ -43,7 +43,7 @@ class _Centred(Gridded):
     def gather(
         self, block: int, values: Array, *, weighted: bool, threads: int
     ) -> Callable[[Array, range], None]:
-        spectrum = WindowedSpectrum(self._windows, self._scale.reality)
+        spectrum = WindowedSpectrum(self._windows, self._scale.reality, None, threads)
         if self._scale.engine == "so3" and weighted:
             generic.gather_by_so3(spectrum, self._grid, values)
         else:

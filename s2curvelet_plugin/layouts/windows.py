@@ -33,15 +33,17 @@ class Windows:
 class WindowedSpectrum:
     """A `wigner.orders.Spectrum`: a signal's real and imaginary parts, times windows."""
 
-    def __init__(self, windows: Windows, reality: bool, flm: ComplexArray | None = None) -> None:
+    def __init__(
+        self, windows: Windows, reality: bool, flm: ComplexArray | None = None, threads: int = 1
+    ) -> None:
         self.L = windows.start + windows.real.shape[1]
-        self._start = windows.start
+        self._start, self._threads = windows.start, threads
         self.orders = windows.orders
         self._degrees = harmonics.alm_degrees(self.L)
         if flm is None:
             self._alm = np.zeros((1 if reality else 2, len(self._degrees)), dtype=complex)
         else:
-            self._alm = harmonics.to_alm(flm[: self.L**2], 0, reality)
+            self._alm = harmonics.to_alm(flm[: self.L**2], 0, reality, threads)
         # (part of the result, part of the signal, sign, table), from (h' + ih'')(a + ib).
         terms = [(0, 0, 1, windows.real), (1, 1, 1, windows.real)]
         if windows.imaginary is not None:
@@ -72,7 +74,7 @@ class WindowedSpectrum:
 
     def adder(self) -> Callable[[Array, range], None]:
         """Return the function that adds what was gathered into an `flm`."""
-        return flm_adder(harmonics.to_flm(self._alm))
+        return flm_adder(harmonics.to_flm(self._alm, threads=self._threads))
 
 
 def flm_adder(term: Array) -> Callable[[Array, range], None]:

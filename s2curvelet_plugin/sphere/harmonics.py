@@ -1,16 +1,20 @@
 """The two orders of harmonic coefficients: ssht's `flm` and healpy's `alm`."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._support.arrays import Array, ComplexArray, IntArray, RealArray, complex_like
 from .._support.jit import compiled, compiled_sums
+from .._support.parallel import thread_map
 
 # One order is the other transposed, so both are walked in bands of degrees. Those that are read
 # are so few that the processor can fetch ahead in each; those that are written fit the cache.
 _BAND, _WRITTEN_BAND = 4, 16
+# Below this band-limit a second thread costs more to start than it saves.
+_WORTH_A_THREAD = 768
 
 
 def band_limit(flm: ComplexArray) -> int:
@@ -53,7 +57,9 @@ def _signs(spin: int) -> tuple[float, float]:
     return (-1.0, -1.0) if spin > 0 else (-((-1.0) ** spin), (-1.0) ** spin)
 
 
-def to_alm(flm: ComplexArray, spin: int = 0, reality: bool = False) -> ComplexArray:
+def to_alm(
+    flm: ComplexArray, spin: int = 0, reality: bool = False, threads: int = 1
+) -> ComplexArray:
     """Split `flm` into the `alm` of real fields, one per row.
 
     At spin 0 they are the real part and, unless `reality`, the imaginary part. At other spins
@@ -61,16 +67,24 @@ def to_alm(flm: ComplexArray, spin: int = 0, reality: bool = False) -> ComplexAr
     """
     L = band_limit(flm)
     alm = np.empty((1 if reality else 2, L * (L + 1) // 2), dtype=complex_like(flm))
-    _split(flm, L, *_signs(spin), alm)
+    thread_map(lambda run: _split(flm, L, *run, *_signs(spin), alm), _runs(L, threads), threads)
     return alm
 
 
-def to_flm(alm: ComplexArray, spin: int = 0, dtype: DTypeLike = complex) -> ComplexArray:
+def to_flm(
+    alm: ComplexArray, spin: int = 0, dtype: DTypeLike = complex, threads: int = 1
+) -> ComplexArray:
     """Invert `to_alm`."""
     L = alm_band_limit(alm)
-    flm = np.empty(L * L, dtype=dtype)
-    _join(np.ascontiguousarray(alm, dtype=dtype), L, *_signs(spin), flm)
+    flm, alm = np.empty(L * L, dtype=dtype), np.ascontiguousarray(alm, dtype=dtype)
+    thread_map(lambda run: _join(alm, L, *run, *_signs(spin), flm), _runs(L, threads), threads)
     return flm
+
+
+def _runs(L: int, threads: int) -> list[tuple[int, int]]:
+    """Cut the degrees into runs with equally many harmonics."""
+    count = min(threads, 1 + L // _WORTH_A_THREAD)
+    return list(pairwise(round(L * math.sqrt(i / count)) for i in range(count + 1)))
 
 
 def mirrored(flm: ComplexArray) -> ComplexArray:
@@ -81,12 +95,14 @@ def mirrored(flm: ComplexArray) -> ComplexArray:
 
 
 @compiled
-def _split(flm: ComplexArray, L: int, a: float, b: float, alm: ComplexArray) -> None:
+def _split(
+    flm: ComplexArray, L: int, low: int, high: int, a: float, b: float, alm: ComplexArray
+) -> None:
     real = alm.real.dtype.type
     for part in range(len(alm)):
         out, half = alm[part], real(0.5 * (b if part else a))
-        for first in range(0, L, _BAND):
-            stop = min(first + _BAND, L)
+        for first in range(low, high, _BAND):
+            stop = min(first + _BAND, high)
             for m in range(stop):
                 column, sign = m * (2 * L - 1 - m) // 2, real(1 - 2 * ((m + part) & 1))
                 for el in range(max(first, m), stop):
@@ -97,11 +113,13 @@ def _split(flm: ComplexArray, L: int, a: float, b: float, alm: ComplexArray) -> 
 
 
 @compiled
-def _join(alm: ComplexArray, L: int, a: float, b: float, flm: ComplexArray) -> None:
+def _join(
+    alm: ComplexArray, L: int, low: int, high: int, a: float, b: float, flm: ComplexArray
+) -> None:
     real, first_part, last_part = alm.real.dtype.type, alm[0], alm[-1]
     e, f = real(a), real(b if len(alm) == 2 else 0)
-    for first in range(0, L, _WRITTEN_BAND):
-        stop = min(first + _WRITTEN_BAND, L)
+    for first in range(low, high, _WRITTEN_BAND):
+        stop = min(first + _WRITTEN_BAND, high)
         for m in range(stop):
             column, sign = m * (2 * L - 1 - m) // 2, real(1 - 2 * (m & 1))
             for el in range(max(first, m), stop):

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray, energy
 from .._support.checks import require_memory
+from .._support.parallel import elementwise
 from . import harmonics
 from .grids.healpix import Healpix
 from .grids.rings import HarmonicGrid
@@ -94,8 +95,10 @@ class Origin:
             # Adding rounding would turn a probability of 1e-30, or a zero, into ±1e-17.
             pixels = self.pixels.astype(float if reality else complex)
         else:
-            pixels = grid.synthesise(flm - self.flm, spin, reality, threads)
-            pixels += self.pixels
+            pixels = grid.synthesise(
+                elementwise(np.subtract, flm, self.flm, threads), spin, reality, threads
+            )
+            elementwise(np.add, pixels, self.pixels, threads, out=pixels)
         if self.missing is not None:
             self.missing.restore(pixels)
         return pixels

@@ -178,3 +178,14 @@ def test_degrees_below_the_spin_are_dropped_aloud():
 def test_bad_input_names_the_value_and_the_way_out(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+def test_a_large_map_changes_by_healpys_synthesis_on_any_threads(threads):
+    """From this size on, threads share the reordering of the harmonics and the sums."""
+    pixels, change = np.random.default_rng(0).normal(size=12 * 400**2), random_signal(800)
+    signal = s2c.Signal.from_healpix(pixels, threads=threads)
+    changed = signal.with_flm(signal.flm + change.flm, remainder=True).to_healpix(threads=threads)
+    expected = hp.alm2map(change.to_alm(), 400)
+    assert np.abs(changed - pixels - expected).max() < 1e-10 * np.abs(expected).max()
+    assert np.abs(signal.flm - s2c.Signal.from_healpix(pixels, threads=1).flm).max() < 1e-13

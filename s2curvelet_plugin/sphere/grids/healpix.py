@@ -146,7 +146,7 @@ class Healpix(HarmonicGrid):
                 healpix_fit.fit(maps, rings, L, abs(spin), threads)
                 for _, maps in real_fields(ring_ordered, spin)
             ]
-        return joined(alm, spin)
+        return joined(alm, spin, threads)
 
     def analyse_adjoint(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         """The fit is G⁻¹YᴴA with a symmetric G, so its adjoint is AYG⁻¹."""

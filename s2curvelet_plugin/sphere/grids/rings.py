@@ -113,9 +113,10 @@ def by_field(flm: ComplexArray, spin: int, reality: bool) -> list[ComplexArray]:
     return [alm] if spin else list(alm[:, None])
 
 
-def joined(alm: list[ComplexArray], spin: int) -> ComplexArray:
+def joined(alm: list[ComplexArray], spin: int, threads: int = 1) -> ComplexArray:
     """Invert `by_field`."""
-    return harmonics.to_flm(alm[0] if len(alm) == 1 else np.concatenate(alm), spin, alm[0].dtype)
+    rows = alm[0] if len(alm) == 1 else np.concatenate(alm)
+    return harmonics.to_flm(rows, spin, rows.dtype, threads)
 
 
 def q_plus_iu(pixels: Array, spin: int) -> Array:
@@ -234,7 +235,7 @@ class HarmonicGrid(Grid):
             rings.summed(maps, areas, L, abs(spin), threads)
             for _, maps in real_fields(values, spin)
         ]
-        return joined(alm, spin)
+        return joined(alm, spin, threads)
 
     def ring_areas(self) -> RealArray:
         """Return the area of a pixel on each of `rings()`."""
@@ -260,7 +261,7 @@ class HarmonicGrid(Grid):
 
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
         """Return the values of a signal at the centres of the pixels, as precise as `flm` is."""
-        rings, alm = self.rings(), harmonics.to_alm(flm, spin, reality)
+        rings, alm = self.rings(), harmonics.to_alm(flm, spin, reality, threads)
         del flm  # it may be a temporary, and as large as the map
         values = np.empty(rings.size, dtype=(alm.real if reality else alm).dtype)
         for rows, maps in real_fields(values, spin):
