@@ -149,7 +149,7 @@ def stripes():
         ]
         white, other = healpix(noisy(sky, 0.4, SEED + 1)), healpix(noisy(0 * sky, 0.4, SEED + 2))
         pair = s2c.denoise(white, noise_samples=[other]), s2c.denoise(white, sigma=0.4)
-        cells.append(f"{_gain(*(each.to_healpix() - sky for each in pair)):.2f}")
+        cells.append(f"{_gain(*(each.to_healpix() - sky for each in pair)):z.2f}")
         for row, cell in zip(rows.values(), cells, strict=True):
             row.append(cell)
     header = ["Error removed with one sample at nside 128, dB (and below L)", *names]
