@@ -200,6 +200,27 @@ def test_result_is_as_recorded(name, tmp_path, monkeypatch):
     assert max(differences(name)) < (1e-4 if is_touchy else 1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["statistics", "statistics holes", "denoise angular", "denoise map"]
+)
+def test_no_result_hangs_on_the_last_bit_of_an_angle(name, tmp_path, monkeypatch):
+    """Processors differ there, and many positions lie on the border of two pixels."""
+    monkeypatch.chdir(tmp_path)
+    arctan2 = np.arctan2
+    monkeypatch.setattr(np, "arctan2", lambda y, x: arctan2(y, x) * (1 - 1e-15))
+    assert max(differences(name)) < 1e-5
+
+
+@pytest.mark.slow
+def test_no_filament_ends_by_a_rounding_error():
+    signal = sky(sigma=0.05, nside=32)
+    maps = (signal.to_pixels() * (1 + 1e-8 * noise(12288, seed)) for seed in range(4, 8))
+    first, *others = (s2c.filaments(signal.with_pixels(x)).catalogue["length"].value for x in maps)
+    for lengths in others:
+        assert lengths == pytest.approx(first, rel=1e-4)
+
+
 if __name__ == "__main__":
     before = dict(np.load(RECORD)) if RECORD.exists() else {}
     chosen = [name for name in CASES if name.startswith(tuple(sys.argv[1:]) or "")]

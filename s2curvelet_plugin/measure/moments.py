@@ -10,7 +10,7 @@ import numpy as np
 from .._support.arrays import Array, BoolArray, ComplexArray, RealArray
 from ..blocks import Block
 from ..sphere import degrees
-from ..sphere.grids.grid import Grid
+from ..sphere.grids.rings import HarmonicGrid
 from ..sphere.signal import Signal
 from ..transform import Transform, frame_of
 
@@ -68,7 +68,7 @@ class Wavelet:
 class Directions(NamedTuple):
     """A map of exp(2iψ), with ψ from south toward east."""
 
-    grid: Grid
+    grid: HarmonicGrid
     values: ComplexArray
 
 
@@ -154,7 +154,7 @@ class Selection:
             sums["their squares"] = product(values[parts], values[parts])
         if directions is not None:
             theta, phi = np.broadcast_arrays(*block.atoms()[:2])
-            local = directions.values.flat[directions.grid.locate(theta, phi)]
+            local = directions.values.flat[directions.grid.holding(theta, phi)]
             local = np.broadcast_to(local, shape).reshape(clean.shape).conj()
             for name, factor in (("aligned", energy), ("by chance", clean)):
                 along = places.weights * places.turns * np.einsum("ij,ij->i", factor, local)

@@ -154,7 +154,7 @@ class Noise:
 
         def variance(block: Block) -> RealArray:
             rows, smooth = smoothed[cast(int, block.j)]
-            return plan.noise(block.j, spectrum) ** 2 * smooth[rows.locate(*block.atoms()[:2])]
+            return plan.noise(block.j, spectrum) ** 2 * smooth[rows.holding(*block.atoms()[:2])]
 
         return variance
 

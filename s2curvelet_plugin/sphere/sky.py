@@ -92,7 +92,7 @@ class Sky:
 
     def knows(self, theta: RealArray, phi: RealArray) -> BoolArray:
         """Say which positions lie in known pixels."""
-        return self.known.reshape(-1)[self.grid.locate(theta, phi)] & self.grid.covers(theta)
+        return self.known.reshape(-1)[self.grid.holding(theta, phi)] & self.grid.covers(theta)
 
     def sample(self, count: int) -> IntArray:
         """Return the flat indices of all known pixels, or of about `count` spread among them."""

@@ -78,6 +78,7 @@ def _between_kinks(points: RealArray, start: int) -> RealArray:
     steps /= np.linalg.norm(steps, axis=1)[:, None]
     turns = np.sum(np.cross(steps[:-1], steps[1:]) * points[1:-1], axis=1)
     bends = np.abs(np.convolve(turns - _median(turns), np.ones(SPINES.kink_steps + 1), "same"))
+    bends = bends.round(9)  # a walk has few sizes of turn, so many of these sums are equal
     tops = np.r_[False, (bends[1:-1] >= bends[:-2]) & (bends[1:-1] > bends[2:]), False]
     kinks = 1 + np.flatnonzero(tops & (bends > SPINES.kink))
     first = kinks[kinks < start].max(initial=-2) + 2  # the corner itself is cut

@@ -85,7 +85,7 @@ class Angular(HarmonicGrid):
         return self._even.rings()
 
     def from_rings(self, values: Array, threads: int) -> Array:
-        return np.where(self.pixel_areas() > 0, values[self._even.locate(*self.positions())], 0)
+        return np.where(self.pixel_areas() > 0, values[self._even.holding(*self.positions())], 0)
 
     def _general(self, L: int, threads: int) -> dict[str, Any]:
         """Return the keywords of ducc0's transforms at the centres of the pixels in the disc."""

@@ -200,6 +200,14 @@ class HarmonicGrid(Grid):
         theta, phi = self.positions()
         return np.broadcast_to(theta, self.shape), np.broadcast_to(phi, self.shape)
 
+    def holding(self, theta: RealArray, phi: RealArray) -> IntArray:
+        """Do what `locate` does, but let no rounding error pick the side of a pixel's border.
+
+        Atoms, and the centres of other grids, often lie right on one.
+        """
+        turns = np.round(phi / (2 * np.pi), 10)
+        return self.locate(np.round(theta, 9), 2 * np.pi * (turns - np.floor(turns)))
+
     def angles_of(self, run: slice | IntArray) -> tuple[RealArray, RealArray]:
         """Return the angles of some of the flattened pixels."""
         theta, phi = self.angles()
