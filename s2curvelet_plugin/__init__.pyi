@@ -62,6 +62,11 @@ from .restore.compress import compress as compress
 from .restore.deconvolve import deconvolve as deconvolve
 from .restore.denoise import denoise as denoise, estimate_sigma as estimate_sigma
 from .restore.inpaint import inpaint as inpaint
+from .restore.reconstruction.observation import Observation as Observation
+from .restore.reconstruction.reconstruct import (
+    Reconstruction as Reconstruction,
+    reconstruct as reconstruct,
+)
 from .sphere.example import example_sky as example_sky
 from .sphere.grids.grid import Grid as Grid
 from .sphere.metadata import Metadata as Metadata

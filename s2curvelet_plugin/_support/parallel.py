@@ -82,6 +82,11 @@ def ordered_sum(
     the parts like a pipeline and no thread needs a copy of the total. A thread whose term must
     wait leaves it to whoever is free when its turn comes, and prepares another.
     """
+    if threads == 1:
+        for add in map(prepare, range(count)):
+            for part in parts:
+                add(part)
+        return
     turns = [0] * len(parts)  # the next term to enter each part
     ready: dict[int, tuple[Callable[[_Item], None], int]] = {}  # a term's adder, and its next part
     started, failed, changed = 0, False, threading.Condition()

@@ -89,6 +89,16 @@ def task(label: str, total: float | None = None) -> Iterator[Callable[[float], N
 
 
 @contextlib.contextmanager
+def unseen() -> Iterator[None]:
+    """Show no progress of the work inside, which is one of very many steps."""
+    token = _tasks.set(None)
+    try:
+        yield
+    finally:
+        _tasks.reset(token)
+
+
+@contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """Log only warnings, for a step that is repeated many times."""
     logger = logging.getLogger("s2curvelet_plugin")

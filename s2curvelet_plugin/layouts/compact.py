@@ -28,6 +28,7 @@ _RINGS_PER_ROOT_DEGREE = 2.1
 _ALIASING = 1e-15
 # The smallest e that matters, relative to its peak, by the size of a stored real number.
 _CUTOFF = {8: 1e-16, 4: 1e-8}
+_ROUGH_CUTOFF = 1e-4
 
 
 def _fejer_weights(count: int) -> Array:
@@ -73,7 +74,7 @@ class Compact:
         north = [checks.integer("n_alpha", n, 1) for n in self.geometry["n_alpha"]]
         # The southern rings of a real signal are the conjugates of the northern ones.
         n_alpha = north if scale.reality else north + north[::-1]
-        self.blocks = [(n_gamma, n) for n in n_alpha]
+        self.blocks: list[tuple[int, ...]] = [(n_gamma, n) for n in n_alpha]
         self.shape = (n_gamma * sum(n_alpha),)
         rings = max(2 * len(north), 1)
         self._betas = fejer_rings(rings)[: len(n_alpha)]
@@ -116,12 +117,12 @@ class Compact:
         self, block: int, flm: ComplexArray, out: Array, *, weighted: bool, threads: int
     ) -> None:
         self._transfer(block, flm, out, True, weighted, self._scale.degrees)
-        ducc0.fft.c2c(out, forward=False, out=out, nthreads=threads)
+        ducc0.fft.c2c(out, [-2, -1], forward=False, out=out, nthreads=threads)
 
     def gather(
         self, block: int, values: Array, *, weighted: bool, threads: int
     ) -> Callable[[Array, range], None]:
-        cells = ducc0.fft.c2c(values, [1, 0], nthreads=threads)
+        cells = ducc0.fft.c2c(values, [-1, -2], nthreads=threads)
         return lambda flm, degrees: self._transfer(block, flm, cells, False, weighted, degrees)
 
     def add_response(self, out: Array, degrees: range) -> None:
@@ -130,3 +131,34 @@ class Compact:
             folding.add_squares(
                 out, beta, gain, degrees.start, degrees.stop, _CUTOFF[8], self._roots
             )
+
+
+class OneBlock(Compact):
+    """Rings of one length as a single block, for scales so small that calls cost more than sums."""
+
+    def __init__(self, scale: Scale) -> None:
+        super().__init__(scale)
+        self._weights = self._measure[: len(self.blocks), None, None] / math.prod(self.blocks[0])
+        self.blocks = [(len(self.blocks), *self.blocks[0])]
+        self._gains = np.tile(self._gain, (len(self._betas), 1)), self._weights[:, 0] * self._gain
+
+    def weights(self, block: int) -> RealArray:
+        return self._weights
+
+    def atoms(self, block: int) -> Atoms:
+        gamma, alpha = (2 * np.pi * np.arange(n) / n for n in self.blocks[0][1:])
+        each = [offset_atoms(self._scale, alpha, beta, gamma[:, None]) for beta in self._betas]
+        return Atoms(*np.stack([np.broadcast_arrays(*atoms) for atoms in each], axis=1))
+
+    def _transfer(
+        self,
+        block: int,
+        flm: ComplexArray,
+        cells: Array,
+        into_cells: bool,
+        weighted: bool,
+        degrees: range,
+    ) -> None:
+        arrays = flm.view(flm.real.dtype), cells.view(cells.real.dtype), into_cells
+        rings = self._betas, self._gains[weighted], degrees.start, degrees.stop
+        folding.transfer_rings(*arrays, *rings, _ROUGH_CUTOFF, self._roots)

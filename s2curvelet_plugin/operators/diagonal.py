@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.arrays import Array, BoolArray, IntArray, RealArray
-from ..sphere import degrees
-from .operator import Operator, Space, Values
+from ..sphere import degrees, harmonics
+from .operator import Harmonics, Operator, Space, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +56,21 @@ class Pick(Operator):
 
     def adjoint(self, y: Array) -> Array:
         return np.bincount(self.places.ravel(), y.ravel(), self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Resized(Operator):
+    """Cuts harmonics, or pads them with zeros."""
+
+    space: Harmonics
+    L: int
+
+    @property
+    def spaces(self) -> tuple[Space, Space]:
+        return self.space, Harmonics(self.L, self.space.spin, self.space.reality)
+
+    def forward(self, x: Array) -> Array:
+        return harmonics.resize(x, self.L)
+
+    def adjoint(self, y: Array) -> Array:
+        return harmonics.resize(y, self.space.L)

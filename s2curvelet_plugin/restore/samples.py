@@ -113,13 +113,14 @@ def _sampled(method: Method, sky: Sky, samples: Sequence[Signal]) -> Noise:
     if variances.ndim:  # a sample's spike says nothing of the map's pixel
         variances[~seen.known] = np.median(variances[seen.known])
     white = Noise.white(sky, np.sqrt(variances))
-    if is_white and not _shows_direction(sky, method.L, white, fields[0]):
+    if is_white and not shows_direction(sky, method.L, white, fields[0]):
         return white  # the samples have no more to tell than their level
     finer = beyond / max(pixel_L(sky.grid) ** 2 - method.L**2, 1)
     return Noise(np.r_[spectrum, finer] / sky.mean(white.density), white.density, tuple(fields))
 
 
-def _shows_direction(sky: Sky, L: int, white: Noise, sample: Field) -> bool:
+def shows_direction(sky: Sky, L: int, white: Noise, sample: Field) -> bool:
+    """Say whether a sample has a direction that a noise without any lacks."""
     space = Workspace(sky, L, white.rms(sky) or 1, True)
     plain = white.in_unit(space.size).draw(space, True).flm
     return has_direction(sky, space.cast(sample.flm), plain, True)

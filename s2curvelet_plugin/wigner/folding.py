@@ -134,6 +134,23 @@ def transfer(
 
 
 @compiled
+def transfer_rings(
+    flm: ComplexArray,
+    cells: Array,
+    into_cells: bool,
+    betas: Array,
+    gains: Array,
+    start: int,
+    stop: int,
+    cutoff: float,
+    roots: Array,
+) -> None:
+    """Do as `transfer` does, for a stack of rings."""
+    for i in range(len(betas)):
+        transfer(flm, cells[i], 0, into_cells, betas[i], gains[i], start, stop, cutoff, roots)
+
+
+@compiled
 def add_squares(
     out: Array, beta: float, gain: Array, start: int, stop: int, cutoff: float, roots: Array
 ) -> None:

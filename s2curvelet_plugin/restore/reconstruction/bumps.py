@@ -1,0 +1,117 @@
+"""The part of the preconditioner that crosses holes.
+
+Inside a hole only the prior holds the sky, and outside it the data may hold it a million times as
+firmly. No factor by degree suits both. But a smooth bump b that fits into a hole is nearly an
+eigenvector of the system A. So M gains Σ b bᵀ ÷ (b·Ab), over bumps of every size and place at
+which b·Ab is far less than a factor by degree would have it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import ducc0
+import numpy as np
+
+from ..._support.arrays import ComplexArray, IntArray, RealArray
+from ...operators.operator import Harmonics
+from ...sphere import degrees, harmonics
+
+
+class BumpRules(NamedTuple):
+    """The constants of the bumps."""
+
+    # A bump's harmonics fall by e to this power at its band-limit, and so do its tails.
+    steepness: float = 3.0
+    steeper: float = 1.5
+    # Each size has this many times the band-limit of the next, down to the least.
+    ratio: float = 2.0
+    least_L: int = 6
+    # A bump counts only where its energy is under this share of the mean. Few probes leave it so
+    # uncertain.
+    weak: float = 1.0
+    # A size is worth its transforms if some bump is this many times weaker still.
+    worth: float = 4.0
+    gain: float = 0.4
+
+
+BUMPS = BumpRules()
+
+
+@dataclass(frozen=True, eq=False)
+class _Size:
+    """Bumps of one size, on Gauss–Legendre rings."""
+
+    L: int
+    places: IntArray
+    """Of its harmonics, in the sky's `alm`."""
+    window: RealArray
+    threads: int
+
+    def _options(self) -> dict[str, Any]:
+        return {"spin": 0, "lmax": self.L - 1, "geometry": "GL", "nthreads": self.threads}
+
+    def products(self, alm: ComplexArray) -> RealArray:
+        """Return the product of one part of a sky with each bump."""
+        own, nphi = (alm[self.places] * self.window)[None], ducc0.fft.good_size(2 * self.L, True)
+        return ducc0.sht.synthesis_2d(alm=own, ntheta=self.L, nphi=nphi, **self._options())[0]
+
+    def add(self, heights: RealArray, alm: ComplexArray) -> None:
+        own = ducc0.sht.adjoint_synthesis_2d(map=heights[None], **self._options())[0]
+        alm[self.places] += own * self.window
+
+
+class Bumps:
+    """Σ b bᵀ·gain. `probes` have the covariance A, and `diagonal` is its mean by part and degree.
+
+    A spin, or a shear, is a derivative of a potential. Its bumps are those of the potential, since
+    only they leave the data outside a hole as they are. `shape` has that factor for each degree.
+    """
+
+    def __init__(
+        self,
+        space: Harmonics,
+        probes: Sequence[ComplexArray],
+        diagonal: RealArray,
+        priors: RealArray,
+        shape: RealArray,
+        threads: int,
+    ) -> None:
+        self._space, self._terms = space, []
+        alms, el = [self._alm(each) for each in probes], harmonics.alm_degrees(space.L)
+        L = space.L
+        while min(BUMPS.least_L, space.L) <= L:
+            reach = np.sqrt(1 - ((np.arange(L) + 0.5) / L) ** 2)
+            window = (
+                np.exp(
+                    min(BUMPS.steepness + BUMPS.steeper * np.log2(space.L / L), 10) * (reach - 1)
+                )
+                * shape[:L]
+            )
+            places, counts = np.flatnonzero(el < L), degrees.orders(L) / (4 * np.pi)
+            for part, (means, prior) in enumerate(zip(diagonal, priors, strict=True)):
+                own = window * (prior[:L] > 0)
+                if not own.any():
+                    continue
+                size = _Size(L, places, own[el[places]], threads)
+                energies = np.mean([size.products(each[part]) ** 2 for each in alms], axis=0)
+                weak = BUMPS.weak * counts @ (own**2 * means[:L])
+                if BUMPS.worth * np.quantile(energies, 0.002) < weak:
+                    # So many bumps overlap that each must count for less than it would alone.
+                    share = counts @ (own**2 * prior[:L]) / np.max(own**2 * prior[:L])
+                    areas = ducc0.misc.GL_weights(*energies.shape)[:, None]
+                    gains = BUMPS.gain * share * areas * np.maximum(1 / energies - 1 / weak, 0)
+                    self._terms.append((part, size, gains))
+            L = int(L / BUMPS.ratio)
+
+    def _alm(self, flm: ComplexArray) -> ComplexArray:
+        return harmonics.to_alm(flm, self._space.spin, self._space.reality)
+
+    def add(self, residual: ComplexArray, out: ComplexArray) -> None:
+        """Add this, applied to a residual, to `out`."""
+        if self._terms:
+            alm = self._alm(residual)
+            total = np.zeros_like(alm)
+            for part, size, gains in self._terms:
+                size.add(gains * size.products(alm[part]), total[part])
+            out += harmonics.to_flm(total, self._space.spin)

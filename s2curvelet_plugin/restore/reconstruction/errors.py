@@ -1,0 +1,88 @@
+"""The errors of the mean: each draw is the error that the same filter makes on a simulated sky.
+
+That is a draw from the posterior, and it stays honest where the solver stops early, since a mode
+that it has not reached keeps all of its error.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.arrays import ComplexArray, RealArray
+from ...sphere import degrees
+from ...sphere.grids.rings import HarmonicGrid
+from ...sphere.grids.rows import Rows
+from .posterior import Posterior
+
+
+class ErrorRules(NamedTuple):
+    """The constants of the errors."""
+
+    # A draw that stops this share of σ from its end has 1% too much variance.
+    tolerance: float = 0.05
+    # The squared errors are smoothed over each of these FWHM, times 1/L, in turn.
+    widths: tuple[float, ...] = (3.0, 6.0, 12.0, 24.0)
+    # A wider one is taken where it agrees with all the narrower, to so many standard errors.
+    agreement: float = 1.5
+
+
+ERRORS = ErrorRules()
+
+
+class Simulation(NamedTuple):
+    """One simulated survey."""
+
+    sky: ComplexArray
+    error: ComplexArray
+    """With its mean and dipole."""
+    misfits: RealArray
+    """Σ (residual × weight)², for each observation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Draws errors."""
+
+    posterior: Posterior
+    excess: RealArray
+
+    def simulate(self, rng: np.random.Generator) -> Simulation:
+        likelihood, prior = self.posterior.likelihood, self.posterior.prior
+        survey, sky = likelihood.survey, prior.sky(prior.white(rng))
+        values = survey.operator.forward(sky) + survey.noise(self.excess, rng, True)
+        found = self.posterior.solve(values, None, ERRORS.tolerance * self.posterior.reach).flm
+        found = likelihood.completed(found, values)
+        misfits = likelihood.misfits(values, found)
+        return Simulation(sky, sky - found, misfits)
+
+    def error(self, rng: np.random.Generator) -> ComplexArray:
+        return self.simulate(rng).error
+
+
+def variance_map(
+    errors: Sequence[ComplexArray], spin: int, reality: bool, grid: HarmonicGrid, threads: int
+) -> RealArray:
+    """Return the variance of one component at each pixel, from a few draws of the error.
+
+    Their mean square is noisy, and smoothing it would blur the edges of holes. So each pixel takes
+    the widest smoothing whose interval of confidence meets those of all the narrower ones. The
+    difference between two halves of the draws gives the intervals.
+    """
+    L = math.isqrt(errors[0].size)
+    fine, halves = Rows(2 * L, 4 * L), []  # which holds the squares exactly
+    for half in errors[::2], errors[1::2]:
+        squares = sum(abs(fine.synthesise(each, spin, reality, threads)) ** 2 for each in half)
+        halves.append(fine.analyse(squares / (len(half) * (2 - reality)), 2 * L - 1, 0, threads))
+    out, low, high = np.zeros(grid.shape), np.zeros(grid.shape), np.full(grid.shape, np.inf)
+    for width in (0, *ERRORS.widths):
+        window = degrees.gaussian(width / L, min(2 * L - 1, math.ceil(18 * L / (width or 1))))
+        a, b = (grid.synthesise(degrees.scaled(x, window), 0, True, threads) for x in halves)
+        mean = np.maximum(a + b, 0) / 2
+        scatter = np.sqrt(np.mean(((a - b) / (2 * mean + 1e-300)).clip(-1, 1) ** 2))
+        factor = math.exp(ERRORS.agreement * scatter)
+        low, high = np.maximum(low, mean / factor), np.minimum(high, mean * factor)
+        out = np.where(low <= high, mean, out)
+    return out

@@ -1,0 +1,102 @@
+"""The steps of a reconstruction, in order."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import reporting
+from ..._support.arrays import ComplexArray, RealArray
+from ...sphere.grids.rings import HarmonicGrid
+from .atoms import AtomList
+from .dense import Dense
+from .errors import Simulator, variance_map
+from .learning import Learner
+from .posterior import Solution
+from .sparsity import Sharpener, sparse_mean
+
+
+class Effort(NamedTuple):
+    """How far the last solves go, and how many errors are drawn."""
+
+    iterations: int
+    tolerance: float
+    draws: int
+
+
+class Estimate(NamedTuple):
+    """A mean and its errors."""
+
+    mean: Solution
+    """With its mean and dipole."""
+    variances: RealArray
+    error: Callable[[np.random.Generator], ComplexArray]
+    smooth: ComplexArray
+    """The mean that is linear in the data, whose residuals the simulations predict."""
+    misfits: RealArray
+    """By simulation and observation."""
+    trust: float = 0.0
+
+
+def exact(learner: Learner, grid: HarmonicGrid, effort: Effort) -> Estimate:
+    """Return the Wiener filter's estimate, by a dense solve."""
+    survey, prior, rng = learner.survey, learner.prior, np.random.default_rng(6)
+    with reporting.task("solving"):
+        dense, misfits = Dense(learner.likelihood, prior, learner.crew), []
+        for _ in range(8 * effort.draws):
+            values = survey.operator.forward(prior.sky(prior.white(rng)))
+            values += survey.noise(learner.excess, rng, True)
+            misfits.append(learner.likelihood.misfits(values, dense.mean(values)))
+        mean = dense.mean(survey.values)
+        return Estimate(
+            Solution(mean, 0, 0), dense.variance_map(grid), dense.error, mean, np.array(misfits)
+        )
+
+
+def iterated(learner: Learner, grid: HarmonicGrid, effort: Effort, threads: int) -> Estimate:
+    """Return the estimate under what has been learnt, and for an uneven sky under a sparse prior."""
+    posterior = replace(learner.posterior, steps=effort.iterations)
+    survey, prior, crew = learner.survey, posterior.prior, learner.crew
+    simulator, errors, misfits = Simulator(posterior, learner.excess), [], []
+    with reporting.task("solving"):
+        mean = smooth = posterior.solve(survey.values, learner.solutions[0], effort.tolerance)
+    powers: RealArray | float = 0.0
+    with reporting.task("errors", effort.draws) as advance:
+        for first in range(0, effort.draws, crew.across):
+            seeds = range(first, min(first + crew.across, effort.draws))
+            for error, misfit, own in crew.map(lambda i: _draw(simulator, prior.atoms, i), seeds):
+                errors.append(error)
+                misfits.append(misfit)
+                powers = powers + own
+                advance(1)
+    trust = 0.0
+    if prior.variances is not None:
+        sharpener = Sharpener.of(prior.variances, powers[0] / powers[1])
+        with reporting.task("each atom's variance"):
+            mean, trust = sparse_mean(posterior, sharpener, smooth, effort.tolerance)
+    variances = variance_map(errors, survey.space.spin, survey.space.reality, grid, threads)
+    flm, linear = (
+        posterior.likelihood.completed(each.flm, survey.values) for each in (mean, smooth)
+    )
+    return Estimate(
+        mean._replace(flm=flm), variances, simulator.error, linear, np.array(misfits), trust
+    )
+
+
+def _draw(
+    simulator: Simulator, atoms: AtomList | None, seed: int
+) -> tuple[ComplexArray, RealArray, RealArray]:
+    """Return an error, its misfits, and the powers at each atom of the error and of the sky."""
+    sky, error, misfits = simulator.simulate(np.random.default_rng([7, seed]))
+    whitened = map(simulator.posterior.prior.whitened, (error, sky))
+    return error, misfits, np.array([atoms.powers(u) for u in whitened] if atoms else [])
+
+
+def unresolved(learner: Learner, grid: HarmonicGrid) -> RealArray | float:
+    """Return the variance of the sky above L: what data that see it show beyond a stated noise."""
+    pairs = zip(learner.survey.parts, learner.excesses, strict=True)
+    excesses = [own for part, own in pairs if own and part.is_sharp and part.variances is not None]
+    if not excesses or not all(own.by_cell.any() for own in excesses):
+        return 0.0
+    return np.min([each.at(*grid.positions()) for each in excesses], axis=0)

@@ -1,0 +1,193 @@
+"""Finds the spectrum, the local amplitude and the excess noise that the data themselves show.
+
+Each round puts three things through the same filter: the data, a simulated sky, and simulated
+noise. Wherever the data come out with more power than the other two together, a variance rises.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import reporting
+from ..._support.arrays import ComplexArray, RealArray, energy
+from ...noise.pooling import Powers
+from ...sphere import degrees
+from .amplitude import Amplitude
+from .atoms import AtomList
+from .excess import Excess, Misfits
+from .likelihood import Likelihood, Survey
+from .line import Line
+from .posterior import Crew, Posterior, Probes
+from .prior import Prior
+
+
+class Learning(NamedTuple):
+    """The constants of the learning."""
+
+    # The rounds end once the variances that are measured change by less than this share, in rms.
+    rounds: int = 20
+    seed: int = 3
+    settled: float = 0.1
+    # The amplitude's many cells never come to such rest, and need not.
+    amplitude_settled: float = 0.35
+    # It joins in once the spectrum changes by less than this.
+    amplitude_from: float = 0.7
+    # Each round's solves stop this share of σ from their end. The next round goes on from there.
+    tolerance: float = 0.1
+    steps: int = 40
+    # No datum is weighted as more exact than these shares of what it gets from the degrees that its
+    # neighbours do not resolve, and from the last octave. The solver would crawl, to gain nothing.
+    least_of_unresolved: float = 0.02
+    least_of_octave: float = 1e-4
+
+
+LEARNING = Learning()
+
+
+class Learner:
+    """The model as it stands, and the three solutions under it."""
+
+    def __init__(
+        self, survey: Survey, spectra: RealArray | None, crew: Crew, is_fixed: bool = False
+    ) -> None:
+        self.survey, self.crew, self._is_fixed = survey, crew, is_fixed
+        space, parts = survey.space, 2 - survey.space.reality
+        spreads = survey.spreads
+        self.excesses = [
+            None if is_fixed and each.variances is not None else Excess(each, spread)
+            for each, spread in zip(survey.parts, spreads, strict=True)
+        ]
+        self._line, self._heights = Line(space.L), None
+        if spectra is None:
+            shape = self._line.spectrum(self._line.first) * survey.seen
+            levels = [
+                max(spread - survey.stated[run].mean(), 0.1 * survey.stated[run].mean()) / gain
+                for run, spread, gain in zip(
+                    survey.runs, spreads, survey.gains @ shape, strict=True
+                )
+                if gain
+            ]
+            self._heights = np.tile(self._line.first + np.mean(np.log(levels)), (parts, 1))
+            spectra = self._line.spectrum(self._heights)
+        self.prior = Prior(space, spectra * survey.seen)
+        # Harmonics of one size, and noise of one size, leave chance the least room.
+        white = space.random(np.random.default_rng(LEARNING.seed))
+        powers = degrees.power(white, parts)
+        self._white = degrees.scaled(white, np.where(powers, powers, 1) ** -0.5)
+        self.solutions: list[ComplexArray | None] = [None, None, None]
+        self._variances: RealArray | None = None
+        self.amplitude: Amplitude | None = None
+
+    def _floors(self) -> list[RealArray | float]:
+        """Return the least variance by which each datum is weighted."""
+        floors, L = [], self.survey.space.L
+        for part, gains in zip(self.survey.parts, self.survey.gains, strict=True):
+            above = np.cumsum(np.r_[gains * self.prior.spectra.mean(axis=0), 0][::-1])[::-1]
+            unresolved = above[np.minimum(part.resolved, L).astype(int)]
+            floor = (
+                LEARNING.least_of_unresolved * unresolved + LEARNING.least_of_octave * above[L // 2]
+            )
+            is_local = self.amplitude and self.prior.variances is not None and part.places
+            floors.append(floor * self.amplitude.at(*part.places()) if is_local else floor)
+        return floors
+
+    def _weigh(self) -> None:
+        """Make the likelihood and its probes for the noise as it now stands."""
+        survey = self.survey
+        self.excess = survey.joined([each.variances if each else 0.0 for each in self.excesses])
+        variances = survey.stated + self.excess
+        if not self._is_fixed:
+            variances = np.maximum(variances, survey.joined(self._floors()))
+        if self._variances is None or not np.array_equal(variances, self._variances):
+            self._variances, self.likelihood = variances, Likelihood(survey, variances**-0.5)
+            self._probes = Probes.of(self.likelihood, self.crew)
+
+    def prepare(self) -> None:
+        self._weigh()
+        self.posterior = Posterior.of(
+            self.likelihood, self.prior, self._probes, self.crew, LEARNING.steps
+        )
+
+    def solve(self) -> None:
+        """Filter the data, the simulated sky and the simulated noise."""
+        self.prepare()
+        survey, self._sky = self.survey, self.prior.sky(self._white)
+        noise = survey.noise(self._variances - survey.stated, np.random.default_rng(4), False)
+        data = [survey.values, survey.operator.forward(self._sky), noise]
+
+        tolerance = LEARNING.tolerance * self.posterior.reach
+
+        def one(i: int) -> tuple[ComplexArray, RealArray]:
+            flm = self.posterior.solve(data[i], self.solutions[i], tolerance).flm
+            return flm, self.likelihood.weighted(data[i] - survey.operator.forward(flm))
+
+        results = self.crew.map(one, range(3))
+        self.solutions, self.residuals = [r[0] for r in results], [r[1] for r in results]
+
+    def _by_observation(self) -> list[tuple[Excess, Misfits, RealArray]]:
+        pairs = zip(self.excesses, self.survey.runs, strict=True)
+        return [
+            (own, Misfits(*(each[run] ** 2 for each in self.residuals)), self._variances[run])
+            for own, run in pairs
+            if own
+        ]
+
+    def _refine_spectrum(self) -> float:
+        if self._heights is None:
+            return 0.0
+        evened, parts = self.crew.map(self.prior.evened, self.solutions), len(self._heights)
+        sums = np.array([np.maximum(degrees.dot(u, u, parts), 0) for u in evened])
+        lines = [self._line.refined(self._heights[i], Powers(*sums[:, i])) for i in range(parts)]
+        before, self._heights = self._heights, np.array([each[0] for each in lines])
+        spectra = self._line.spectrum(self._heights) * self.survey.seen
+        self.prior = replace(self.prior, spectra=spectra)
+        roots = np.sqrt(self._line.spectrum(self._heights - before))
+        self.solutions[1] = degrees.scaled(self.solutions[1], roots)
+        return max(each[1] for each in lines)
+
+    def _refine_amplitude(
+        self, amplitude: Amplitude, prior: Prior, skies: list[ComplexArray]
+    ) -> float:
+        pooled = self.crew.map(lambda x: amplitude.pooled(prior.whitened(x)), skies)
+        change = amplitude.refine(*pooled, keeps_level=self._heights is not None)
+        if amplitude.variances is not None:
+            self.prior = replace(self.prior, atoms=amplitude.atoms, variances=amplitude.variances)
+        return change
+
+    def learn(self, atoms: AtomList | None) -> None:
+        """Find all that was not given, and leave `posterior` ready for it."""
+        is_open = self._heights is not None or any(self.excesses)
+        with reporting.task("learning the sky") as advance:
+            for _ in range(LEARNING.rounds if is_open else 1):
+                self.solve()
+                prior, skies = self.prior, [*self.solutions, self._sky]
+                noises = [own.refine(*rest) for own, *rest in self._by_observation()]
+                change = max([self._refine_spectrum(), *noises])
+                is_settled = change < LEARNING.settled
+                if atoms and atoms.bands and change < LEARNING.amplitude_from:
+                    self.amplitude = self.amplitude or Amplitude(atoms)
+                if self.amplitude:
+                    moved = self._refine_amplitude(self.amplitude, prior, skies)
+                    is_settled &= moved < LEARNING.amplitude_settled
+                TRACE.append((round(change, 2), self.amplitude and round(moved, 2)))
+                advance(1)
+                if is_settled and not sum(
+                    own.doubt(each) for own, each, _ in self._by_observation()
+                ):
+                    break
+        self.prepare()
+
+    @property
+    def freedoms(self) -> list[float]:
+        """The share of each observation's residuals that its noise makes, and not the sky."""
+        sums = [[energy(each[run]) + 1e-30 for each in self.residuals] for run in self.survey.runs]
+        return [noise / (sky + noise) for _, sky, noise in sums]
+
+    def spectra(self) -> RealArray:
+        """Return the spectra of the whole sky."""
+        has_amplitude = self.amplitude is not None and self._heights is not None
+        return self.prior.spectra * (self.amplitude.by_degree() if has_amplitude else 1)
+
+
+TRACE = []
