@@ -169,7 +169,8 @@ def _fill(
                 step = 2 * np.pi / n
                 half = 2 * math.asin(math.sqrt(max(room, 0) / span)) if room < span else np.pi
                 low = math.ceil((phi - half) / step)
-                for k in range(low, min(math.floor((phi + half) / step) + 1, low + n)):
+                high = math.floor((phi + half) / step) + 1 if room < span else low + n
+                for k in range(low, min(high, low + n)):
                     pixel = offsets[ring] + (k + n if k < 0 else k - n if k >= n else k)
                     is_new = last_row[pixel] != row
                     if is_new:

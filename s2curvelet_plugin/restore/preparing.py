@@ -47,20 +47,20 @@ def working_L(signal: Signal) -> int:
     return L if signal.L < L <= PREPARATION.large_L else signal.L
 
 
-def _continued(sky: Sky, trend: ComplexArray, is_rough: bool = False) -> ComplexArray:
+def continued(sky: Sky, trend: ComplexArray, is_rough: bool = False) -> ComplexArray:
     """Return harmonics that carry the known pixels smoothly into the holes."""
     L, steps = min(sky.signal.L, sky.grid.default_L), PREPARATION.steps
     steps = PREPARATION.rough_steps if is_rough else steps
     if PREPARATION.large_L < 2 * L:
         L, steps = L // 2, PREPARATION.few_steps
-    return conditional_mean(sky, trend, L, steps, is_rough=is_rough)[0]
+    return conditional_mean(sky, trend, L, steps, is_rough)
 
 
 def filled(sky: Sky) -> ComplexArray:
     """Return the harmonics of the map with a smooth continuation in its holes."""
     if not sky.is_partial:
         return sky.signal.flm.copy()
-    flm = _continued(sky, sky.trend())
+    flm = continued(sky, sky.trend())
     fitted = sky.harmonics_of(sky.residual(flm), min(sky.signal.L, sky.grid.default_L), fit=True)
     flm = harmonics.resize(flm, sky.signal.L)
     flm[: fitted.size] += fitted
@@ -101,7 +101,7 @@ def field_of(space: Workspace, given: Detrended, is_rough: bool = True) -> Field
     base = trend
     if has_holes and has_pixels:
         spare.clear()
-        base = _continued(sky, trend, is_rough)
+        base = continued(sky, trend, is_rough)
     rest = spare.pop() if spare else sky.residual(base) if has_pixels else None
     flm = harmonics.resize(base, signal.L) if sky.is_partial else signal.flm.copy()
     if rest is not None and not sky.is_whole:

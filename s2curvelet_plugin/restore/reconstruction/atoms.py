@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,14 @@ from ...sphere.signal import Signal
 from ...transform import Transform, frame_of
 
 
-# Scales this far apart gain 0.2 dB over a ratio of 2, and take less time.
-_LAM = 3
+class AtomRules(NamedTuple):
+    """The constants of the atoms."""
+
+    # Scales this far apart gain 0.2 dB over a ratio of 2, and take less time.
+    lam: float = 3
+
+
+ATOMS = AtomRules()
 
 
 def frame_for(space: Harmonics, options: PlanOptions) -> Frame:
@@ -27,7 +34,7 @@ def frame_for(space: Harmonics, options: PlanOptions) -> Frame:
     like = Signal(np.zeros(space.L**2, complex), space.spin, space.reality)
     if isinstance(options.get("family"), Transform):
         return lean(frame_of(plan_for(like, **options)), True)
-    frame = frame_of(plan_for(like, **PlanOptions(lam=_LAM, J_min=1, dtype="float32") | options))
+    frame = frame_of(plan_for(like, **PlanOptions(lam=ATOMS.lam, J_min=1, dtype="float32") | options))
     return frame if "sampling" in options else lean(frame, True)
 
 

@@ -15,6 +15,7 @@ from ..._support.arrays import ComplexArray, RealArray
 from ...sphere import degrees
 from ...sphere.grids.rings import HarmonicGrid
 from ...sphere.grids.rows import Rows
+from .atoms import AtomList
 from .posterior import Posterior
 
 
@@ -57,6 +58,12 @@ class Simulator:
         found = likelihood.completed(found, values)
         misfits = likelihood.misfits(values, found)
         return Simulation(sky, sky - found, misfits)
+
+    def draw(self, atoms: AtomList | None, seed: int) -> tuple[ComplexArray, RealArray, RealArray]:
+        """Return an error, its misfits, and the powers at each atom of the error and of the sky."""
+        sky, error, misfits = self.simulate(np.random.default_rng([7, seed]))
+        whitened = map(self.posterior.prior.whitened, (error, sky))
+        return error, misfits, np.array([atoms.powers(u) for u in whitened] if atoms else [])
 
     def error(self, rng: np.random.Generator) -> ComplexArray:
         return self.simulate(rng).error

@@ -9,12 +9,11 @@ import numpy as np
 from ..._support import reporting
 from ..._support.arrays import ComplexArray, RealArray
 from ...sphere.grids.rings import HarmonicGrid
-from .atoms import AtomList
 from .dense import Dense
 from .errors import Simulator, variance_map
 from .learning import Learner
 from .posterior import Solution
-from .sparsity import Sharpener, sparse_mean
+from .sparsity import SPARSITY, Sharpener, sparse_mean
 
 
 class Effort(NamedTuple):
@@ -65,14 +64,14 @@ def iterated(learner: Learner, grid: HarmonicGrid, effort: Effort, threads: int)
     with reporting.task("errors", effort.draws) as advance:
         for first in range(0, effort.draws, crew.across):
             seeds = range(first, min(first + crew.across, effort.draws))
-            for error, misfit, own in crew.map(lambda i: _draw(simulator, prior.atoms, i), seeds):
+            for error, misfit, own in crew.map(lambda i: simulator.draw(prior.atoms, i), seeds):
                 errors.append(error)
                 misfits.append(misfit)
                 powers = powers + own
                 advance(1)
     trust = 0.0
     if prior.variances is not None:
-        sharpener = Sharpener.of(prior.variances, powers[0] / powers[1])
+        sharpener = Sharpener.of(prior.variances, powers[0] / powers[1], SPARSITY.freedom)
         with reporting.task("each atom's variance"):
             mean, trust = sparse_mean(posterior, sharpener, smooth, effort.tolerance)
     variances = variance_map(errors, survey.space.spin, survey.space.reality, grid, threads)
@@ -82,15 +81,6 @@ def iterated(learner: Learner, grid: HarmonicGrid, effort: Effort, threads: int)
     return Estimate(
         mean._replace(flm=flm), variances, simulator.error, linear, np.array(misfits), trust
     )
-
-
-def _draw(
-    simulator: Simulator, atoms: AtomList | None, seed: int
-) -> tuple[ComplexArray, RealArray, RealArray]:
-    """Return an error, its misfits, and the powers at each atom of the error and of the sky."""
-    sky, error, misfits = simulator.simulate(np.random.default_rng([7, seed]))
-    whitened = map(simulator.posterior.prior.whitened, (error, sky))
-    return error, misfits, np.array([atoms.powers(u) for u in whitened] if atoms else [])
 
 
 def unresolved(learner: Learner, grid: HarmonicGrid) -> RealArray | float:

@@ -170,7 +170,6 @@ class Learner:
                 if self.amplitude:
                     moved = self._refine_amplitude(self.amplitude, prior, skies)
                     is_settled &= moved < LEARNING.amplitude_settled
-                TRACE.append((round(change, 2), self.amplitude and round(moved, 2)))
                 advance(1)
                 if is_settled and not sum(
                     own.doubt(each) for own, each, _ in self._by_observation()
@@ -190,4 +189,3 @@ class Learner:
         return self.prior.spectra * (self.amplitude.by_degree() if has_amplitude else 1)
 
 
-TRACE = []

@@ -1,6 +1,7 @@
 """All the data in one list, weighted by their noise, with the mean and the dipole fitted away."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -24,33 +25,42 @@ class Survey:
     """The observations of one sky."""
 
     def __init__(
-        self, parts: Sequence[Data], space: Harmonics, threads: int, is_exact: bool = False
+        self,
+        parts: Sequence[Data],
+        space: Harmonics,
+        threads: int,
+        is_exact: bool = False,
+        has_free: bool = True,
     ) -> None:
         self.parts, self.space = parts, space
         self.operator = Stacked([each.sees(space, threads, is_exact) for each in parts])
         stops = self.operator.stops
-        self.runs = [
-            slice(stop - p.values.size, stop) for p, stop in zip(parts, stops, strict=True)
-        ]
+        self.runs = [slice(b - p.values.size, b) for p, b in zip(parts, stops, strict=True)]
         self.values = self.joined([each.values for each in parts])
         self.stated = self.joined([0.0 if p.variances is None else p.variances for p in parts])
-        self.start = abs(space.spin) or min(2, space.L)
+        self.start = abs(space.spin) or 2 * has_free
         """The first degree that has a prior."""
-        rng = np.random.default_rng(0)
-        self.gains = np.array(
-            [
-                degrees.dot(flm := own.adjoint(rng.standard_normal(p.values.size)), flm, 1)[0]
-                / p.values.size
-                for p, own in zip(parts, self.operator.parts, strict=True)
-            ]
-        )
-        """The mean square of an observation's data, for each unit of C_ℓ; from one probe."""
-        floors = [[p.rounding * gain.max()] for p, gain in zip(parts, self.gains, strict=True)]
-        self.seen: BoolArray = (self.gains > floors).any(axis=0)
-        self.seen[: self.start] = False
         self.free, self.free_images = self._free_modes()
-        self.spreads = [self._spread(run) for run in self.runs]
+
+    @cached_property
+    def gains(self) -> RealArray:
+        """The mean square of each observation's data, for each unit of C_ℓ; from one probe."""
+        rng, rows = np.random.default_rng(0), []
+        for part, own in zip(self.parts, self.operator.parts, strict=True):
+            flm = own.adjoint(rng.standard_normal(part.values.size))
+            rows.append(degrees.dot(flm, flm, 1)[0] / part.values.size)
+        return np.array(rows)
+
+    @cached_property
+    def seen(self) -> BoolArray:
+        """Which degrees have a prior, and move some datum."""
+        floors = self.gains.max(axis=1) * [each.rounding for each in self.parts]
+        return (self.gains > floors[:, None]).any(axis=0) & (np.arange(self.space.L) >= self.start)
+
+    @cached_property
+    def spreads(self) -> list[float]:
         """The variance of each observation's data about their mean and dipole."""
+        return [self._spread(run) for run in self.runs]
 
     def _spread(self, run: slice) -> float:
         images, values = self.free_images[:, run], self.values[run]
@@ -64,9 +74,9 @@ class Survey:
 
     def _free_modes(self) -> tuple[ComplexArray, RealArray]:
         """Return the mixes of the mean and the dipole that the data see, and their data."""
-        low = Modes(Harmonics(self.start, self.space.spin, self.space.reality), self.start)
-        if self.space.spin:
+        if self.space.spin or not self.start:
             return np.zeros((0, self.start**2), complex), np.zeros((0, self.values.size))
+        low = Modes(Harmonics(self.start, 0, self.space.reality), self.start)
         whole, units = Modes(self.space, self.start), np.eye(4 * (2 - self.space.reality))
         images = np.array([self.operator.forward(whole.adjoint(each)) for each in units])
         gram = np.zeros(units.shape)
@@ -126,6 +136,8 @@ class Likelihood(Operator):
 
     def completed(self, x: ComplexArray, values: RealArray) -> ComplexArray:
         """Return a sky with the mean and the dipole that fit what it leaves of some data."""
-        out, left = x.copy(), self.weights * (values - self.survey.operator.forward(x))
-        out[: self.survey.start**2] += (self._basis @ left) @ self.free_errors
+        out = x.copy()
+        if len(self._basis):
+            left = self.weights * (values - self.survey.operator.forward(x))
+            out[: self.survey.start**2] += (self._basis @ left) @ self.free_errors
         return out

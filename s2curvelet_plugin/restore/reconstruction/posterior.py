@@ -18,7 +18,6 @@ from .likelihood import Likelihood, signs
 from .prior import Prior
 
 _Item, _Result = TypeVar("_Item"), TypeVar("_Result")
-COUNT = []
 # A residual that has fallen so far is rounding.
 _ROUNDING = 1e-12
 
@@ -67,14 +66,18 @@ class Probes:
     """Its mean diagonal, by part and degree."""
 
     @classmethod
-    def of(cls, likelihood: Likelihood, crew: Crew, count: int = 0) -> "Probes":
+    def of(cls, likelihood: Likelihood, crew: Crew) -> "Probes":
         size, parts = likelihood.weights.size, 2 - likelihood.survey.space.reality
 
         def probe(seed: int) -> ComplexArray:
             return likelihood.adjoint(signs(size, np.random.default_rng([1, seed])))
 
-        flm = crew.map(probe, range(count or SOLVING.probes))
+        flm = crew.map(probe, range(SOLVING.probes))
         return cls(flm, np.mean([degrees.power(each, parts) for each in flm], axis=0))
+
+    def times(self, factor: float) -> "Probes":
+        """Return those of a noise with so many times the precision."""
+        return Probes([math.sqrt(factor) * each for each in self.flm], factor * self.seen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +201,5 @@ class Posterior:
             tolerance=_ROUNDING,
             is_done=watch,
         )
-        COUNT.append(len(falls))
         left = distance_left(falls) if is_stopped or len(falls) == self.steps else 0.0
         return Solution(flm if start is None else flm + start, len(falls), left)

@@ -40,19 +40,20 @@ class Sharpener(NamedTuple):
     """The local amplitude, as each atom's variance."""
     evidence: RealArray
     """d."""
+    freedom: float
 
     @classmethod
-    def of(cls, level: RealArray, unknown: RealArray) -> "Sharpener":
+    def of(cls, level: RealArray, unknown: RealArray, freedom: float) -> "Sharpener":
         """Take the share of each atom's variance that the data leave unknown at that level."""
-        return cls(level, (1 / np.clip(unknown, 1e-6, 1) - 1) / level)
+        return cls(level, (1 / np.clip(unknown, 1e-6, 1) - 1) / level, freedom)
 
     def sharpened(self, posterior: Posterior, x: ComplexArray) -> Posterior:
         """Return the posterior of the next round."""
         prior = posterior.prior
         assert prior.atoms is not None and prior.variances is not None
         powers = prior.atoms.powers(prior.whitened(x))
-        powers += 1 / (1 / prior.variances + self.evidence) + SPARSITY.freedom * self.level
-        return posterior.with_variances(powers / np.float32(1 + SPARSITY.freedom))
+        powers += 1 / (1 / prior.variances + self.evidence) + self.freedom * self.level
+        return posterior.with_variances(powers / np.float32(1 + self.freedom))
 
 
 def trust_in(step: RealArray, wanted: RealArray) -> float:

@@ -1,0 +1,132 @@
+"""The three things that go into a map's holes: a Gaussian mean, a sparse step, and random detail."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import reporting
+from ..._support.arrays import Array, BoolArray, ComplexArray, RealArray, energy
+from ...sphere import degrees
+from .atoms import AtomList
+from .errors import ERRORS, Simulator
+from .holed import Holed, Model
+from .posterior import Posterior
+from .sparsity import SPARSITY, Sharpener, trust_in
+
+
+class Filling(NamedTuple):
+    """The constants of the fill."""
+
+    # The spectrum is measured again on the filled map, until it changes by less than this share.
+    rounds: int = 4
+    settled: float = 0.3
+    # The steps of a solve that starts near its end, and of one that starts from nothing.
+    few_steps: int = 10
+    steps: int = 30
+    # So many draws show what the holes hide of each atom.
+    draws: int = 2
+    # ν. A hole has no data to check an atom's variance, so the tails are milder than elsewhere.
+    freedom: float = 0.3
+
+
+FILLING = Filling()
+
+
+class Goal(NamedTuple):
+    """A solve ends once a step, times `factors`, has less rms in the `wanted` pixels than this."""
+
+    tolerance: float
+    iterations: int
+    wanted: BoolArray
+    factors: RealArray
+
+
+class Mean(NamedTuple):
+    """The harmonics that continue a map, and how they came about."""
+
+    flm: ComplexArray
+    model: Model
+    steps: int
+    change: float
+
+
+def gaussian_mean(own: Holed, start: ComplexArray, goal: Goal) -> Mean:
+    """Return the mean of a Gaussian sky that has the spectrum of the map as it fills it."""
+    flm, model = own.measured(start)
+    with reporting.task("filling holes"):
+        for _ in range(FILLING.rounds):
+            flm, steps, change = _converged(own, own.posterior(model, goal.iterations), flm, goal)
+            before, model = model, own.measured(flm)[1]
+            if change > goal.tolerance or model.change_from(before) < FILLING.settled:
+                break
+    return Mean(flm, model, steps, change)
+
+
+def _converged(
+    own: Holed, posterior: Posterior, start: ComplexArray, goal: Goal
+) -> tuple[ComplexArray, int, float]:
+    last, count, change = np.zeros_like(start), 0, 0.0
+    area = max(4 * np.pi - own.grid.areas().sum(where=own.known), own.grid.areas().max())
+    gain = math.sqrt(np.mean(goal.factors**2) / area)
+
+    def is_done(move: ComplexArray) -> bool:
+        nonlocal last, count, change
+        step, last, count = move - last, move.copy(), count + 1
+        change = gain * math.sqrt(energy(step))  # as if it all lay in the holes
+        if change < 2 * goal.tolerance or count == goal.iterations:
+            values = goal.factors * own.map_of(step)[goal.wanted]
+            change = math.sqrt(energy(values) / values.size)
+        return change < goal.tolerance
+
+    flm = posterior.solve(own.values, start, 0, is_done).flm
+    return flm, count, change if count == goal.iterations else 0.0
+
+
+def sparse_step(
+    own: Holed, mean: ComplexArray, model: Model, atoms: AtomList, most: int
+) -> tuple[ComplexArray, float]:
+    """Return the move toward the mean of a sparse sky, and the share of the way that it goes.
+
+    That share does best on known pixels, hidden in copies of the holes.
+    """
+    hidden, plain = own.copies(), Model(model.spectra)
+    few, many = min(FILLING.few_steps, most), min(FILLING.steps, most)
+    if not (hidden.any() and atoms.bands):
+        return np.zeros_like(mean), 0.0
+    # A map with less detail than the floor would favour any looser prior, sparse or not.
+    noise = own.white(max(plain.floor - model.beyond, 0), np.random.default_rng(8))
+    rest = replace(own, pixels=own.pixels + noise, known=own.known & ~hidden)
+    with reporting.task("each atom's variance"):
+        # It starts from nothing, or what the hidden pixels have told would linger.
+        x = smooth = (even := rest.posterior(plain, many)).solve(rest.values, None, 0).flm
+        simulator = Simulator(replace(even, steps=few), np.zeros(rest.values.size))
+        errors, skies = sum(own.crew.map(lambda i: simulator.draw(atoms, i)[2], range(FILLING.draws)))
+        sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
+        trial = rest.posterior(plain, few, atoms)
+        for _ in range(SPARSITY.rounds):
+            trial = sharpener.sharpened(trial, x)
+            x = trial.solve(rest.values, x, 0).flm
+        trust = trust_in(own.map_of(x - smooth)[hidden], (own.pixels - own.map_of(smooth))[hidden])
+        if trust < SPARSITY.least_trust:
+            return np.zeros_like(mean), 0.0
+        variances = sharpener.sharpened(trial, x).prior.variances
+        sparse = own.posterior(plain, few, atoms).with_variances(variances)
+        x = sparse.solve(own.values, x, 0).flm
+        return trust * (x - own.posterior(plain, few).solve(own.values, mean, 0).flm), trust
+
+
+def random_detail(own: Holed, model: Model, most: int, rng: np.random.Generator) -> Array:
+    """Return a map of what a random sky has, in the holes, beyond its own fill."""
+    with reporting.task("random detail"):
+        posterior = own.posterior(model, min(2 * FILLING.steps, most))
+        pixels = own.map_of(posterior.prior.sky(posterior.prior.white(rng)))
+        pixels += own.white(model.floor, rng)
+        values, tolerance = pixels[own.known].view(float), ERRORS.tolerance * posterior.reach
+        error = (pixels - own.map_of(posterior.solve(values, None, tolerance / 10).flm)) * ~own.known
+    # The spectrum is the filled map's, and lacks the power of its holes. This shows how much.
+    flm, true = own.harmonics_of(error), own.harmonics_of(pixels)
+    lost = np.clip(own.spectra_of(true) / own.spectra_of(true - flm), 1, 1 / own.known.mean())
+    last = math.sqrt(lost[:, -1].mean())
+    return last * error + own.map_of(degrees.scaled(flm, np.sqrt(lost) - last))
