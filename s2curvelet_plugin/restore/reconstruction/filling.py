@@ -29,6 +29,13 @@ class Filling(NamedTuple):
     draws: int = 2
     # ν. A hole has no data to check an atom's variance, so the tails are milder than elsewhere.
     freedom: float = 0.3
+    fall: float = 0.7
+    slope: float = 3
+    fl: float = 1e30
+    fewest: int = 1
+    sparse_rounds: int = 16
+    least_gain: float = 0.005
+    sharp_steps: int = 10
 
 
 FILLING = Filling()
@@ -91,30 +98,42 @@ def sparse_step(
 
     That share does best on known pixels, hidden in copies of the holes.
     """
-    hidden, plain = own.copies(), Model(model.spectra)
-    few, many = min(FILLING.few_steps, most), min(FILLING.steps, most)
+    hidden, few = own.copies(), min(FILLING.few_steps, most)
     if not (hidden.any() and atoms.bands):
         return np.zeros_like(mean), 0.0
-    # A map with less detail than the floor would favour any looser prior, sparse or not.
-    noise = own.white(max(plain.floor - model.beyond, 0), np.random.default_rng(8))
-    rest = replace(own, pixels=own.pixels + noise, known=own.known & ~hidden)
+    rest, gentle = replace(own, known=own.known & ~hidden), _gentle(model)
     with reporting.task("each atom's variance"):
         # It starts from nothing, or what the hidden pixels have told would linger.
-        x = smooth = (even := rest.posterior(plain, many)).solve(rest.values, None, 0).flm
-        simulator = Simulator(replace(even, steps=few), np.zeros(rest.values.size))
+        even = rest.posterior(model, min(FILLING.steps, most))
+        x = smooth = even.solve(rest.values, None, 0).flm
+        simulator = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
         errors, skies = sum(own.crew.map(lambda i: simulator.draw(atoms, i)[2], range(FILLING.draws)))
         sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
-        trial = rest.posterior(plain, few, atoms)
-        for _ in range(SPARSITY.rounds):
-            trial = sharpener.sharpened(trial, x)
-            x = trial.solve(rest.values, x, 0).flm
-        trust = trust_in(own.map_of(x - smooth)[hidden], (own.pixels - own.map_of(smooth))[hidden])
+        prior = replace(simulator.posterior.prior, atoms=atoms, variances=sharpener.level)
+        wanted, trust, left = (own.pixels - own.map_of(smooth))[hidden], 0.0, math.inf
+        for count in range(FILLING.sparse_rounds):
+            variances = sharpener.variances(prior, x)
+            trial = rest.posterior(gentle, FILLING.sharp_steps, atoms, variances)
+            flm = trial.solve(rest.values, x, 0).flm
+            share = trust_in(step := own.map_of(flm - smooth)[hidden], wanted)
+            before, left = left, energy(wanted - share * step)
+            if __import__("os").environ.get("D"): print(round(share,2), round(left/energy(wanted),3),end="; ")
+            if left < before or count < FILLING.fewest:
+                prior, x, trust = trial.prior, flm, share
+            if left > (1 - FILLING.least_gain) * before and count >= FILLING.fewest:
+                break
+            sharpener = sharpener._replace(freedom=FILLING.fall * sharpener.freedom)
         if trust < SPARSITY.least_trust:
             return np.zeros_like(mean), 0.0
-        variances = sharpener.sharpened(trial, x).prior.variances
-        sparse = own.posterior(plain, few, atoms).with_variances(variances)
-        x = sparse.solve(own.values, x, 0).flm
-        return trust * (x - own.posterior(plain, few).solve(own.values, mean, 0).flm), trust
+        x = own.posterior(gentle, FILLING.sharp_steps, atoms, prior.variances).solve(own.values, x, 0).flm
+        return trust * (x - mean), trust
+
+
+def _gentle(model: Model) -> Model:
+    """Return one spectrum for all parts, which nowhere falls steeply."""
+    law = (1.0 + np.arange(model.spectra.shape[1])) ** FILLING.slope
+    spectrum = np.maximum.accumulate(model.spectra.mean(axis=0) * law) / law
+    return Model(np.broadcast_to(spectrum, model.spectra.shape), FILLING.fl * spectrum[-1])
 
 
 def random_detail(own: Holed, model: Model, most: int, rng: np.random.Generator) -> Array:

@@ -119,13 +119,13 @@ class Holed:
     def values(self) -> RealArray:
         return self._probed[0].survey.values
 
-    def posterior(self, model: Model, steps: int, atoms: AtomList | None = None) -> Posterior:
+    def posterior(self, model: Model, steps: int, atoms: AtomList | None = None, variances: RealArray | None = None) -> Posterior:
         """Return what solves for the harmonics. The mean and the dipole have a prior too."""
         (unit, probes), floor = self._probed, model.floor
         likelihood = Likelihood(unit.survey, unit.weights / math.sqrt(floor))
         spectra = np.maximum(model.spectra - floor, 0.05 * model.spectra)
         spectra[:, : abs(self.space.spin)] = 0
-        prior = Prior(self.space, spectra, atoms, atoms and np.ones(atoms.size, np.float32))
+        prior = Prior(self.space, spectra, atoms, variances)
         return Posterior.of(likelihood, prior, probes.times(1 / floor), self.crew, steps)
 
     def coarser(self, flm: ComplexArray, L: int) -> "Holed":

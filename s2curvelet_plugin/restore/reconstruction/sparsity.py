@@ -5,13 +5,15 @@ what remains unknown of the atom. With the data's precision d for that atom, s =
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..._support.arrays import BoolArray, ComplexArray, RealArray, energy, inner
+from .atoms import AtomList
 from .likelihood import Likelihood
 from .posterior import Posterior, Solution
+from .prior import Prior
 
 
 class Sparsity(NamedTuple):
@@ -47,13 +49,14 @@ class Sharpener(NamedTuple):
         """Take the share of each atom's variance that the data leave unknown at that level."""
         return cls(level, (1 / np.clip(unknown, 1e-6, 1) - 1) / level, freedom)
 
+    def variances(self, prior: Prior, x: ComplexArray) -> RealArray:
+        """Return those of the next round."""
+        powers = cast(AtomList, prior.atoms).powers(prior.whitened(x))
+        powers += 1 / (1 / cast(RealArray, prior.variances) + self.evidence)
+        return (powers + self.freedom * self.level) / np.float32(1 + self.freedom)
+
     def sharpened(self, posterior: Posterior, x: ComplexArray) -> Posterior:
-        """Return the posterior of the next round."""
-        prior = posterior.prior
-        assert prior.atoms is not None and prior.variances is not None
-        powers = prior.atoms.powers(prior.whitened(x))
-        powers += 1 / (1 / prior.variances + self.evidence) + self.freedom * self.level
-        return posterior.with_variances(powers / np.float32(1 + self.freedom))
+        return posterior.with_variances(self.variances(posterior.prior, x))
 
 
 def trust_in(step: RealArray, wanted: RealArray) -> float:

@@ -72,7 +72,7 @@ def fill(
     flm = continued(sky, trend, True)
     flm[: trend.size] -= trend
     is_even, is_small = np.log(amplitude).std(where=x.known) < UNEVEN.even, UNEVEN.sparse_L >= L
-    flm, step, trust = _coarse(x, flm / rms, None if is_even and is_small else atoms_for, limits[1])
+    flm, step, trust = _coarse(x, flm / rms, None if is_even else atoms_for, limits[1])
 
     z, base, divisor = x, 0.0, np.ones(1)
     if not is_even:
@@ -81,7 +81,7 @@ def fill(
         z, flm, divisor = _evened(x, x.map_of(flm), base, amplitude)
     factors = np.maximum(np.broadcast_to(divisor, wanted.shape)[wanted], 1)
     mean = gaussian_mean(z, flm, Goal(*limits, wanted, factors))
-    if is_small:
+    if is_small and not is_even:
         step, trust = sparse_step(z, mean.flm, mean.model, atoms_for(space), limits[1])
         pixels = base + divisor * z.map_of(mean.flm + step)
     else:
@@ -103,8 +103,8 @@ def _coarse(
     L, step = min(int(UNEVEN.coarse_share * x.space.L), UNEVEN.sparse_L), np.zeros_like(flm)
     if abs(x.space.spin) + 4 > L or not (own := x.coarser(flm, L)).known.any():
         return flm, step, 0.0
-    model, trust = Model(x.spectra_of(flm)[:, :L], 0), 0.0
-    posterior = own.posterior(Model(model.spectra), min(FILLING.steps, most))
+    model, trust = Model(x.spectra_of(flm)[:, :L]), 0.0
+    posterior = own.posterior(model, min(FILLING.steps, most))
     flm[: L * L] = posterior.solve(own.values, flm[: L * L], 0).flm
     if atoms_for:
         step[: L * L], trust = sparse_step(own, flm[: L * L], model, atoms_for(own.space), most)
