@@ -102,7 +102,9 @@ def inpaint(
         return signal
     wanted = sky.holes if width is None else narrower_than(width, sky.holes, sky.grid)
     if not wanted.any():
-        checks.warn(f"no hole is narrower than {math.degrees(width):.3g} deg, so there is nothing to fill")
+        checks.warn(
+            f"no hole is narrower than {math.degrees(width):.3g} deg, so there is nothing to fill"
+        )
         return signal.masked(~sky.holes)
     L = min(working_L(signal), max(signal.L, _EXTENDED_L), sky.grid.max_L)
     need = sky.parts * 90 * wanted.size + 500 * L**2
@@ -144,5 +146,7 @@ def _with_holes(
 def _atoms(signal: Signal, options: PlanOptions, space: Harmonics) -> AtomList:
     """Return atoms for a level. Options that may hang on L or lam keep to the signal's own plan."""
     is_plain = set(options) <= {"threads", "dtype", "family"}
-    frame = frame_for(space, options) if is_plain else lean(frame_of(plan_for(signal, **options)), True)
+    frame = (
+        frame_for(space, options) if is_plain else lean(frame_of(plan_for(signal, **options)), True)
+    )
     return AtomList(frame, space.L, Crew.of(space.L, frame.threads).within)

@@ -47,4 +47,6 @@ def _neighbours(at: IntArray, grid: HarmonicGrid) -> IntArray:
         return base.neighbors(at).T[::2]
     (rows, columns), (row, column) = grid.shape, np.unravel_index(at, grid.shape)
     beside = [row * columns + (column + step) % columns for step in (-1, 1)]
-    return np.array([*beside, *(np.clip(row + step, 0, rows - 1) * columns + column for step in (-1, 1))])
+    return np.array(
+        [*beside, *(np.clip(row + step, 0, rows - 1) * columns + column for step in (-1, 1))]
+    )

@@ -34,7 +34,9 @@ def frame_for(space: Harmonics, options: PlanOptions) -> Frame:
     like = Signal(np.zeros(space.L**2, complex), space.spin, space.reality)
     if isinstance(options.get("family"), Transform):
         return lean(frame_of(plan_for(like, **options)), True)
-    frame = frame_of(plan_for(like, **PlanOptions(lam=ATOMS.lam, J_min=1, dtype="float32") | options))
+    frame = frame_of(
+        plan_for(like, **PlanOptions(lam=ATOMS.lam, J_min=1, dtype="float32") | options)
+    )
     return frame if "sampling" in options else lean(frame, True)
 
 

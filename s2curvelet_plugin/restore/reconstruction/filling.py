@@ -1,4 +1,4 @@
-"""The three things that go into a map's holes: a Gaussian mean, a sparse step, and random detail."""
+"""The three things that go into a map's holes: a Gaussian mean, a sparse one, and random detail."""
 
 import math
 from dataclasses import replace
@@ -22,20 +22,19 @@ class Filling(NamedTuple):
     # The spectrum is measured again on the filled map, until it changes by less than this share.
     rounds: int = 4
     settled: float = 0.3
-    # The steps of a solve that starts near its end, and of one that starts from nothing.
+    # The steps of a solve that starts near its end, and of one that starts far from it.
     few_steps: int = 10
-    steps: int = 30
+    steps: int = 25
     # So many draws show what the holes hide of each atom.
     draws: int = 2
-    # ν. A hole has no data to check an atom's variance, so the tails are milder than elsewhere.
+    # ν. No data check an atom's variance inside a hole, so the tails start mild. They grow heavier
+    # by a factor with each round, for as long as a round gains this share on hidden pixels.
     freedom: float = 0.3
     fall: float = 0.7
-    slope: float = 3
-    fl: float = 1e30
-    fewest: int = 1
-    sparse_rounds: int = 16
-    least_gain: float = 0.005
-    sharp_steps: int = 10
+    least_gain: float = 0.01
+    sparse_rounds: int = 10
+    # Under a spectrum that falls faster than this power, no atom would stay local.
+    slope: float = 4.0
 
 
 FILLING = Filling()
@@ -91,49 +90,46 @@ def _converged(
     return flm, count, change if count == goal.iterations else 0.0
 
 
-def sparse_step(
-    own: Holed, mean: ComplexArray, model: Model, atoms: AtomList, most: int
-) -> tuple[ComplexArray, float]:
-    """Return the move toward the mean of a sparse sky, and the share of the way that it goes.
+def sparse_mean(
+    own: Holed, model: Model, atoms: AtomList, most: int
+) -> tuple[ComplexArray | None, float]:
+    """Return the mean of a sparse sky, if it is worth anything, and how far to move toward it.
 
-    That share does best on known pixels, hidden in copies of the holes.
+    That share of the way does best on known pixels, hidden in copies of the holes.
     """
-    hidden, few = own.copies(), min(FILLING.few_steps, most)
+    hidden, few, many = own.copies(), min(FILLING.few_steps, most), min(FILLING.steps, most)
     if not (hidden.any() and atoms.bands):
-        return np.zeros_like(mean), 0.0
+        return None, 0.0
     rest, gentle = replace(own, known=own.known & ~hidden), _gentle(model)
     with reporting.task("each atom's variance"):
         # It starts from nothing, or what the hidden pixels have told would linger.
-        even = rest.posterior(model, min(FILLING.steps, most))
-        x = smooth = even.solve(rest.values, None, 0).flm
-        simulator = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
-        errors, skies = sum(own.crew.map(lambda i: simulator.draw(atoms, i)[2], range(FILLING.draws)))
+        x = smooth = rest.posterior(model, many).solve(rest.values, None, 0).flm
+        even = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
+        errors, skies = sum(own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws)))
         sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
-        prior = replace(simulator.posterior.prior, atoms=atoms, variances=sharpener.level)
+        prior = replace(even.posterior.prior, atoms=atoms, variances=sharpener.level)
         wanted, trust, left = (own.pixels - own.map_of(smooth))[hidden], 0.0, math.inf
-        for count in range(FILLING.sparse_rounds):
-            variances = sharpener.variances(prior, x)
-            trial = rest.posterior(gentle, FILLING.sharp_steps, atoms, variances)
+        for _ in range(FILLING.sparse_rounds):
+            trial = rest.posterior(gentle, few, atoms, sharpener.variances(prior, x))
             flm = trial.solve(rest.values, x, 0).flm
             share = trust_in(step := own.map_of(flm - smooth)[hidden], wanted)
             before, left = left, energy(wanted - share * step)
-            if __import__("os").environ.get("D"): print(round(share,2), round(left/energy(wanted),3),end="; ")
-            if left < before or count < FILLING.fewest:
+            if left <= before:
                 prior, x, trust = trial.prior, flm, share
-            if left > (1 - FILLING.least_gain) * before and count >= FILLING.fewest:
+            if left >= (1 - FILLING.least_gain) * before:
                 break
             sharpener = sharpener._replace(freedom=FILLING.fall * sharpener.freedom)
         if trust < SPARSITY.least_trust:
-            return np.zeros_like(mean), 0.0
-        x = own.posterior(gentle, FILLING.sharp_steps, atoms, prior.variances).solve(own.values, x, 0).flm
-        return trust * (x - mean), trust
+            return None, 0.0
+        last = own.posterior(gentle, many, atoms, prior.variances)
+        return last.solve(own.values, x, 0).flm, trust
 
 
 def _gentle(model: Model) -> Model:
     """Return one spectrum for all parts, which nowhere falls steeply."""
     law = (1.0 + np.arange(model.spectra.shape[1])) ** FILLING.slope
     spectrum = np.maximum.accumulate(model.spectra.mean(axis=0) * law) / law
-    return Model(np.broadcast_to(spectrum, model.spectra.shape), FILLING.fl * spectrum[-1])
+    return Model(np.broadcast_to(spectrum, model.spectra.shape))
 
 
 def random_detail(own: Holed, model: Model, most: int, rng: np.random.Generator) -> Array:
@@ -143,7 +139,9 @@ def random_detail(own: Holed, model: Model, most: int, rng: np.random.Generator)
         pixels = own.map_of(posterior.prior.sky(posterior.prior.white(rng)))
         pixels += own.white(model.floor, rng)
         values, tolerance = pixels[own.known].view(float), ERRORS.tolerance * posterior.reach
-        error = (pixels - own.map_of(posterior.solve(values, None, tolerance / 10).flm)) * ~own.known
+        error = (
+            pixels - own.map_of(posterior.solve(values, None, tolerance / 10).flm)
+        ) * ~own.known
     # The spectrum is the filled map's, and lacks the power of its holes. This shows how much.
     flm, true = own.harmonics_of(error), own.harmonics_of(pixels)
     lost = np.clip(own.spectra_of(true) / own.spectra_of(true - flm), 1, 1 / own.known.mean())

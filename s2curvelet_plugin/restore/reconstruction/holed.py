@@ -119,7 +119,13 @@ class Holed:
     def values(self) -> RealArray:
         return self._probed[0].survey.values
 
-    def posterior(self, model: Model, steps: int, atoms: AtomList | None = None, variances: RealArray | None = None) -> Posterior:
+    def posterior(
+        self,
+        model: Model,
+        steps: int,
+        atoms: AtomList | None = None,
+        variances: RealArray | None = None,
+    ) -> Posterior:
         """Return what solves for the harmonics. The mean and the dipole have a prior too."""
         (unit, probes), floor = self._probed, model.floor
         likelihood = Likelihood(unit.survey, unit.weights / math.sqrt(floor))

@@ -187,5 +187,3 @@ class Learner:
         """Return the spectra of the whole sky."""
         has_amplitude = self.amplitude is not None and self._heights is not None
         return self.prior.spectra * (self.amplitude.by_degree() if has_amplitude else 1)
-
-

@@ -1,4 +1,4 @@
-"""Fills the holes of a map x = b + a·z: first its large scales b, and then z, which is even."""
+"""Fills the holes of a map x = b + a·z, where b is smooth, a is its amplitude, and z is even."""
 
 import math
 from collections.abc import Callable
@@ -15,20 +15,23 @@ from ...sphere.sky import Sky
 from ...sphere.workspace import Workspace
 from ..preparing import continued, detrended
 from .atoms import AtomList
-from .filling import FILLING, Goal, gaussian_mean, random_detail, sparse_step
+from .filling import FILLING, Goal, gaussian_mean, random_detail, sparse_mean
 from .holed import Holed, Model
 
 
 class Unevenness(NamedTuple):
-    """The constants of the two levels."""
+    """The constants of the whole fill."""
 
-    # The coarse level has this share of the degrees. No sparse step goes above the second figure,
-    # below which its hundred steps cost little.
+    # Large holes are first crossed with this share of the degrees. Neither that nor the sparse mean
+    # goes above the second figure, below which a hundred steps cost little.
     coarse_share: float = 0.4
-    sparse_L: int = 384
-    # A sky is uneven if the logarithm of its local amplitude scatters by more than this. That of a
-    # Gaussian sky does not, and dividing by it would only mix the degrees, and E with B.
+    coarse_L: int = 320
+    # By the scatter of the logarithm of its local amplitude, a sky is Gaussian below the first of
+    # these, and even below the second. Dividing an even one would only mix degrees, and E with B.
+    gaussian: float = 0.14
     even: float = 0.25
+    # The sparse mean is that of x, which rings where the amplitude is under this share of its rms.
+    faint: float = 0.3
     # No place counts as smoother than this share of the rms roughness, or a flat one would magnify
     # whatever reaches into it. Random detail is scaled down to the second share.
     least: float = 0.03
@@ -67,26 +70,26 @@ def fill(
         return Fill(sky.map_of(trend))
     order, space = Workspace(sky, L, rms, False), Harmonics(L, signal.spin, signal.reality)
     x = Holed(order.grid, order.ordered(order.cast(rest)), order.known, space, sky.threads)
-    amplitude, wanted = order.ordered(local_amplitude(sky, rest, UNEVEN.least)), order.ordered(wanted)
+    amplitude, wanted = (
+        order.ordered(local_amplitude(sky, rest, UNEVEN.least)),
+        order.ordered(wanted),
+    )
     del rest
     flm = continued(sky, trend, True)
     flm[: trend.size] -= trend
-    is_even, is_small = np.log(amplitude).std(where=x.known) < UNEVEN.even, UNEVEN.sparse_L >= L
-    flm, step, trust = _coarse(x, flm / rms, None if is_even else atoms_for, limits[1])
-
+    flm = _bridged(x, flm / rms, limits[1])
+    scatter = np.log(amplitude).std(where=x.known)
     z, base, divisor = x, 0.0, np.ones(1)
-    if not is_even:
-        window = degrees.gaussian(UNEVEN.base_width / signal.L, L)
-        base, step = x.map_of(degrees.scaled(flm + step, window)), degrees.scaled(step, 1 - window)
+    if scatter > UNEVEN.even:
+        base = x.map_of(degrees.scaled(flm, degrees.gaussian(UNEVEN.base_width / signal.L, L)))
         z, flm, divisor = _evened(x, x.map_of(flm), base, amplitude)
     factors = np.maximum(np.broadcast_to(divisor, wanted.shape)[wanted], 1)
     mean = gaussian_mean(z, flm, Goal(*limits, wanted, factors))
-    if is_small and not is_even:
-        step, trust = sparse_step(z, mean.flm, mean.model, atoms_for(space), limits[1])
-        pixels = base + divisor * z.map_of(mean.flm + step)
-    else:
-        pixels = base + divisor * z.map_of(mean.flm) + x.map_of(step)
-    if rng and is_even:
+    pixels, trust = base + divisor * z.map_of(mean.flm), 0.0
+    if scatter > UNEVEN.gaussian:
+        step, trust = _sparse_step(x, pixels, atoms_for, limits[1])
+        pixels += step / (1 + UNEVEN.faint**2 * np.mean(amplitude**2) / amplitude**2)
+    if rng and z is x:
         pixels += random_detail(z, mean.model, limits[1], rng)
     elif rng:
         amplitude = order.ordered(local_amplitude(sky, sky.residual(trend), UNEVEN.least_detail))
@@ -95,20 +98,28 @@ def fill(
     return Fill(sky.map_of(trend) + rms * order.as_given(pixels), trust, mean.steps, mean.change)
 
 
-def _coarse(
-    x: Holed, rough: ComplexArray, atoms_for: Callable[[Harmonics], AtomList] | None, most: int
-) -> tuple[ComplexArray, ComplexArray, float]:
-    """Return harmonics that cross the large holes; and any sparse step, with its trust."""
+def _bridged(x: Holed, rough: ComplexArray, most: int) -> ComplexArray:
+    """Return harmonics that cross the large holes, by cheap steps on a coarse grid."""
     flm = harmonics.resize(rough, x.space.L) + x.harmonics_of(x.left_by(rough))
-    L, step = min(int(UNEVEN.coarse_share * x.space.L), UNEVEN.sparse_L), np.zeros_like(flm)
-    if abs(x.space.spin) + 4 > L or not (own := x.coarser(flm, L)).known.any():
-        return flm, step, 0.0
-    model, trust = Model(x.spectra_of(flm)[:, :L]), 0.0
-    posterior = own.posterior(model, min(FILLING.steps, most))
-    flm[: L * L] = posterior.solve(own.values, flm[: L * L], 0).flm
-    if atoms_for:
-        step[: L * L], trust = sparse_step(own, flm[: L * L], model, atoms_for(own.space), most)
-    return flm, step, trust
+    L = min(int(UNEVEN.coarse_share * x.space.L), UNEVEN.coarse_L)
+    if abs(x.space.spin) + 4 <= L and (own := x.coarser(flm, L)).known.any():
+        posterior = own.posterior(Model(x.spectra_of(flm)[:, :L]), min(FILLING.steps, most))
+        flm[: L * L] = posterior.solve(own.values, flm[: L * L], 0).flm
+    return flm
+
+
+def _sparse_step(
+    x: Holed, guess: Array, atoms_for: Callable[[Harmonics], AtomList], most: int
+) -> tuple[Array | float, float]:
+    """Return the map that moves a guess toward the mean of a sparse sky, and the trust in that."""
+    L, filled = min(x.space.L, UNEVEN.coarse_L), np.where(x.known, x.pixels, guess)
+    whole = replace(x, pixels=filled, known=np.ones_like(x.known), space=replace(x.space, L=L))
+    flm, model = whole.measured(whole.harmonics_of(filled))
+    own = x if x.space.L == L else x.coarser(flm, L)
+    sparse, trust = sparse_mean(own, model, atoms_for(own.space), most)
+    if sparse is None:
+        return 0.0, 0.0
+    return trust * (x.map_of(sparse) - guess if own is x else x.map_of(sparse - flm)), trust
 
 
 def _evened(
