@@ -1,3 +1,4 @@
+import astropy.units as u
 import healpy as hp
 import numpy as np
 import pytest
@@ -5,7 +6,7 @@ import pytest
 import s2curvelet_plugin as s2c
 
 from ..scenes import cmb_spectrum, diffusion, discs, gaussian, rms, scene
-from ..support import error
+from ..support import error, local_axes
 
 healpix = s2c.Signal.from_healpix
 HOLES = discs(32, 50, 4, 7)
@@ -78,3 +79,68 @@ def test_small_patch_is_not_extrapolated_as_a_dipole(edge):
         ours.append((s2c.inpaint(healpix(sky), mask=kept).to_healpix() - sky)[~kept])
         plain.append(sky[kept].mean() - sky[~kept])
     assert rms(ours) < 1.1 * rms(plain)
+
+
+def high_latitudes(nside):
+    return abs(hp.pix2vec(nside, np.arange(12 * nside**2))[2]) > 0.5
+
+
+def steep_sky(nside, seed):
+    """Return a Gaussian field that is 300 times as strong in the plane as at the poles."""
+    z = hp.pix2vec(nside, np.arange(12 * nside**2))[2]
+    return gaussian((np.arange(3 * nside) + 3.0) ** -2.6, nside, seed) * (1 + 300 / np.cosh(12 * z))
+
+
+@pytest.mark.parametrize(
+    ("name", "radius"), [("steep", 4), ("dust at 353 GHz", 2), ("dust at 353 GHz", 4), ("dust", 2)]
+)
+@pytest.mark.slow
+def test_faint_sky_is_filled_without_the_planes_ringing_or_power(name, radius):
+    sky = steep_sky(32, 1) if name == "steep" else scene(name)
+    nside = hp.get_nside(sky)
+    holes = discs(nside, 600 // radius**2, radius, 21)
+    judged, plain = holes & high_latitudes(nside), diffusion(sky, holes)
+    best, drawn = (s2c.inpaint(healpix(sky), holes=holes, seed=s).to_healpix() for s in (None, 2))
+    assert rms((best - sky)[judged]) < rms((plain - sky)[judged])
+    # What is added has the size of what is missing.
+    ratio = np.median(abs(drawn - best)[judged]) / np.median(abs(sky - best)[judged])
+    assert 0.7 < ratio < 1.5
+    assert name == "steep" or np.mean(drawn[judged] < sky.min()) < 0.02
+
+
+@pytest.mark.slow
+def test_hot_pixel_changes_no_hole():
+    sky, holes = scene("CMB", 16), discs(16, 12, 8)
+    hot = sky + 1e6 * (np.arange(sky.size) == np.argmin(hp.smoothing(1.0 * holes, 0.5)))
+    plain, spiked = (s2c.inpaint(healpix(each), holes=holes).to_healpix() for each in (sky, hot))
+    assert rms((spiked - plain)[holes]) < 0.2 * rms((plain - sky)[holes])
+    assert np.array_equal(spiked[~holes], hot[~holes])
+
+
+@pytest.mark.parametrize("kind", ["ring", "nested", "rows"])
+def test_max_size_fills_narrow_holes_however_long_and_leaves_wide_ones_whole(kind):
+    sky = healpix(scene("CMB", 16))
+    if kind == "rows":
+        lat, lon = np.arange(-87.5, 90, 5), np.arange(0, 360, 5)
+        sky = s2c.Signal.from_grid(sky.at(lat[:, None], lon), lat, lon)
+    elif kind == "nested":
+        sky = healpix(sky.to_healpix(nest=True), nest=True)
+    x, y, z = local_axes(*sky.grid.angles())[0].reshape(-1, 3).T.reshape(3, *sky.grid.shape)
+    # The wide hole lies across longitude 0, and has a narrow arm.
+    wide = (x > np.cos(np.radians(14))) | ((abs(z) < 0.06) & (x > 0.5))
+    narrow = (y > np.cos(np.radians(7))) | (abs(z - 0.7) < 0.04)
+    filled = s2c.inpaint(sky, holes=wide | narrow, max_size=20 * u.deg)
+    assert np.array_equal(filled.missing, wide)
+    everything = s2c.inpaint(sky, holes=wide | narrow).to_pixels()
+    assert rms((filled.to_pixels() - everything)[narrow]) < 0.02
+    with pytest.warns(UserWarning, match="no hole is narrower than 2 deg"):
+        assert np.array_equal(s2c.inpaint(sky, holes=wide, max_size=2 * u.deg).missing, wide)
+
+
+def test_tolerance_bounds_the_last_change_and_iterations_cap_it(caplog):
+    sky, holes = healpix(scene("CMB", 16)), discs(16, 6, 15)
+    caplog.set_level("INFO")
+    fills = [s2c.inpaint(sky, holes=holes, tolerance=t).to_healpix() for t in (1e-2, 1e-4, 1e-6)]
+    assert rms((fills[1] - fills[2])[holes]) < 0.2 * rms((fills[0] - fills[2])[holes])
+    with pytest.warns(s2c.ConvergenceWarning, match="in 40 iterations"):
+        s2c.inpaint(sky, holes=holes, tolerance=1e-11, iterations=40)

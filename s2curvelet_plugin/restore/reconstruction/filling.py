@@ -20,19 +20,23 @@ class Filling(NamedTuple):
     """The constants of the fill."""
 
     # The spectrum is measured again on the filled map, until it changes by less than this share.
-    rounds: int = 4
+    rounds: int = 6
     settled: float = 0.3
     # The steps of a solve that starts near its end, and of one that starts far from it.
-    few_steps: int = 10
+    few_steps: int = 12
     steps: int = 25
+    # The first steps are short, and say nothing of what is to come.
+    fewest_steps: int = 4
     # So many draws show what the holes hide of each atom.
     draws: int = 2
     # ν. No data check an atom's variance inside a hole, so the tails start mild. They grow heavier
     # by a factor with each round, for as long as a round gains this share on hidden pixels.
     freedom: float = 0.3
-    fall: float = 0.7
+    fall: float = 0.8
     least_gain: float = 0.01
-    sparse_rounds: int = 10
+    # The rounds end after so many, or once they have taken so many harmonics in all.
+    sparse_rounds: int = 24
+    sparse_work: int = 400_000
     # Under a spectrum that falls faster than this power, no atom would stay local.
     slope: float = 4.0
 
@@ -60,19 +64,24 @@ class Mean(NamedTuple):
 
 def gaussian_mean(own: Holed, start: ComplexArray, goal: Goal) -> Mean:
     """Return the mean of a Gaussian sky that has the spectrum of the map as it fills it."""
-    flm, model = own.measured(start)
+    (flm, model), most = own.measured(start), min(FILLING.steps, goal.iterations)
     with reporting.task("filling holes"):
         for _ in range(FILLING.rounds):
-            flm, steps, change = _converged(own, own.posterior(model, goal.iterations), flm, goal)
+            flm, steps, change = _solved(own, posterior := own.posterior(model, most), flm, goal)
             before, model = model, own.measured(flm)[1]
-            if change > goal.tolerance or model.change_from(before) < FILLING.settled:
+            if model.change_from(before) < FILLING.settled:
                 break
+        if change and steps < goal.iterations:
+            posterior = replace(posterior, steps=goal.iterations - steps)
+            flm, more, change = _solved(own, posterior, flm, goal)
+            steps += more
     return Mean(flm, model, steps, change)
 
 
-def _converged(
+def _solved(
     own: Holed, posterior: Posterior, start: ComplexArray, goal: Goal
 ) -> tuple[ComplexArray, int, float]:
+    """Return harmonics, the steps taken, and the last change if that is over the tolerance."""
     last, count, change = np.zeros_like(start), 0, 0.0
     area = max(4 * np.pi - own.grid.areas().sum(where=own.known), own.grid.areas().max())
     gain = math.sqrt(np.mean(goal.factors**2) / area)
@@ -81,13 +90,13 @@ def _converged(
         nonlocal last, count, change
         step, last, count = move - last, move.copy(), count + 1
         change = gain * math.sqrt(energy(step))  # as if it all lay in the holes
-        if change < 2 * goal.tolerance or count == goal.iterations:
+        if change < 2 * goal.tolerance or count == posterior.steps:
             values = goal.factors * own.map_of(step)[goal.wanted]
             change = math.sqrt(energy(values) / values.size)
-        return change < goal.tolerance
+        return change < goal.tolerance and count >= FILLING.fewest_steps
 
     flm = posterior.solve(own.values, start, 0, is_done).flm
-    return flm, count, change if count == goal.iterations else 0.0
+    return flm, count, change if count == posterior.steps and change >= goal.tolerance else 0.0
 
 
 def sparse_mean(
@@ -103,13 +112,14 @@ def sparse_mean(
     rest, gentle = replace(own, known=own.known & ~hidden), _gentle(model)
     with reporting.task("each atom's variance"):
         # It starts from nothing, or what the hidden pixels have told would linger.
-        x = smooth = rest.posterior(model, many).solve(rest.values, None, 0).flm
+        smooth = rest.posterior(model, many).solve(rest.values, None, 0).flm
         even = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
         errors, skies = sum(own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws)))
         sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
         prior = replace(even.posterior.prior, atoms=atoms, variances=sharpener.level)
+        x = even.posterior.solve(rest.values, smooth, 0).flm
         wanted, trust, left = (own.pixels - own.map_of(smooth))[hidden], 0.0, math.inf
-        for _ in range(FILLING.sparse_rounds):
+        for _ in range(min(FILLING.sparse_rounds, math.ceil(FILLING.sparse_work / own.space.L**2))):
             trial = rest.posterior(gentle, few, atoms, sharpener.variances(prior, x))
             flm = trial.solve(rest.values, x, 0).flm
             share = trust_in(step := own.map_of(flm - smooth)[hidden], wanted)

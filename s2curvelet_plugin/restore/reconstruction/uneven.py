@@ -31,7 +31,7 @@ class Unevenness(NamedTuple):
     gaussian: float = 0.14
     even: float = 0.25
     # The sparse mean is that of x, which rings where the amplitude is under this share of its rms.
-    faint: float = 0.3
+    faint: float = 0.2
     # No place counts as smoother than this share of the rms roughness, or a flat one would magnify
     # whatever reaches into it. Random detail is scaled down to the second share.
     least: float = 0.03
@@ -98,13 +98,15 @@ def fill(
     return Fill(sky.map_of(trend) + rms * order.as_given(pixels), trust, mean.steps, mean.change)
 
 
-def _bridged(x: Holed, rough: ComplexArray, most: int) -> ComplexArray:
-    """Return harmonics that cross the large holes, by cheap steps on a coarse grid."""
-    flm = harmonics.resize(rough, x.space.L) + x.harmonics_of(x.left_by(rough))
-    L = min(int(UNEVEN.coarse_share * x.space.L), UNEVEN.coarse_L)
-    if abs(x.space.spin) + 4 <= L and (own := x.coarser(flm, L)).known.any():
-        posterior = own.posterior(Model(x.spectra_of(flm)[:, :L]), min(FILLING.steps, most))
-        flm[: L * L] = posterior.solve(own.values, flm[: L * L], 0).flm
+def _bridged(x: Holed, flm: ComplexArray, most: int) -> ComplexArray:
+    """Return harmonics that cross the large holes, by cheap steps on coarse grids."""
+    top = min(UNEVEN.coarse_share * x.space.L, UNEVEN.coarse_L)
+    flm = harmonics.resize(flm, x.space.L)
+    for L in int(top / 4), int(top / 2), int(top):
+        flm += x.harmonics_of(x.left_by(flm))
+        if abs(x.space.spin) + 4 <= L and (own := x.coarser(flm, L)).known.any():
+            posterior = own.posterior(Model(x.spectra_of(flm)[:, :L]), min(FILLING.steps, most))
+            flm[: L * L] = posterior.solve(own.values, flm[: L * L], 0).flm
     return flm
 
 
