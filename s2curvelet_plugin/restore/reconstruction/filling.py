@@ -13,6 +13,7 @@ from .atoms import AtomList
 from .errors import ERRORS, Simulator
 from .holed import Holed, Model
 from .posterior import Posterior
+from .prior import Prior
 from .sparsity import SPARSITY, Sharpener, trust_in
 
 
@@ -99,40 +100,48 @@ def _solved(
     return flm, count, change if count == posterior.steps and change >= goal.tolerance else 0.0
 
 
-def sparse_mean(
-    own: Holed, model: Model, atoms: AtomList, most: int
-) -> tuple[ComplexArray | None, float]:
-    """Return the mean of a sparse sky, if it is worth anything, and how far to move toward it.
+class Trial(NamedTuple):
+    """A map with some known pixels hidden too, its Gaussian mean and its sparse one."""
 
-    That share of the way does best on known pixels, hidden in copies of the holes.
-    """
+    map: Holed
+    hidden: BoolArray
+    smooth: ComplexArray
+    sparse: ComplexArray
+    prior: Prior
+
+
+def sparse_trial(own: Holed, model: Model, atoms: AtomList, most: int) -> Trial | None:
+    """Sharpen each atom's variance for as long as that gains in copies of the holes, if it does."""
     hidden, few, many = own.copies(), min(FILLING.few_steps, most), min(FILLING.steps, most)
     if not (hidden.any() and atoms.bands):
-        return None, 0.0
+        return None
     rest, gentle = replace(own, known=own.known & ~hidden), _gentle(model)
-    with reporting.task("each atom's variance"):
-        # It starts from nothing, or what the hidden pixels have told would linger.
-        smooth = rest.posterior(model, many).solve(rest.values, None, 0).flm
-        even = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
-        errors, skies = sum(own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws)))
-        sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
-        prior = replace(even.posterior.prior, atoms=atoms, variances=sharpener.level)
-        x = even.posterior.solve(rest.values, smooth, 0).flm
-        wanted, trust, left = (own.pixels - own.map_of(smooth))[hidden], 0.0, math.inf
-        for _ in range(min(FILLING.sparse_rounds, math.ceil(FILLING.sparse_work / own.space.L**2))):
-            trial = rest.posterior(gentle, few, atoms, sharpener.variances(prior, x))
-            flm = trial.solve(rest.values, x, 0).flm
-            share = trust_in(step := own.map_of(flm - smooth)[hidden], wanted)
-            before, left = left, energy(wanted - share * step)
-            if left <= before:
-                prior, x, trust = trial.prior, flm, share
-            if left >= (1 - FILLING.least_gain) * before:
-                break
-            sharpener = sharpener._replace(freedom=FILLING.fall * sharpener.freedom)
-        if trust < SPARSITY.least_trust:
-            return None, 0.0
-        last = own.posterior(gentle, many, atoms, prior.variances)
-        return last.solve(own.values, x, 0).flm, trust
+    # It starts from nothing, or what the hidden pixels have told would linger.
+    smooth = rest.posterior(model, many).solve(rest.values, None, 0).flm
+    even = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
+    errors, skies = sum(own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws)))
+    sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
+    prior = replace(even.posterior.prior, atoms=atoms, variances=sharpener.level)
+    x = even.posterior.solve(rest.values, smooth, 0).flm
+    wanted, trust, left = (own.pixels - own.map_of(smooth))[hidden], 0.0, math.inf
+    for _ in range(min(FILLING.sparse_rounds, math.ceil(FILLING.sparse_work / own.space.L**2))):
+        posterior = rest.posterior(gentle, few, atoms, sharpener.variances(prior, x))
+        flm = posterior.solve(rest.values, x, 0).flm
+        share = trust_in(step := own.map_of(flm - smooth)[hidden], wanted)
+        before, left = left, energy(wanted - share * step)
+        if left <= before:
+            prior, x, trust = posterior.prior, flm, share
+        if left >= (1 - FILLING.least_gain) * before:
+            break
+        sharpener = sharpener._replace(freedom=FILLING.fall * sharpener.freedom)
+    return Trial(rest, hidden, smooth, x, prior) if trust >= SPARSITY.least_trust else None
+
+
+def sparse_mean(own: Holed, model: Model, trial: Trial, most: int) -> ComplexArray:
+    """Return the mean under the trial's prior, with no pixel hidden."""
+    steps, prior = min(FILLING.steps, most), trial.prior
+    posterior = own.posterior(_gentle(model), steps, prior.atoms, prior.variances)
+    return posterior.solve(own.values, trial.sparse, 0).flm
 
 
 def _gentle(model: Model) -> Model:

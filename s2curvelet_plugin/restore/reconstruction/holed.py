@@ -29,7 +29,8 @@ class HoleRules(NamedTuple):
     # What lies above L counts as white noise, of between these shares of the last degree's power.
     # Only a simulated sky has as little as the first.
     unresolved: tuple[float, float] = (0.03, 0.5)
-    # No degree has less than this share of the mean power. The solver would crawl.
+    # Neither that, nor any degree, has less than these shares of the mean. The solver would crawl.
+    least_floor: float = 1e-3
     quietest: float = 1e-7
     # The trial hides at least this share of the known pixels, in up to so many copies of the holes.
     trial_share: float = 0.06
@@ -48,7 +49,8 @@ class Model(NamedTuple):
     @property
     def floor(self) -> float:
         last = self.spectra[:, -1].mean()
-        return float(np.clip(self.beyond, *np.multiply(last, HOLES.unresolved)))
+        least = HOLES.least_floor * degrees.mean(self.spectra.mean(axis=0))
+        return max(float(np.clip(self.beyond, *np.multiply(last, HOLES.unresolved))), least)
 
     def change_from(self, other: "Model") -> float:
         """Return the rms, over all harmonics, of the change in the log of spectrum over floor."""
@@ -134,11 +136,14 @@ class Holed:
         prior = Prior(self.space, spectra, atoms, variances)
         return Posterior.of(likelihood, prior, probes.times(1 / floor), self.crew, steps)
 
+    def sampled(self, values: Array, grid: HarmonicGrid) -> Array:
+        """Return a map of this grid at the centres of another's pixels."""
+        return values.reshape(-1)[self.grid.holding(*grid.angles())]
+
     def coarser(self, flm: ComplexArray, L: int) -> "Holed":
         """Return the same for the degrees below L, given the filled map's harmonics."""
         grid = Healpix(math.ceil(L / 2))
-        theta, phi = grid.angles()
-        known = self.known.reshape(-1)[self.grid.holding(theta, phi)] & self.grid.covers(theta)
+        known = self.sampled(self.known, grid) & self.grid.covers(grid.angles()[0])
         own = replace(self, grid=grid, known=known, space=replace(self.space, L=L))
         return replace(own, pixels=own.map_of(flm[: L * L]))
 

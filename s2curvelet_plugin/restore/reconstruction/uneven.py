@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import reporting
 from ..._support.arrays import Array, BoolArray, ComplexArray, RealArray
 from ...noise.evenness import local_amplitude
 from ...operators.operator import Harmonics
@@ -15,8 +16,9 @@ from ...sphere.sky import Sky
 from ...sphere.workspace import Workspace
 from ..preparing import continued, detrended
 from .atoms import AtomList
-from .filling import FILLING, Goal, gaussian_mean, random_detail, sparse_mean
+from .filling import FILLING, Goal, gaussian_mean, random_detail, sparse_mean, sparse_trial
 from .holed import Holed, Model
+from .sparsity import trust_in
 
 
 class Unevenness(NamedTuple):
@@ -30,12 +32,14 @@ class Unevenness(NamedTuple):
     # these, and even below the second. Dividing an even one would only mix degrees, and E with B.
     gaussian: float = 0.14
     even: float = 0.25
-    # The sparse mean is that of x, which rings where the amplitude is under this share of its rms.
-    faint: float = 0.2
-    # No place counts as smoother than this share of the rms roughness, or a flat one would magnify
-    # whatever reaches into it. Random detail is scaled down to the second share.
-    least: float = 0.03
-    least_detail: float = 1e-4
+    # The sparse mean is that of x, and rings in faint places. So it is trusted by amplitude, in
+    # classes that are at most this factor wide, or else have so many hidden pixels.
+    class_ratio: float = 3.0
+    class_pixels: int = 200
+    # A coarse map itself rings, which misleads that trial, under this share of the rms amplitude.
+    faint: float = 0.5
+    # No place counts as smoother than this share of the rms roughness, as a flat one would.
+    least: float = 3e-3
     # b is smooth over a FWHM of this over the signal's L, which is 12 HEALPix pixels.
     base_width: float = 24.0
 
@@ -51,6 +55,31 @@ class Fill(NamedTuple):
     steps: int = 0
     change: float = 0.0
     """The rms of the last step in the holes, as a share of the known rms."""
+
+
+class _Even(NamedTuple):
+    """z at unit rms, where x = base + divisor·z."""
+
+    map: Holed
+    base: Array | float = 0.0
+    divisor: RealArray | float = 1.0
+
+    @classmethod
+    def of(
+        cls, x: Holed, flm: ComplexArray, window: RealArray | None, amplitude: RealArray
+    ) -> tuple["_Even", ComplexArray]:
+        """Return it with a guess at its harmonics, given one for x. With no window, it is x."""
+        if window is None:
+            return cls(x), flm
+        base = x.map_of(degrees.scaled(flm, window))
+        pixels = (np.where(x.known, x.pixels, x.map_of(flm)) - base) / amplitude
+        rms = math.sqrt(np.mean(np.abs(pixels) ** 2, where=x.known))
+        z, L = replace(x, pixels=pixels / rms), min(x.space.L, x.grid.default_L)
+        return cls(z, base, rms * amplitude), x.grid.analyse(z.pixels, L, x.space.spin, x.threads)
+
+    def undone(self, flm: ComplexArray) -> Array:
+        """Return the map of x for some harmonics of z."""
+        return self.base + self.divisor * self.map.map_of(flm)
 
 
 def fill(
@@ -79,22 +108,20 @@ def fill(
     flm[: trend.size] -= trend
     flm = _bridged(x, flm / rms, limits[1])
     scatter = np.log(amplitude).std(where=x.known)
-    z, base, divisor = x, 0.0, np.ones(1)
+    window = None
     if scatter > UNEVEN.even:
-        base = x.map_of(degrees.scaled(flm, degrees.gaussian(UNEVEN.base_width / signal.L, L)))
-        z, flm, divisor = _evened(x, x.map_of(flm), base, amplitude)
-    factors = np.maximum(np.broadcast_to(divisor, wanted.shape)[wanted], 1)
-    mean = gaussian_mean(z, flm, Goal(*limits, wanted, factors))
-    pixels, trust = base + divisor * z.map_of(mean.flm), 0.0
+        window = degrees.gaussian(UNEVEN.base_width / signal.L, L)
+    z, start = _Even.of(x, flm, window, amplitude)
+    factors = np.maximum(np.broadcast_to(z.divisor, wanted.shape)[wanted], 1)
+    mean = gaussian_mean(z.map, start, Goal(*limits, wanted, factors))
+    pixels, trust = z.undone(mean.flm), 0.0
     if scatter > UNEVEN.gaussian:
-        step, trust = _sparse_step(x, pixels, atoms_for, limits[1])
-        pixels += step / (1 + UNEVEN.faint**2 * np.mean(amplitude**2) / amplitude**2)
-    if rng and z is x:
-        pixels += random_detail(z, mean.model, limits[1], rng)
-    elif rng:
-        amplitude = order.ordered(local_amplitude(sky, sky.residual(trend), UNEVEN.least_detail))
-        z, flm, divisor = _evened(x, pixels, base, amplitude)
-        pixels += divisor * random_detail(z, z.measured(flm)[1], limits[1], rng)
+        with reporting.task("each atom's variance"):
+            step, trusts = _sparse_step(x, pixels, window, amplitude, atoms_for, limits[1])
+        pixels += trusts * step
+        trust = float(np.average(trusts[wanted], weights=amplitude[wanted] ** 2))
+    if rng:
+        pixels += z.divisor * random_detail(z.map, mean.model, limits[1], rng)
     return Fill(sky.map_of(trend) + rms * order.as_given(pixels), trust, mean.steps, mean.change)
 
 
@@ -111,25 +138,47 @@ def _bridged(x: Holed, flm: ComplexArray, most: int) -> ComplexArray:
 
 
 def _sparse_step(
-    x: Holed, guess: Array, atoms_for: Callable[[Harmonics], AtomList], most: int
-) -> tuple[Array | float, float]:
-    """Return the map that moves a guess toward the mean of a sparse sky, and the trust in that."""
+    x: Holed,
+    guess: Array,
+    window: RealArray | None,
+    amplitude: RealArray,
+    atoms_for: Callable[[Harmonics], AtomList],
+    most: int,
+) -> tuple[Array | float, RealArray]:
+    """Return the map from a guess to the mean of a sparse sky, and each pixel's trust in that."""
     L, filled = min(x.space.L, UNEVEN.coarse_L), np.where(x.known, x.pixels, guess)
     whole = replace(x, pixels=filled, known=np.ones_like(x.known), space=replace(x.space, L=L))
     flm, model = whole.measured(whole.harmonics_of(filled))
     own = x if x.space.L == L else x.coarser(flm, L)
-    sparse, trust = sparse_mean(own, model, atoms_for(own.space), most)
-    if sparse is None:
-        return 0.0, 0.0
-    return trust * (x.map_of(sparse) - guess if own is x else x.map_of(sparse - flm)), trust
+    if not (trial := sparse_trial(own, model, atoms_for(own.space), most)):
+        return 0.0, np.zeros(guess.shape)
+    local = amplitude if own is x else x.sampled(amplitude, own.grid)
+    if window is None:
+        rival = own.map_of(trial.smooth)
+    else:
+        z, start = _Even.of(trial.map, trial.smooth, window[:L], local)
+        start, even = z.map.measured(start)
+        solver = z.map.posterior(even, min(FILLING.steps, most))
+        rival = z.undone(solver.solve(z.map.values, start, 0).flm)
+    step, wanted = (
+        ((each - rival) / local)[trial.hidden] for each in (own.map_of(trial.sparse), own.pixels)
+    )
+    trusts = np.interp(np.log(amplitude), *_trusts(np.log(local[trial.hidden]), step, wanted))
+    sparse = sparse_mean(own, model, trial, most)
+    if own is x:
+        return x.map_of(sparse) - guess, trusts
+    return x.map_of(sparse - flm), trusts / (
+        1 + UNEVEN.faint**2 * np.mean(amplitude**2) / amplitude**2
+    )
 
 
-def _evened(
-    x: Holed, guess: Array, base: Array | float, amplitude: RealArray
-) -> tuple[Holed, ComplexArray, RealArray]:
-    """Return z at unit rms, its harmonics with a guess of x in the holes, and its divisor."""
-    pixels = (np.where(x.known, x.pixels, guess) - base) / amplitude
-    rms = math.sqrt(np.mean(np.abs(pixels) ** 2, where=x.known))
-    z = replace(x, pixels=pixels / rms)
-    L = min(x.space.L, x.grid.default_L)
-    return z, x.grid.analyse(z.pixels, L, x.space.spin, x.threads), rms * amplitude
+def _trusts(logs: RealArray, step: Array, wanted: Array) -> tuple[RealArray, RealArray]:
+    """Return the mean log amplitude of each class, and the share of the step that suits it."""
+    order, classes, start = np.argsort(logs), [], 0
+    while start < len(order):
+        stop = np.searchsorted(logs[order], logs[order[start]] + math.log(UNEVEN.class_ratio))
+        stop = max(int(stop), start + UNEVEN.class_pixels)
+        at = order[start : stop if stop + UNEVEN.class_pixels // 2 < len(order) else None]
+        classes.append((logs[at].mean(), trust_in(step[at], wanted[at])))
+        start += len(at)
+    return tuple(np.transpose(classes))
