@@ -92,19 +92,19 @@ def steep_sky(nside, seed):
 
 
 @pytest.mark.parametrize(
-    ("name", "radius"), [("steep", 4), ("dust at 353 GHz", 2), ("dust at 353 GHz", 4)]
+    ("name", "radius"), [("steep", 2), ("dust at 353 GHz", 2), ("dust at 353 GHz", 4)]
 )
 @pytest.mark.slow
 def test_faint_sky_is_filled_without_the_planes_ringing_or_power(name, radius):
-    sky = steep_sky(32, 1) if name == "steep" else scene(name)
+    sky = steep_sky(64, 1) if name == "steep" else scene(name)
     nside = hp.get_nside(sky)
     holes = discs(nside, 600 // radius**2, radius, 21)
     judged, plain = holes & high_latitudes(nside), diffusion(sky, holes)
     best, drawn = (s2c.inpaint(healpix(sky), holes=holes, seed=s).to_healpix() for s in (None, 2))
     assert rms((best - sky)[judged]) < rms((plain - sky)[judged])
-    # What is added has the size of what is missing.
-    ratio = np.median(abs(drawn - best)[judged]) / np.median(abs(sky - best)[judged])
-    assert 0.7 < ratio < 1.5
+    near = hp.get_all_neighbours(nside, np.flatnonzero(judged))
+    ours, true = (rms(each[judged] - each[near].mean(axis=0)) for each in (drawn, sky))
+    assert 0.7 < ours / true < 1.3
     assert name == "steep" or np.mean(drawn[judged] < 0) < 0.05
 
 

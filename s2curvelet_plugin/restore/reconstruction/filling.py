@@ -23,6 +23,9 @@ class Filling(NamedTuple):
     # The spectrum is measured again on the filled map, until it changes by less than this share.
     rounds: int = 6
     settled: float = 0.3
+    # The rounds also end once they have taken so many harmonics in all: for an uneven sky, which
+    # has the sparse mean to pay for, and for an even one, whose spectrum is all that it has.
+    work: tuple[int, int] = (1_000_000, 3_000_000)
     # The steps of a solve that starts near its end, and of one that starts far from it.
     few_steps: int = 12
     steps: int = 25
@@ -63,11 +66,11 @@ class Mean(NamedTuple):
     change: float
 
 
-def gaussian_mean(own: Holed, start: ComplexArray, goal: Goal) -> Mean:
+def gaussian_mean(own: Holed, start: ComplexArray, goal: Goal, is_even: bool) -> Mean:
     """Return the mean of a Gaussian sky that has the spectrum of the map as it fills it."""
     (flm, model), most = own.measured(start), min(FILLING.steps, goal.iterations)
     with reporting.task("filling holes"):
-        for _ in range(FILLING.rounds):
+        for _ in range(min(FILLING.rounds, math.ceil(FILLING.work[is_even] / own.space.L**2))):
             flm, steps, change = _solved(own, posterior := own.posterior(model, most), flm, goal)
             before, model = model, own.measured(flm)[1]
             if model.change_from(before) < FILLING.settled:

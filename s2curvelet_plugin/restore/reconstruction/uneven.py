@@ -27,7 +27,7 @@ class Unevenness(NamedTuple):
     # Large holes are first crossed with this share of the degrees. Neither that nor the sparse mean
     # goes above the second figure, below which a hundred steps cost little.
     coarse_share: float = 0.4
-    coarse_L: int = 320
+    coarse_L: int = 256
     # By the scatter of the logarithm of its local amplitude, a sky is Gaussian below the first of
     # these, and even below the second. Dividing an even one would only mix degrees, and E with B.
     gaussian: float = 0.14
@@ -39,7 +39,11 @@ class Unevenness(NamedTuple):
     # A coarse map itself rings, which misleads that trial, under this share of the rms amplitude.
     faint: float = 0.5
     # No place counts as smoother than this share of the rms roughness, as a flat one would.
-    least: float = 3e-3
+    # Random detail is scaled down to the second share.
+    least: float = 0.01
+    least_detail: float = 1e-4
+    # The tolerance is a share of the whole map's rms. Faint places count as at least this bright.
+    least_factor: float = 0.03
     # b is smooth over a FWHM of this over the signal's L, which is 12 HEALPix pixels.
     base_width: float = 24.0
 
@@ -71,8 +75,13 @@ class _Even(NamedTuple):
         """Return it with a guess at its harmonics, given one for x. With no window, it is x."""
         if window is None:
             return cls(x), flm
-        base = x.map_of(degrees.scaled(flm, window))
-        pixels = (np.where(x.known, x.pixels, x.map_of(flm)) - base) / amplitude
+        return cls.around(x.map_of(degrees.scaled(flm, window)), x, x.map_of(flm), amplitude)
+
+    @classmethod
+    def around(
+        cls, base: Array | float, x: Holed, guess: Array, amplitude: RealArray
+    ) -> tuple["_Even", ComplexArray]:
+        pixels = (np.where(x.known, x.pixels, guess) - base) / amplitude
         rms = math.sqrt(np.mean(np.abs(pixels) ** 2, where=x.known))
         z, L = replace(x, pixels=pixels / rms), min(x.space.L, x.grid.default_L)
         return cls(z, base, rms * amplitude), x.grid.analyse(z.pixels, L, x.space.spin, x.threads)
@@ -112,8 +121,8 @@ def fill(
     if scatter > UNEVEN.even:
         window = degrees.gaussian(UNEVEN.base_width / signal.L, L)
     z, start = _Even.of(x, flm, window, amplitude)
-    factors = np.maximum(np.broadcast_to(z.divisor, wanted.shape)[wanted], 1)
-    mean = gaussian_mean(z.map, start, Goal(*limits, wanted, factors))
+    factors = np.maximum(np.broadcast_to(z.divisor, wanted.shape)[wanted], UNEVEN.least_factor)
+    mean = gaussian_mean(z.map, start, Goal(*limits, wanted, factors), z.map is x)
     pixels, trust = z.undone(mean.flm), 0.0
     if scatter > UNEVEN.gaussian:
         with reporting.task("each atom's variance"):
@@ -121,7 +130,12 @@ def fill(
         pixels += trusts * step
         trust = float(np.average(trusts[wanted], weights=amplitude[wanted] ** 2))
     if rng:
-        pixels += z.divisor * random_detail(z.map, mean.model, limits[1], rng)
+        model = mean.model
+        if window is not None:
+            amplitude = local_amplitude(sky, sky.residual(trend), UNEVEN.least_detail)
+            z, start = _Even.around(z.base, x, z.undone(mean.flm), order.ordered(amplitude))
+            model = z.map.measured(start)[1]
+        pixels += z.divisor * random_detail(z.map, model, limits[1], rng)
     return Fill(sky.map_of(trend) + rms * order.as_given(pixels), trust, mean.steps, mean.change)
 
 
