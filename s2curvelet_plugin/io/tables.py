@@ -55,13 +55,13 @@ def cells_of(line: str, separator: str) -> list[str]:
     return [cell.replace(",", ".") for cell in cells] if separator in ";\t|" else cells
 
 
-def lines_of(file: InputFile) -> Iterator[tuple[int, str]]:
-    """Yield each line that holds anything, with its number."""
+def lines_of(file: InputFile, edges: str | None = None) -> Iterator[tuple[int, str]]:
+    """Yield each line that holds anything, with its number, and without spaces or `edges`."""
     require_memory(2 * file.path.stat().st_size, "the table", "cut it to fewer degrees")
     with file.path.open(encoding=encoding_of(file.start), errors="replace") as text:
         for number, line in enumerate(text, 1):
             if line.strip(',;|" \t\r\n\x1a\xa0'):
-                yield number, line.replace("\xa0", " ").strip()
+                yield number, line.replace("\xa0", " ").strip(edges)
 
 
 def beginning(file: InputFile) -> str:

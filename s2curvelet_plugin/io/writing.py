@@ -19,6 +19,7 @@ from .._support.files import atomic_write
 from ..options import WriteOptions, takes
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.rings import HarmonicGrid
 from ..sphere.masks import Pixels, resample
 from ..sphere.metadata import Metadata, is_globe, remembering
 from ..sphere.origin import Origin
@@ -70,11 +71,12 @@ def _save(paths: list[Path], form: Format, output: Output, overwrite: bool) -> N
             form.write(stack.enter_context(packed_if_named_so(path, overwrite)), each)
 
 
-def rehearse(path: PathLike, signals: dict[str, Signal], options: WriteOptions) -> None:
-    """Refuse now what `write_whole` would refuse once signals like these have been worked on."""
+def rehearse(
+    path: PathLike, signals: dict[str, Signal], options: WriteOptions
+) -> HarmonicGrid | None:
+    """Refuse now what `write_whole` would refuse of signals like these, and return its grid."""
     form = choose_format(Path(path), first := next(iter(signals.values())), options)
-    grid_for(form, first, options)
-    small = {}
+    grid, small = grid_for(form, first, options), {}
     for name, each in signals.items():
         flm, own = np.zeros((abs(each.spin) + 2) ** 2, dtype=complex), each.metadata
         origin = Origin(metadata=Metadata(frame=own.frame, log=own.log))
@@ -82,6 +84,7 @@ def rehearse(path: PathLike, signals: dict[str, Signal], options: WriteOptions) 
     kept: Any = {key: options.get(key) for key in ("regrid", "frame", "undo_log", "threads")}
     with tempfile.TemporaryDirectory() as folder, checks.ignoring(), reporting.quietly():
         _save([Path(folder, "trial")], form, output_of(form, small, kept), False)
+    return grid
 
 
 def write_whole(

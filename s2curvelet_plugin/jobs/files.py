@@ -30,8 +30,8 @@ def run_file(
     Parameters
     ----------
     task
-        "analysis", "compress", "convert", "denoise", "deconvolve", "inpaint", "ridges",
-        "filaments" or "statistics".
+        "analysis", "compress", "convert", "denoise", "deconvolve", "inpaint", "reconstruct",
+        "ridges", "filaments" or "statistics".
     source
         One file, or the pair (Q file, U file).
     output

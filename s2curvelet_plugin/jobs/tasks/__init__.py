@@ -6,6 +6,6 @@ from .task import Task
 
 TASKS: dict[str, Task] = {
     task.name: task
-    for module in ("coefficients", "maps", "lines", "statistics")
+    for module in ("coefficients", "maps", "reconstruction", "lines", "statistics")
     for task in import_module(f".{module}", __name__).TASKS
 }

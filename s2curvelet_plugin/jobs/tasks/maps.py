@@ -10,7 +10,7 @@ from .task import NOISE_MAP, Task
 if TYPE_CHECKING:
     from ..job import Job
 
-_NOISE = {
+NOISE = {
     "sigma": Flag(
         "--sigma VALUE", "The noise's rms per pixel, as 0.3 or 20uK.  [default: estimated]"
     ),
@@ -21,7 +21,9 @@ _NOISE = {
         "A map of noise alone, laid out as IN. Repeat for more.",
         holds="samples",
     ),
-    "remainder": Flag("--remainder/--no-remainder", "Keep the sky above L (default)."),
+}
+_NOISE = NOISE | {
+    "remainder": Flag("--remainder/--no-remainder", "Keep the sky above L (default).")
 }
 _beam = partial(Flag, holds="spectrum")
 _task = partial(Task, loses_input=False)

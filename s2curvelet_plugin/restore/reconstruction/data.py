@@ -10,7 +10,10 @@ from ..._support.arrays import RealArray
 from ...operators.operator import Harmonics, Operator
 from ...sphere import units
 from ...sphere.grids.rings import HarmonicGrid
+from ...sphere.inputs import checked_band_limit
 from ...sphere.metadata import Metadata
+from ...sphere.origin import Origin
+from ...sphere.signal import Signal
 
 # It is given the sky's harmonics, the threads, and whether it must be exact to rounding.
 Sees: TypeAlias = Callable[[Harmonics, int, bool], Operator]
@@ -43,6 +46,12 @@ class Data:
     """How many the data take of a potential of the sky: two for shear."""
     rounding: float = 0.0
     """A degree whose gain in power is under this share of the largest is not seen at all."""
+
+    def blanks(self, L: int | None) -> tuple[Signal, Signal]:
+        """Return zero as a sky that these data could give, and as its σ."""
+        L = self.L if L is None else checked_band_limit(L)
+        flm, origin = np.zeros(L * L, complex), Origin(self.grid, self.metadata)
+        return Signal(flm, self.spin, self.reality, origin), Signal(flm, 0, True, origin)
 
     def in_unit(self, unit: str | None) -> "Data":
         if (factor := units.ratio(self.metadata.unit, unit)) == 1:
