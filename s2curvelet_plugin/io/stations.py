@@ -1,6 +1,7 @@
 """Tables of values at places: as text, ECSV, FITS or VOTable."""
 
 import csv
+import logging
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,6 +22,8 @@ from .reading import opened
 if TYPE_CHECKING:
     from astropy.table import Table
 
+_log = logging.getLogger(__name__)
+
 # The names of a latitude and a longitude, by the frame that they imply.
 _PLACES = {
     None: (r"(.*_)?lat(itude)?(_.*)?", r"(.*_)?(lon|long|lng|longitude)(_.*)?"),
@@ -30,7 +33,8 @@ _PLACES = {
 _ERROR = r"(.*_)?(sigma|sig|err|error|unc|uncertainty|std|stdev|sd|rms)(_.*)?|e_.*"
 _LABEL = r"(.*_)?(id|name|station|site|code|index|no|nr)|col\d+"
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]\s*$")
-_DATE = re.compile(r"\d+-\d+-|\d+\.\d+\.\d")
+_DATE = re.compile(r"\d+[-/:]\d+[-/:]|\d\d?\.\d\d?\.\d\d")
+_DECIMAL = re.compile(r"[;|\t] *-?\d+\.\d+ *([;|\t]|$)")
 # The heading lies within so many lines.
 _TITLE = 200
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
@@ -118,8 +122,17 @@ def _text(file: InputFile) -> "Table | None":
     for number, line in tables.lines_of(file, " \r\n" + "\t" * (separator != "\t")):
         if number > at[-1] + 1 and not re.match(r"[#%!](?!N/A)|//", line):
             numbers.append(number)
-            lines.append(line if separator in ", " else line.replace(",", "."))
-    lines = [line.replace("\t", " ") for line in lines] if separator == " " else lines
+            lines.append(line.replace("\t", " ") if separator == " " else line)
+    # A comma is a decimal point only where no point is, or else it may part thousands.
+    if separator not in ", " and not any(_DECIMAL.search(line) for line in lines[:_TITLE]):
+        lines = [line.replace(",", ".") for line in lines]
+    if lines and re.search(r"(?i)\bdeg", lines[0]) and not re.search(r"\d\.\d", lines[0]):
+        row = next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True))  # of units
+        if len(row) == len(names) and sum(bool(re.match(r"(?i)\W*deg", c)) for c in row) > 1:
+            names = [
+                f"{name} [{unit.strip('[]() ')}]" for name, unit in zip(names, row, strict=True)
+            ]
+            del lines[0], numbers[0]
     names = distinct(names, "col")
     # A row of its own sets the width, and with it which of the others are ragged.
     rows, form = [separator.join("0" * len(names)), *lines], {"guess": False, "comment": None}
@@ -158,10 +171,7 @@ def _numbers(table: "Table", name: str) -> RealArray:
 
 def _has_numbers(table: "Table", name: str) -> bool:
     cells = table[name][:_TITLE].tolist()
-    return any(
-        re.fullmatch(r"\W*\d[-+\d.,eEdD ]*\W*", str(cell)) and not _DATE.match(str(cell))
-        for cell in cells
-    )
+    return any(re.match(r"\W*\d", str(cell)) and not _DATE.match(str(cell)) for cell in cells)
 
 
 def _unit(table: "Table", name: str) -> str | None:
@@ -202,6 +212,7 @@ def _chosen(
     own = [e for e in errors if e != name and _is_of(e, name)]
     own = own or [e for e in errors if e != name and not any(_is_of(e, v) for v in values)]
     error = given[1] if len(given) > 1 else _one(own, "the errors", way) if own else None
+    _log.info("read %s at %s, with %s", name, " and ".join(places), error or "no errors")
     lat, lon = (_degrees(table, each) for each in places)
     numbers, unit, sigma = _numbers(table, name), _unit(table, name), None
     if error:
@@ -212,7 +223,11 @@ def _chosen(
     stations = Stations(
         numbers, np.where(is_placed, lat, 0), np.where(is_placed, lon, 0), sigma, stated, unit
     )
-    return _plain(name).upper() or "SKY", stations, [each for each in rest if each not in (name, error)]
+    return (
+        _plain(name).upper() or "SKY",
+        stations,
+        [each for each in rest if each not in (name, error)],
+    )
 
 
 def _is_of(error: str, name: str) -> bool:
