@@ -18,7 +18,8 @@ class AmplitudeRules(NamedTuple):
     cell_modes: float = 12.0
     # Single precision bears this range of the atoms' variances, either way from 1.
     variance_range: float = 1e6
-    doubt: float = 0.5
+    # Where the logarithm is in doubt it is raised by this many times its variance, as the line is.
+    doubt: float = 1.0
 
 
 AMPLITUDE = AmplitudeRules()
@@ -60,7 +61,6 @@ class Amplitude:
         common, doubt = refined(self._common, Powers(*(each.sum(axis=0) for each in powers)))
         if self.variances is None and not np.ptp(common):
             return 0.0
-        # Where the logarithm is in doubt, the variance's own mean is higher than its median.
         common += AMPLITUDE.doubt * doubt
         before, limit = self._common + self._own, math.log(AMPLITUDE.variance_range)
         own = [refined(a - common, Powers(*b))[0] for a, *b in zip(before, *powers, strict=True)]

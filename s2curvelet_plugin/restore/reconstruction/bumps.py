@@ -21,17 +21,19 @@ from ...sphere import degrees, harmonics
 class BumpRules(NamedTuple):
     """The constants of the bumps."""
 
-    # A bump's harmonics fall by e to this power at its band-limit, and so do its tails.
+    # A bump's harmonics fall by e to this power at its band-limit, and so do its tails. Each larger
+    # size has a weaker prior to stand against the data, so its power is higher, up to a limit.
     steepness: float = 3.0
     steeper: float = 1.5
+    steepest: float = 10.0
     # Each size has this many times the band-limit of the next, down to the least.
     ratio: float = 2.0
     least_L: int = 6
-    # A bump counts only where its energy is under this share of the mean. Few probes leave it so
-    # uncertain.
-    weak: float = 1.0
-    # A size is worth its transforms if some bump is this many times weaker still.
+    # A size is worth its transforms if the weakest few bumps have this many times less energy than
+    # the mean.
     worth: float = 4.0
+    weakest: float = 0.002
+    # Sizes overlap, as places do. So much of each takes the fewest steps.
     gain: float = 0.4
 
 
@@ -82,12 +84,8 @@ class Bumps:
         L = space.L
         while min(BUMPS.least_L, space.L) <= L:
             reach = np.sqrt(1 - ((np.arange(L) + 0.5) / L) ** 2)
-            window = (
-                np.exp(
-                    min(BUMPS.steepness + BUMPS.steeper * np.log2(space.L / L), 10) * (reach - 1)
-                )
-                * shape[:L]
-            )
+            steepness = BUMPS.steepness + BUMPS.steeper * np.log2(space.L / L)
+            window = np.exp(min(steepness, BUMPS.steepest) * (reach - 1)) * shape[:L]
             places, counts = np.flatnonzero(el < L), degrees.orders(L) / (4 * np.pi)
             for part, (means, prior) in enumerate(zip(diagonal, priors, strict=True)):
                 own = window * (prior[:L] > 0)
@@ -95,8 +93,8 @@ class Bumps:
                     continue
                 size = _Size(L, places, own[el[places]], threads)
                 energies = np.mean([size.products(each[part]) ** 2 for each in alms], axis=0)
-                weak = BUMPS.weak * counts @ (own**2 * means[:L])
-                if BUMPS.worth * np.quantile(energies, 0.002) < weak:
+                weak = counts @ (own**2 * means[:L])
+                if BUMPS.worth * np.quantile(energies, BUMPS.weakest) < weak:
                     # So many bumps overlap that each must count for less than it would alone.
                     share = counts @ (own**2 * prior[:L]) / np.max(own**2 * prior[:L])
                     areas = ducc0.misc.GL_weights(*energies.shape)[:, None]

@@ -94,9 +94,9 @@ class Excess:
         if not self._is_believed or self.by_cell.any() or misfits.is_over(EXCESS.benefits[0]):
             self._refine_excess(Misfits(*map(self._summed, misfits)), true, used)
         after = self._stated + self.by_cell
-        change = np.log(
-            np.where(after > true, after, np.maximum(after, used * (used > 1.01 * true))) / used
-        )
+        # The next round weights by the larger of that and any floor, which `used` shows.
+        floor = used * ((used > 1.01 * true) & (after <= true))
+        change = np.log(np.maximum(after, floor) / used)
         return abs(np.average(change, weights=self._counts)) * bool(self.by_cell.any())
 
     def _refine_excess(self, sums: Misfits, true: RealArray, used: RealArray) -> None:

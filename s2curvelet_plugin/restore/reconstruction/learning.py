@@ -27,7 +27,6 @@ class Learning(NamedTuple):
 
     # The rounds end once the variances that are measured change by less than this share, in rms.
     rounds: int = 20
-    seed: int = 3
     settled: float = 0.1
     # The amplitude's many cells never come to such rest, and need not.
     amplitude_settled: float = 0.35
@@ -72,7 +71,7 @@ class Learner:
             spectra = self._line.spectrum(self._heights)
         self.prior = Prior(space, spectra * survey.seen)
         # Harmonics of one size, and noise of one size, leave chance the least room.
-        white = space.random(np.random.default_rng(LEARNING.seed))
+        white = space.random(np.random.default_rng(3))
         powers = degrees.power(white, parts)
         self._white = degrees.scaled(white, np.where(powers, powers, 1) ** -0.5)
         self.solutions: list[ComplexArray | None] = [None, None, None]

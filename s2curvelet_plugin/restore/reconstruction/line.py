@@ -11,8 +11,8 @@ from ...noise.pooling import Powers
 class LineRules(NamedTuple):
     """The constants of the line, which runs along log(ℓ + offset)."""
 
-    # Real spectra level off toward the lowest degrees.
-    offset: float = 1.0
+    # It keeps the monopole finite, and lets the lowest degrees rise nearly as a power law does.
+    offset: float = 0.3
     # Knots this close follow the acoustic peaks.
     spacing: float = 0.1
     # A bend of 1 at a knot costs as much as being wrong by a factor of e about so many modes.
@@ -20,9 +20,11 @@ class LineRules(NamedTuple):
     # With no data at all, the slope is this. It is held loosely: to about ±1.5 over an e-fold.
     slope: float = -2.5
     slope_weight: float = 5.0
+    # Where few modes measure it, the line is raised by this many times its variance, up to a limit.
+    # Too much power there costs the mean nothing, and too little makes σ too small in large holes.
+    doubt: float = 4.0
+    most_doubt: float = 1.2
     # In the measure of a change, no knot counts for more than so many modes.
-    doubt: float = 1.0
-    most_doubt: float = 0.7
     enough: float = 20.0
 
 
@@ -51,7 +53,6 @@ class Line:
         weights = weights + 1e-6
         target = weights * (heights + step) + self._stiffness @ self.first
         covariance = np.linalg.inv(np.diag(weights) + self._stiffness)
-        # Where the logarithm is in doubt, the variance's own mean is higher than its median.
         new = covariance @ target + np.minimum(LINE.doubt * np.diag(covariance), LINE.most_doubt)
         weights = np.minimum(weights, LINE.enough)
         return new, float(np.sqrt(weights @ (new - heights) ** 2 / (1 + weights.sum())))

@@ -29,7 +29,6 @@ class Sparsity(NamedTuple):
     tolerance: float = 0.05
     # Less trust than this is not worth the last solves.
     least_trust: float = 0.05
-    last: int = 1
 
 
 SPARSITY = Sparsity()
@@ -85,10 +84,7 @@ def sparse_mean(
         x = trial.solve(survey.values, x, rough).flm
     if (trust := trust_in(before - misses(x), before)) < SPARSITY.least_trust:
         return smooth, 0.0
-    trial = replace(trial, likelihood=whole)
-    for left in reversed(range(SPARSITY.last)):
-        trial = sharpener.sharpened(trial, x)
-        sparse = trial.solve(survey.values, x, rough if left else tolerance)
-        x = sparse.flm
+    last = sharpener.sharpened(replace(trial, likelihood=whole), x)
+    sparse = last.solve(survey.values, x, tolerance)
     flm = smooth.flm + trust * (sparse.flm - smooth.flm)
     return Solution(flm, sparse.steps, max(smooth.error, sparse.error)), trust
