@@ -10,7 +10,7 @@ from .frame import Band, Frame
 
 # The error of a lean synthesis, as a share of what is synthesised. That halves the samples.
 _ALIASING = 1e-4
-# A prior needs no synthesis, and bears this much. Its curvelet scales below this degree are one block.
+# A prior bears this much. Its curvelet scales below this degree are one block each.
 _ROUGH_ALIASING, _ONE_BLOCK_L = 1e-2, 256
 
 

@@ -28,6 +28,7 @@ _RINGS_PER_ROOT_DEGREE = 2.1
 _ALIASING = 1e-15
 # The smallest e that matters, relative to its peak, by the size of a stored real number.
 _CUTOFF = {8: 1e-16, 4: 1e-8}
+# And for the atoms of a prior, which need not be exact.
 _ROUGH_CUTOFF = 1e-4
 
 
@@ -159,6 +160,7 @@ class OneBlock(Compact):
         weighted: bool,
         degrees: range,
     ) -> None:
-        arrays = flm.view(flm.real.dtype), cells.view(cells.real.dtype), into_cells
-        rings = self._betas, self._gains[weighted], degrees.start, degrees.stop
-        folding.transfer_rings(*arrays, *rings, _ROUGH_CUTOFF, self._roots)
+        reals: tuple[Array, Array] = flm.view(flm.real.dtype), cells.view(cells.real.dtype)
+        rings = self._betas, self._gains[weighted]
+        span = degrees.start, degrees.stop
+        folding.transfer_rings(*reals, into_cells, *rings, *span, _ROUGH_CUTOFF, self._roots)

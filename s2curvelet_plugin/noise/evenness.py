@@ -33,7 +33,8 @@ def local_amplitude(sky: Sky, pixels: Array, least: float) -> RealArray:
     mean of its neighbours. The logarithm keeps one bright source from raising its surroundings.
     No place counts as smoother than the share `least` of the rms roughness.
     """
-    known, squares = np.maximum(sky.smooth(sky.known), 1e-6), np.zeros(pixels.shape, np.float32)
+    known = np.maximum(sky.smooth(sky.known), 1e-6)
+    squares: RealArray = np.zeros(pixels.shape, np.float32)
     size = np.abs(pixels).max() or 1
     for part in np.moveaxis(as_reals(pixels / size), -1, 0):
         squares += (part - sky.smooth(part) / known) ** 2

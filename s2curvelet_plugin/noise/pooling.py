@@ -49,7 +49,8 @@ def refined(field: RealArray, powers: Powers) -> tuple[RealArray, RealArray]:
     estimate is drawn toward its parent's by s² ÷ (s² + its error²), where s is the true spread of
     the cells of that size. Where chance would explain the spread, s is 0.
     """
-    out, doubt = np.zeros((2, 1))
+    out: RealArray = np.zeros(1)
+    doubt: RealArray = np.zeros(1)
     for count in [1, *(12 * 4**k for k in range(round(math.log(field.size / 12, 4)) + 1))]:
         *sums, moment = (a.reshape(count, -1).sum(axis=1) for a in (*powers, field * powers.own))
         step, own = Powers(*sums).step()[0], sums[1] + 1e-30
@@ -70,7 +71,7 @@ def _finer(field: RealArray, count: int) -> RealArray:
     return Healpix(math.isqrt(count // 12), True).smooth(out).astype(float) if is_rough else out
 
 
-def _spread(offsets: RealArray, errors: RealArray) -> RealArray:
+def _spread(offsets: RealArray, errors: RealArray) -> float:
     """Return s², given the offsets and their errors squared."""
     excess, spread = offsets**2 - errors, 0.0
     if np.sum(excess / errors**2) > POOLING.least_errors * math.sqrt(2 * np.sum(errors**-2.0)):

@@ -83,7 +83,7 @@ class Averages(Operator):
     def forward(self, x: Array) -> Array:
         # The error is a share of what goes through the kernel, so the mean goes round it.
         alm = harmonics.to_alm(degrees.scaled(x, self._sharpening), 0, True, self._threads)
-        alm[0, 0], pixels, out = 0, np.empty((1, self._rings.size)), np.empty(self.spaces[1].shape)
+        alm[0, 0], pixels, out = 0, np.empty((1, self._rings.size)), np.empty(len(self._bounds) - 1)
         self._rings.synthesis(alm, 0, pixels, self._threads)
         matrix = self._bounds, self._columns, self._entries
         thread_map(

@@ -68,6 +68,13 @@ class Operator(ABC):
         return _Product(self, first)
 
 
+class Symmetric(Operator):
+    """An operator that is its own adjoint."""
+
+    def adjoint(self, y: Array) -> Array:
+        return self.forward(y)
+
+
 @dataclass(frozen=True)
 class _Transposed(Operator):
     of: Operator

@@ -101,7 +101,7 @@ def inpaint(
         checks.warn("no pixel is missing or masked, so there is nothing to fill")
         return signal
     wanted = sky.holes if width is None else narrower_than(width, sky.holes, sky.grid)
-    if not wanted.any():
+    if width is not None and not wanted.any():
         checks.warn(
             f"no hole is narrower than {math.degrees(width):.3g} deg, so there is nothing to fill"
         )

@@ -1,1 +1,1 @@
-"""A sky from any linear observation of it, with its errors. docs/reconstruction.md has the model."""
+"""A sky from any linear observation, with its errors. docs/reconstruction.md has the model."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import ComplexArray, RealArray
+from ..._support.arrays import Array, ComplexArray, RealArray
 from ...noise.pooling import Powers, refined
 from ...sphere.grids.healpix import Healpix
 from .atoms import AtomList
@@ -40,7 +40,8 @@ class Amplitude:
         """Of each atom, once the sky has been found uneven."""
 
     def _summed(self, values: RealArray) -> RealArray:
-        return np.bincount(self._cells, values, self._own.size).reshape(self._own.shape)
+        sums: Array = np.bincount(self._cells, values, self._own.size)
+        return sums.reshape(self._own.shape)
 
     def pooled(self, u: ComplexArray) -> RealArray:
         """Return Σ W |Ψu|² ÷ v."""

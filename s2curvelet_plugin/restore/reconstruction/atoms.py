@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -65,14 +66,14 @@ class AtomList:
         self._white *= 2 - frame.reality  # since each real coordinate has a variance of 1
         self._noises = [band.noise(self._white) ** 2 for band in self.bands]
         stops = np.cumsum([0, *(band.size for band in self.bands)])
-        self.runs = [slice(a, b) for a, b in zip(stops, stops[1:], strict=False)]
+        self.runs = [slice(a, b) for a, b in pairwise(stops)]
         self.size = int(stops[-1])
 
     def by_band(self, values: RealArray) -> RealArray:
         """Return the mean of a spectrum under each atom."""
         own = self._white * np.pad(values, (0, self.frame.L))[: self.frame.L]
         means = [b.noise(own) ** 2 / n for b, n in zip(self.bands, self._noises, strict=True)]
-        return np.repeat(np.float32(means), [band.size for band in self.bands])
+        return np.repeat(np.array(means, np.float32), [band.size for band in self.bands])
 
     def by_degree(self, values: RealArray) -> RealArray:
         """Return the mean of a value for each band at each degree, with 1 for what they leave."""

@@ -81,7 +81,9 @@ def variance_map(
     L = math.isqrt(errors[0].size)
     fine, halves = Rows(2 * L, 4 * L), []  # which holds the squares exactly
     for half in errors[::2], errors[1::2]:
-        squares = sum(abs(fine.synthesise(each, spin, reality, threads)) ** 2 for each in half)
+        squares = np.zeros(fine.shape)
+        for each in half:
+            squares += abs(fine.synthesise(each, spin, reality, threads)) ** 2
         halves.append(fine.analyse(squares / (len(half) * (2 - reality)), 2 * L - 1, 0, threads))
     out, low, high = np.zeros(grid.shape), np.zeros(grid.shape), np.full(grid.shape, np.inf)
     for width in (0, *ERRORS.widths):

@@ -54,13 +54,13 @@ def exact(learner: Learner, grid: HarmonicGrid, effort: Effort) -> Estimate:
 
 
 def iterated(learner: Learner, grid: HarmonicGrid, effort: Effort, threads: int) -> Estimate:
-    """Return the estimate under what has been learnt, and for an uneven sky under a sparse prior."""
+    """Return the estimate under what was learnt, and for an uneven sky under a sparse prior."""
     posterior = replace(learner.posterior, steps=effort.iterations)
     survey, prior, crew = learner.survey, posterior.prior, learner.crew
     simulator, errors, misfits = Simulator(posterior, learner.excess), [], []
     with reporting.task("solving"):
         mean = smooth = posterior.solve(survey.values, learner.solutions[0], effort.tolerance)
-    powers: RealArray | float = 0.0
+    powers: RealArray = np.zeros((), np.float32)
     with reporting.task("errors", effort.draws) as advance:
         for first in range(0, effort.draws, crew.across):
             seeds = range(first, min(first + crew.across, effort.draws))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import RealArray
+from ..._support.arrays import Array, RealArray
 from ...noise.pooling import POOLING, Powers, refined
 from ...sphere.grids.healpix import Healpix
 from .data import Data
@@ -32,7 +32,7 @@ EXCESS = ExcessRules()
 
 
 class Misfits(NamedTuple):
-    """Squared, weighted residuals: of the data, of a simulated sky, and of noise as it is weighted."""
+    """Squared, weighted residuals: of the data, of a simulated sky, and of simulated noise."""
 
     found: RealArray
     of_sky: RealArray
@@ -67,7 +67,8 @@ class Excess:
         self.by_cell: RealArray = first
 
     def _summed(self, values: RealArray) -> RealArray:
-        return np.bincount(self._cells, values, self._grid.shape[0])
+        sums: Array = np.bincount(self._cells, values, self._grid.shape[0])
+        return sums
 
     def _typical(self, values: RealArray) -> RealArray:
         """Return the geometric mean in each cell, and in empty ones that of all."""
@@ -100,7 +101,7 @@ class Excess:
         return abs(np.average(change, weights=self._counts)) * bool(self.by_cell.any())
 
     def _refine_excess(self, sums: Misfits, true: RealArray, used: RealArray) -> None:
-        """Step as if the noise had the variance that was used, and take the difference off again."""
+        """Step as if the noise had the variance that was used, and take the difference off."""
         own, sky = sums.of_noise, sums.of_sky
         sky = sky * EXCESS.benefits[0] if self._is_believed else sky
         moved = np.minimum(EXCESS.damping * np.sqrt(sky * own), sky)

@@ -122,7 +122,8 @@ def sparse_trial(own: Holed, model: Model, atoms: AtomList, most: int) -> Trial 
     # It starts from nothing, or what the hidden pixels have told would linger.
     smooth = rest.posterior(model, many).solve(rest.values, None, 0).flm
     even = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
-    errors, skies = sum(own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws)))
+    draws = own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws))
+    errors, skies = np.sum(draws, axis=0)
     sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
     prior = replace(even.posterior.prior, atoms=atoms, variances=sharpener.level)
     x = even.posterior.solve(rest.values, smooth, 0).flm

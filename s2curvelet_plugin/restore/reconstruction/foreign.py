@@ -106,7 +106,7 @@ def of_operator(values: Any, operator: Any, sigma: Any, grid: Any, frame: Any, u
         sees,
         L,
         described(None, frame, unit),
-        resolved=math.sqrt(listing.spaces[1].shape[0]),
+        resolved=math.sqrt(np.count_nonzero(kept) * (1 + foreign.is_complex)),
         grid=own,
         rounding=_ROUNDING,
     )

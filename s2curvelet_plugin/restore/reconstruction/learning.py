@@ -74,21 +74,23 @@ class Learner:
         white = space.random(np.random.default_rng(3))
         powers = degrees.power(white, parts)
         self._white = degrees.scaled(white, np.where(powers, powers, 1) ** -0.5)
-        self.solutions: list[ComplexArray | None] = [None, None, None]
-        self._variances: RealArray | None = None
+        self.solutions: list[ComplexArray] = []
+        self._variances: RealArray = np.zeros(0)
         self.amplitude: Amplitude | None = None
 
     def _floors(self) -> list[RealArray | float]:
         """Return the least variance by which each datum is weighted."""
-        floors, L = [], self.survey.space.L
+        floors: list[RealArray | float] = []
+        L = self.survey.space.L
         for part, gains in zip(self.survey.parts, self.survey.gains, strict=True):
             above = np.cumsum(np.r_[gains * self.prior.spectra.mean(axis=0), 0][::-1])[::-1]
             unresolved = above[np.minimum(part.resolved, L).astype(int)]
             floor = (
                 LEARNING.least_of_unresolved * unresolved + LEARNING.least_of_octave * above[L // 2]
             )
-            is_local = self.amplitude and self.prior.variances is not None and part.places
-            floors.append(floor * self.amplitude.at(*part.places()) if is_local else floor)
+            if self.amplitude and self.prior.variances is not None and part.places:
+                floor = floor * self.amplitude.at(*part.places())
+            floors.append(floor)
         return floors
 
     def _weigh(self) -> None:
@@ -98,7 +100,7 @@ class Learner:
         variances = survey.stated + self.excess
         if not self._is_fixed:
             variances = np.maximum(variances, survey.joined(self._floors()))
-        if self._variances is None or not np.array_equal(variances, self._variances):
+        if not np.array_equal(variances, self._variances):
             self._variances, self.likelihood = variances, Likelihood(survey, variances**-0.5)
             self._probes = Probes.of(self.likelihood, self.crew)
 
@@ -114,11 +116,11 @@ class Learner:
         survey, self._sky = self.survey, self.prior.sky(self._white)
         noise = survey.noise(self._variances - survey.stated, np.random.default_rng(4), False)
         data = [survey.values, survey.operator.forward(self._sky), noise]
-
         tolerance = LEARNING.tolerance * self.posterior.reach
 
         def one(i: int) -> tuple[ComplexArray, RealArray]:
-            flm = self.posterior.solve(data[i], self.solutions[i], tolerance).flm
+            start = self.solutions[i] if self.solutions else None
+            flm = self.posterior.solve(data[i], start, tolerance).flm
             return flm, self.likelihood.weighted(data[i] - survey.operator.forward(flm))
 
         results = self.crew.map(one, range(3))
@@ -148,8 +150,10 @@ class Learner:
     def _refine_amplitude(
         self, amplitude: Amplitude, prior: Prior, skies: list[ComplexArray]
     ) -> float:
-        pooled = self.crew.map(lambda x: amplitude.pooled(prior.whitened(x)), skies)
-        change = amplitude.refine(*pooled, keeps_level=self._heights is not None)
+        found, kept, noise, sky = self.crew.map(
+            lambda x: amplitude.pooled(prior.whitened(x)), skies
+        )
+        change = amplitude.refine(found, kept, noise, sky, keeps_level=self._heights is not None)
         if amplitude.variances is not None:
             self.prior = replace(self.prior, atoms=amplitude.atoms, variances=amplitude.variances)
         return change
@@ -161,7 +165,7 @@ class Learner:
             for _ in range(LEARNING.rounds if is_open else 1):
                 self.solve()
                 prior, skies = self.prior, [*self.solutions, self._sky]
-                noises = [own.refine(*rest) for own, *rest in self._by_observation()]
+                noises = [own.refine(each, used) for own, each, used in self._by_observation()]
                 change = max([self._refine_spectrum(), *noises])
                 is_settled = change < LEARNING.settled
                 if atoms and atoms.bands and change < LEARNING.amplitude_from:
@@ -170,11 +174,13 @@ class Learner:
                     moved = self._refine_amplitude(self.amplitude, prior, skies)
                     is_settled &= moved < LEARNING.amplitude_settled
                 advance(1)
-                if is_settled and not sum(
-                    own.doubt(each) for own, each, _ in self._by_observation()
-                ):
+                if is_settled and not self._doubts_noise():
                     break
         self.prepare()
+
+    def _doubts_noise(self) -> bool:
+        """Stop believing each stated noise that does not fit, and say whether that is news."""
+        return sum(own.doubt(misfits) for own, misfits, _ in self._by_observation()) > 0
 
     @property
     def freedoms(self) -> list[float]:
@@ -184,5 +190,6 @@ class Learner:
 
     def spectra(self) -> RealArray:
         """Return the spectra of the whole sky."""
-        has_amplitude = self.amplitude is not None and self._heights is not None
-        return self.prior.spectra * (self.amplitude.by_degree() if has_amplitude else 1)
+        if self.amplitude is None or self._heights is None:
+            return self.prior.spectra
+        return self.prior.spectra * self.amplitude.by_degree()

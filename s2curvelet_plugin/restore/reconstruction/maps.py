@@ -9,7 +9,7 @@ from ..._support import checks
 from ..._support.arrays import Array, RealArray
 from ...noise.model import Noise, pixel_L
 from ...operators.diagonal import ByDegree, Resized, Weights
-from ...operators.operator import Harmonics, Operator, Space, Values
+from ...operators.operator import Harmonics, Operator, Space, Symmetric, Values
 from ...operators.reals import Known, Modes
 from ...operators.transforms import Draw
 from ...sphere import beams, degrees
@@ -28,7 +28,7 @@ _QUIETEST, _QUIETEST_EXACT = 1e-2, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class _Filter(Operator):
+class _Filter(Symmetric):
     """1 + G (g − 1) Gᵀ, for a G with orthonormal columns: factors by degree, and 1 beyond them."""
 
     columns: Operator
@@ -40,8 +40,6 @@ class _Filter(Operator):
 
     def forward(self, x: Array) -> Array:
         return x + self.columns.forward(degrees.scaled(self.columns.adjoint(x), self.factors - 1))
-
-    adjoint = forward
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,33 +70,14 @@ def of_map(
     noise = given_noise(method, sky, *noises)
     if noise is None and not (method.has_detail or (sky.is_partial and signal.grid)):
         noise = Noise.white(sky, estimate_sigma(signal))
-    if (
-        noise is not None
-        and not (noise.spectrum.max() * noise.density * sky.known)[sky.known].all()
-    ):
-        raise ValueError(
-            "the noise is zero, or the map does not show any; give an rms above zero for every "
-            "pixel, such as its rounding, or mask those that have none"
-        )
-    if (
-        noise is not None
-        and noise.samples
-        and shows_direction(sky, method.L, noise, noise.samples[0])
-    ):
-        checks.warn(
-            "the noise samples have stripes, of which only the spectrum and the local level are "
-            "used, so sigma will be too small along them; denoise takes stripes out",
-            checks.NoiseWarning,
-        )
-    if (
-        noise is not None
-        and noise.is_even
-        and not sky.is_partial
-        and (signal.grid is None or not noise.is_white or not method.has_detail)
-    ):
+    if noise is not None:
+        _check(noise, sky, method.L)
+    is_whole = noise is not None and noise.is_even and not sky.is_partial
+    # Even noise on a whole sky is diagonal by degree. Only white noise also shows detail above L.
+    if noise is not None and is_whole and not (noise.is_white and method.has_detail):
         data = _of_harmonics(signal, noise)
     else:
-        data = of_pixels(_screened(sky, noise), noise)
+        data = _of_pixels(_screened(sky, noise), noise)
 
     def factors(L: int) -> RealArray:
         el, out = np.arange(L), np.ones(L)
@@ -121,6 +100,20 @@ def of_map(
     data = replace(data, metadata=remembering(metadata, globe, None), grid=origin_of(signal).grid)
     made = replace(data, sees=sees, is_sharp=data.is_sharp and is_plain)
     return replace(made, name="shear", spin=0, reality=True, derivatives=2) if is_shear else made
+
+
+def _check(noise: Noise, sky: Sky, L: int) -> None:
+    if not (noise.spectrum.max() * noise.density * sky.known)[sky.known].all():
+        raise ValueError(
+            "the noise is zero, or the map does not show any; give an rms above zero for every "
+            "pixel, such as its rounding, or mask those that have none"
+        )
+    if noise.samples and shows_direction(sky, L, noise, noise.samples[0]):
+        checks.warn(
+            "the noise samples have stripes, of which only the spectrum and the local level are "
+            "used, so sigma will be too small along them; denoise takes stripes out",
+            checks.NoiseWarning,
+        )
 
 
 def _screened(sky: Sky, noise: Noise | None) -> Sky:
@@ -156,7 +149,7 @@ def _of_harmonics(signal: Signal, noise: Noise) -> Data:
     )
 
 
-def of_pixels(sky: Sky, noise: Noise | None) -> Data:
+def _of_pixels(sky: Sky, noise: Noise | None) -> Data:
     """Return a map's known pixels, whitened if their noise has a colour."""
     signal, grid = sky.signal, sky.grid
     pixels = Values(grid.shape, signal.reality)
@@ -175,7 +168,7 @@ def of_pixels(sky: Sky, noise: Noise | None) -> Data:
         whitening = listing @ _Filter(columns, np.sqrt(floored[-1] / floored[:-1]))
         relative = np.where(sky.known, noise.pixel_variances(sky, False) / sky.parts, 1)
         listing = whitening @ Weights(pixels, relative**-0.5, sky.known)
-        variances = np.full(listing.spaces[1].shape, floored[-1])
+        variances = np.full(sky.parts * np.count_nonzero(sky.known), floored[-1])
         last = max(spectrum[-1], 1e-6 * mean)
         colouring = _Filter(columns, np.sqrt(spectrum[:-1] / last))
 

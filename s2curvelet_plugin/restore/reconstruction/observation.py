@@ -86,8 +86,8 @@ class Observation:
 
         Notes
         -----
-        The shear has E_ℓm = √((ℓ − 1)(ℓ + 2) ÷ ℓ(ℓ + 1)) κ_ℓm and no B. It does not show κ's mean or
-        dipole.
+        The shear has E_ℓm = √((ℓ − 1)(ℓ + 2) ÷ ℓ(ℓ + 1)) κ_ℓm and no B. It does not show κ's mean
+        or dipole.
 
         Examples
         --------
@@ -177,9 +177,9 @@ class Observation:
         values
             One for each row, real or complex. NaN values are left out, with a warning.
         operator
-            A matrix, or a SciPy or PyLops `LinearOperator`. Its columns say what it takes: 12 nside²
-            HEALPix pixels in RING order, the L² complex `flm`, or their 2L² reals `flm.view(float)`.
-            Its adjoint must pass the dot test.
+            A matrix, or a SciPy or PyLops `LinearOperator`. Its columns say what it takes:
+            12 nside² HEALPix pixels in RING order, the L² complex `flm`, or their 2L² reals
+            `flm.view(float)`. Its adjoint must pass the dot test.
         sigma
             The rms error of all values, or of each; of one part, if they are complex. Without it,
             it is estimated.

@@ -1,5 +1,6 @@
 """Solves A x = Φᵀy for the sky after the data, where A is the prior's precision plus ΦᵀΦ."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +11,16 @@ import numpy as np
 
 from ..._support.arrays import Array, ComplexArray, RealArray
 from ..._support.parallel import thread_map
-from ...operators.operator import Operator, Space
+from ...operators.operator import Space, Symmetric
 from ...operators.solver import conjugate_gradients, distance_left
 from ...sphere import degrees
 from .bumps import Bumps
 from .likelihood import Likelihood, signs
 from .prior import Prior
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
 # A residual that has fallen so far is rounding.
 _ROUNDING = 1e-12
 
@@ -81,7 +84,7 @@ class Probes:
 
 
 @dataclass(frozen=True, eq=False)
-class Preconditioner(Operator):
+class Preconditioner(Symmetric):
     """About A⁻¹: by degree, then by atom if the prior is uneven, and by bumps in the holes.
 
     With D = 1 ÷ (1 + C·seen), the first two are C^½ D^½ Ψᵀ (W/g) Ψ D^½ C^½. Here g is the diagonal
@@ -101,7 +104,7 @@ class Preconditioner(Operator):
         if (atoms := prior.atoms) and prior.variances is not None:
             factors = np.sqrt(shares * prior.spectra)
             powers = crew.map(lambda x: atoms.powers(degrees.scaled(x, factors)), probes.flm)
-            held = sum(powers[1:], powers[0]) / len(powers)
+            held = functools.reduce(np.add, powers) / len(powers)
 
         def whole(seed: int) -> ComplexArray:
             return probes.flm[seed] + prior.pull(prior.white(np.random.default_rng([2, seed])))
@@ -116,7 +119,7 @@ class Preconditioner(Operator):
 
     @cached_property
     def _by_atom(self) -> RealArray | None:
-        if self.prior.atoms is None or self.held is None:
+        if self.prior.atoms is None or self.prior.variances is None or self.held is None:
             return None
         shares = self.prior.atoms.by_band(self.shares.mean(axis=0))
         return 1 / (shares / self.prior.variances + self.held)
@@ -130,8 +133,6 @@ class Preconditioner(Operator):
             degrees.scaled(out, np.sqrt(factors), out=out)
         self.bumps.add(x, out)
         return out
-
-    adjoint = forward
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ..._support.arrays import Array, ComplexArray, RealArray
-from ...operators.operator import Harmonics, Operator, Space
+from ...operators.operator import Harmonics, Space, Symmetric
 from ...sphere import degrees
 from .atoms import AtomList
 
 
 @dataclass(frozen=True, eq=False)
-class Prior(Operator):
+class Prior(Symmetric):
     """As an operator, the precision of x. Degrees with no power are left out, and stay zero."""
 
     space: Harmonics
@@ -35,8 +36,8 @@ class Prior(Operator):
         return np.divide(1, self.roots, out=np.zeros(self.roots.shape), where=self.roots > 0)
 
     @cached_property
-    def _precisions(self) -> RealArray | None:
-        return None if self.variances is None else 1 / self.variances
+    def _precisions(self) -> RealArray:
+        return 1 / cast(RealArray, self.variances)
 
     def _modulated(self, u: ComplexArray, power: float) -> ComplexArray:
         if self.atoms is None or self.variances is None:
@@ -53,8 +54,6 @@ class Prior(Operator):
 
     def forward(self, x: Array) -> Array:
         return self.whitened(self._modulated(self.whitened(x), -1))
-
-    adjoint = forward
 
     def white(self, rng: np.random.Generator) -> ComplexArray:
         """Return random harmonics whose real coordinates have unit variance."""

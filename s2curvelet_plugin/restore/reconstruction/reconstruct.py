@@ -55,7 +55,8 @@ class Reconstruction:
 
     signal: Signal
     """The best guess, which is the posterior's mean. It has less power than the sky. Its header has
-    χ² as S2CCHI2, the rms of the first observation's noise as S2CSIGMA, and the trust in each atom's own variance, from 0 to 1, as S2CSPARS."""
+    χ² as S2CCHI2, the rms of the first observation's noise as S2CSIGMA, and the trust in each
+    atom's own variance, from 0 to 1, as S2CSPARS."""
     sigma: Signal
     """The rms error of each pixel of `signal`; for a spin, of one component. Neighbours' errors are
     correlated, so use `draw` for the error of anything but a pixel."""
@@ -86,7 +87,6 @@ class Reconstruction:
 def reconstruct(
     observations: Observation | Sequence[Observation],
     *,
-    L: int | None = None,
     spectrum: ArrayLike | None = None,
     prior: str = "adaptive",
     grid: Grid | None = None,
@@ -101,9 +101,6 @@ def reconstruct(
     ----------
     observations
         Of one sky: of one spin, in one frame, and in units that convert.
-    L
-        The band-limit of the sky. By default it is the largest that an observation suggests: a
-        map's own, about 2√n for n points and √n for n paths, and no more than `spectrum` has.
     spectrum
         The sky's C_ℓ from ℓ = 0; for a spin one for both, or the rows E and B. Without it, it is
         found from the data.
@@ -117,6 +114,9 @@ def reconstruct(
     iterations, tolerance
         A solve ends once it is this share of σ from its end. If so many steps do not get there, it
         warns with `ConvergenceWarning`.
+    L
+        The band-limit of the sky. By default it is the largest that an observation suggests: a
+        map's own, about 2√n for n points and √n for n paths, and no more than `spectrum` has.
     family, options
         The atoms of the adaptive prior, as for `Transform`. Here `lam` is 3 by default.
 
@@ -148,7 +148,7 @@ def reconstruct(
         checks.above("tolerance", tolerance, 0),
         checks.integer("draws", draws, 2, 10_000),
     )
-    space, spectra = _space(parts, L, spectrum, metadata.unit, options)
+    space, spectra = _space(parts, spectrum, metadata.unit, options)
     frame = frame_for(space, options)
     own, count = _grid(parts, space, grid), sum(each.values.size for each in parts)
     modes = (2 - space.reality) * space.L**2
@@ -208,11 +208,11 @@ def _of_one_sky(observations: Any) -> tuple[list[Data], Metadata]:
 
 
 def _space(
-    parts: Sequence[Data], L: int | None, spectrum: Any, unit: str | None, options: PlanOptions
+    parts: Sequence[Data], spectrum: Any, unit: str | None, options: PlanOptions
 ) -> tuple[Harmonics, RealArray | None]:
     """Return the sky's harmonics, and any spectra, by part and degree."""
     spin, reality, spectra = parts[0].spin, parts[0].reality, None
-    L = getattr(options.get("family"), "L", None) if L is None else L
+    L = options.get("L", getattr(options.get("family"), "L", None))
     suggested = max(each.L for each in parts)
     if spectrum is not None:
         own = getattr(spectrum, "unit", None)
@@ -259,8 +259,8 @@ def _report(estimate: Estimate, effort: Effort) -> None:
     if mean.error > effort.tolerance:
         checks.warn(
             f"the solver did not converge in {effort.iterations} iterations: it is about "
-            f"{mean.error:.2g} sigma from its end, and the tolerance is {effort.tolerance:g}; allow "
-            "more iterations, or check that the noise is not stated too low",
+            f"{mean.error:.2g} sigma from its end, and the tolerance is {effort.tolerance:g}; "
+            "allow more iterations, or check that the noise is not stated too low",
             checks.ConvergenceWarning,
         )
     else:
