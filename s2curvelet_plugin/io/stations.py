@@ -133,6 +133,8 @@ def _text(file: InputFile) -> "Table | None":
                 f"{name} [{unit.strip('[]() ')}]" for name, unit in zip(names, row, strict=True)
             ]
             del lines[0], numbers[0]
+    if separator == "\t":  # astropy would strip the tab of an empty first cell
+        separator, lines = "\x01", [line.replace("\t", "\x01") for line in lines]
     names = distinct(names, "col")
     # A row of its own sets the width, and with it which of the others are ragged.
     rows, form = [separator.join("0" * len(names)), *lines], {"guess": False, "comment": None}

@@ -68,19 +68,31 @@ def inpainting():
         rows[0].append(f"{rms((filled.to_healpix() - sky)[hidden]):.3f}")
         rows[1].append(f"{filled.header['S2CSPARS']:.2f}")
         rows[2].append(f"{rms((diffusion(sky, hidden) - sky)[hidden]):.3f}")
-    sky = gaussian(cmb_spectrum(192) * hp.gauss_beam(np.radians(2), 191) ** 2, 64, SEED, spin=2)
-    tapered = np.clip(2 * smoothed(1.0 - cut, 4) - 1, 0, 1) ** 2 * ~cut
-    leaks = [
-        np.sum(abs(each.to_alm()[1]) ** 2) / np.sum(abs(healpix(sky, spin=2).to_alm()[0]) ** 2)
-        for each in (
-            s2c.inpaint(healpix(sky, spin=2), holes=cut),
-            healpix(sky * ~cut, spin=2),
-            healpix(sky * tapered, spin=2),
-        )
+    dust, holes = scene("dust at 353 GHz"), discs(64, 150, 2, SEED)
+    judged = holes & (abs(hp.pix2vec(64, np.arange(dust.size))[2]) > 0.5)
+    best, drawn = (s2c.inpaint(healpix(dust), holes=holes, seed=s).to_healpix() for s in (None, 1))
+    ratios = [
+        rms((x - dust)[judged]) / rms((diffusion(dust, holes) - dust)[judged])
+        for x in (best, drawn)
     ]
-    text = "On a sky of pure E under WMAP's mask, B gets {:.1e} of its power after `inpaint`,"
-    text += "\n{:.1e} with zeros, and {:.1e} with the mask apodised over 4°."
-    return table(["rms error in the holes", *cases], rows) + "\n\n" + text.format(*leaks)
+    text = (
+        "On the dust at 353 GHz in its own units, at latitudes over 30°, the error is {:.2f} of "
+        "diffusion's, and {:.2f} with a seed.".format(*ratios)
+    )
+    tapered, leaks = np.clip(2 * smoothed(1.0 - cut, 4) - 1, 0, 1) ** 2 * ~cut, []
+    for label, fwhm in ("a beam of 2°", 2), ("no beam", 0):
+        sky = gaussian(cmb_spectrum(192) * hp.gauss_beam(np.radians(fwhm), 191) ** 2, 64, SEED, 2)
+        whole = healpix(sky, spin=2)
+        maps = s2c.inpaint(whole, holes=cut), *(healpix(sky * w, spin=2) for w in (~cut, tapered))
+        power = np.sum(abs(whole.to_alm()[0]) ** 2)
+        leaks.append([label, *(f"{np.sum(abs(x.to_alm()[1]) ** 2) / power:.1e}" for x in maps)])
+    heads = [
+        "B's share of the power of pure E, under WMAP's mask",
+        "`inpaint`",
+        "zeros",
+        "apodised over 4°",
+    ]
+    return "\n\n".join([table(["rms error in the holes", *cases], rows), text, table(heads, leaks)])
 
 
 def compression():

@@ -6,8 +6,9 @@ import pytest
 from scipy.special import factorial, lpmv
 
 import s2curvelet_plugin as s2c
-from s2curvelet_plugin.operators.diagonal import ByDegree, Pick, Weights
+from s2curvelet_plugin.operators.diagonal import ByDegree, Pick, Resized, Weights
 from s2curvelet_plugin.operators.operator import Harmonics, Operator, Values, dot_test
+from s2curvelet_plugin.operators.reals import Known, Modes, Stacked
 from s2curvelet_plugin.operators.solver import conjugate_gradients
 from s2curvelet_plugin.operators.transforms import Draw, Fit, Project, Wavelets
 
@@ -36,10 +37,12 @@ def operators(space):
     beam = ByDegree(space, rng.uniform(size=(2 - space.reality, L)))
     yield from (Project(space), beam, Wavelets(plan), Wavelets(plan, is_dual=True).T)
     yield Pick(Wavelets(plan).spaces[1].shape[0], np.array([[3, 3], [0, 9]])) @ Wavelets(plan)
+    yield from (Resized(space, L - 2), Stacked([Modes(space, L), Modes(space, L - 1)]))
     for grid in (each for each in GRIDS if each.kind != "angular" or not space.spin):
         draw, fit = Draw(space, grid, 1), Fit(space, grid, 1)
         weights = Weights(draw.spaces[1], *rng.uniform(size=(1, *grid.shape)), grid.angles()[1] > 1)
         yield from (draw, fit, weights, Wavelets(plan) @ fit @ weights @ draw @ beam)
+        yield Known(draw.spaces[1], grid.angles()[1] > 1)
 
 
 @pytest.mark.parametrize("space", SPACES, ids=str)

@@ -5,7 +5,7 @@ import pytest
 
 import s2curvelet_plugin as s2c
 
-from ..scenes import cmb_spectrum, diffusion, discs, gaussian, rms, scene
+from ..scenes import FILES, cmb_spectrum, diffusion, discs, gaussian, rms, scene
 from ..support import error, local_axes
 
 healpix = s2c.Signal.from_healpix
@@ -95,7 +95,9 @@ def steep_sky(nside, seed):
     ("name", "radius"), [("steep", 2), ("dust at 353 GHz", 2), ("dust at 353 GHz", 4)]
 )
 @pytest.mark.slow
-def test_faint_sky_is_filled_without_the_planes_ringing_or_power(name, radius):
+def test_faint_sky_is_filled_without_the_planes_ringing_or_power(name, radius, data):
+    if name in FILES:
+        data(FILES[name][0])
     sky = steep_sky(64, 1) if name == "steep" else scene(name)
     nside = hp.get_nside(sky)
     holes = discs(nside, 600 // radius**2, radius, 21)

@@ -27,7 +27,7 @@ class ErrorRules(NamedTuple):
     # The squared errors are smoothed over each of these FWHM, times 1/L, in turn.
     widths: tuple[float, ...] = (3.0, 6.0, 12.0, 24.0)
     # A wider one is taken where it agrees with all the narrower, to so many standard errors.
-    agreement: float = 1.5
+    agreement: float = 2.0
 
 
 ERRORS = ErrorRules()
@@ -74,8 +74,8 @@ def variance_map(
 ) -> RealArray:
     """Return the variance of one component at each pixel, from a few draws of the error.
 
-    Their mean square is noisy, and smoothing it would blur the edges of holes. So each pixel takes
-    the widest smoothing whose interval of confidence meets those of all the narrower ones. The
+    Their mean square is noisy, and smoothing it would blur the edges of holes. So each pixel moves
+    half way to each wider smoothing whose interval of confidence meets all the narrower ones. The
     difference between two halves of the draws gives the intervals.
     """
     L = math.isqrt(errors[0].size)
@@ -93,5 +93,5 @@ def variance_map(
         scatter = np.sqrt(np.mean(((a - b) / (2 * mean + 1e-300)).clip(-1, 1) ** 2))
         factor = math.exp(ERRORS.agreement * scatter)
         low, high = np.maximum(low, mean / factor), np.minimum(high, mean * factor)
-        out = np.where(low <= high, mean, out)
+        out = np.where(low <= high, (mean + out) / 2 if width else mean, out)
     return out

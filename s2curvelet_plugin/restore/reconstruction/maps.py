@@ -29,17 +29,19 @@ _QUIETEST, _QUIETEST_EXACT = 1e-2, 1e-12
 
 @dataclass(frozen=True, eq=False)
 class _Filter(Symmetric):
-    """1 + G (g − 1) Gᵀ, for a G with orthonormal columns: factors by degree, and 1 beyond them."""
+    """b + G (g − b) Gᵀ, for a G with orthonormal columns: factors by degree, and b beyond them."""
 
     columns: Operator
     factors: RealArray
+    beyond: float
 
     @property
     def spaces(self) -> tuple[Space, Space]:
         return self.columns.spaces[1], self.columns.spaces[1]
 
     def forward(self, x: Array) -> Array:
-        return x + self.columns.forward(degrees.scaled(self.columns.adjoint(x), self.factors - 1))
+        flm = degrees.scaled(self.columns.adjoint(x), self.factors - self.beyond)
+        return self.beyond * x + self.columns.forward(flm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,12 +167,13 @@ def _of_pixels(sky: Sky, noise: Noise | None) -> Data:
         columns = Weights(pixels, np.sqrt(grid.pixel_areas())) @ Draw(
             Harmonics(L, signal.spin, signal.reality), grid, sky.threads
         )
-        whitening = listing @ _Filter(columns, np.sqrt(floored[-1] / floored[:-1]))
+        # What is finer than any harmonic is dropped: real noise has it, and simulated noise not.
+        whitening = listing @ _Filter(columns, np.sqrt(floored[-1] / floored[:-1]), 0)
         relative = np.where(sky.known, noise.pixel_variances(sky, False) / sky.parts, 1)
         listing = whitening @ Weights(pixels, relative**-0.5, sky.known)
         variances = np.full(sky.parts * np.count_nonzero(sky.known), floored[-1])
         last = max(spectrum[-1], 1e-6 * mean)
-        colouring = _Filter(columns, np.sqrt(spectrum[:-1] / last))
+        colouring = _Filter(columns, np.sqrt(spectrum[:-1] / last), 1)
 
         def draw(rng: np.random.Generator) -> RealArray:
             coloured = colouring.forward(pixels.random(rng)) * sky.known

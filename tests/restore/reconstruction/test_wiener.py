@@ -59,11 +59,12 @@ def of_nested_map():
 
 
 def of_image():
-    grid = s2c.Signal.from_grid(np.zeros((12, 24))).grid
+    axes = np.arange(82.5, -90, -15), np.arange(0, 360, 15)
+    grid = s2c.Signal.from_grid(np.zeros((12, 24)), *axes).grid
     points = hp.ang2vec(*(each.ravel() for each in grid.angles()))
     y = noisy(matrix := columns(lambda alm: values_at(alm, points)), 0.3)
     kept = points[:, 0] < 0.7
-    signal = s2c.Signal.from_grid(y.reshape(12, 24)).masked(kept.reshape(12, 24))
+    signal = s2c.Signal.from_grid(y.reshape(12, 24), *axes).masked(kept.reshape(12, 24))
     sigma = np.full((12, 24), 0.3)
     return Observation.of_map(signal, noise_map=sigma), matrix[kept] / 0.3, y[kept] / 0.3
 
