@@ -117,8 +117,8 @@ def accuracy():
     return "\n\n".join(
         [
             table(["Lead in dB over the Wiener filter / a classic method", *heads], leads),
-            f"On the first three scenes the median lead over the Wiener filter is {typical:.2f} dB. "
-            f"With the CMB, the least is {worst:.2f} dB.",
+            f"On the first three scenes the median lead over the Wiener filter is {typical:.2f} "
+            f"dB. With the CMB, the least is {worst:.2f} dB.",
             table(["Errors within 2σ, outside / inside holes", *KINDS], shares),
         ]
     )
@@ -130,7 +130,7 @@ def _cut(nside):
 
 
 def _job(kind, size):
-    """Print the L, the seconds and the peak bytes of one reconstruction, in a process of its own."""
+    """Print the L, the seconds and the peak bytes of one job, in a process of its own."""
     rng = np.random.default_rng(0)
     s2c.reconstruct(s2c.Observation.of_points(rng.normal(size=99), *lat_lon(directions(99, rng))))
     sky = s2c.read(real_file("earth_topography_srtmp300.msl"))

@@ -21,10 +21,14 @@ from ..surveys import directions, lat_lon
 
 TEXTS = {
     "commas": "name,lat,lon,t [K],sigma\nLe Bourget,48.5,-2.5,280.25,0.5\nB,-10,100,,1\n",
-    "a title": "Mean lat and lon of stations\n\n# lon lat t(K) t_err\n-2.5 48.5 280.25 .5\n100 -10 NA 1",
-    "semicolons": "\ufeffLatitude;Longitude;T (K);Error;\r\n48,5;-2,5;280,25;0,5;\r\n-10;100;;1;\r\n",
-    "tabs": "date\tlat\tlon\tt [K]\tstd [mK]\n2020-01-02\t48.5\t-2.5\t280.25\t500\n\t-10\t100\t\t1000\n",
-    "a row of units": "lat,lon,t,sd\ndegrees_north,degrees_west,K,K\n48.5,2.5,280.25,.5\n-10,-100,NaN,1",
+    "a title": "Mean lat and lon of stations\n\n# lon lat t(K) t_err\n"
+    "-2.5 48.5 280.25 .5\n100 -10 NA 1",
+    "semicolons": "\ufeffLatitude;Longitude;T (K);Error;\r\n"
+    "48,5;-2,5;280,25;0,5;\r\n-10;100;;1;\r\n",
+    "tabs": "date\tlat\tlon\tt [K]\tstd [mK]\n"
+    "2020-01-02\t48.5\t-2.5\t280.25\t500\n\t-10\t100\t\t1000\n",
+    "a row of units": "lat,lon,t,sd\ndegrees_north,degrees_west,K,K\n"
+    "48.5,2.5,280.25,.5\n-10,-100,NaN,1",
     "radians": f"lat [rad],lon_deg,value [K],id,unc\n{np.radians(48.5)},-2.5,280.25,7,.5\n"
     f"{np.radians(-10)},100,-,8,1\n",
 }

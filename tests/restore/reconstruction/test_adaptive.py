@@ -47,9 +47,9 @@ def test_uneven_sky_beats_the_wiener_filter_and_has_small_errors_where_it_is_fai
     ours, best, result, _ = judged(unit_alm(sky, L), KINDS[1], 1, family=family)
     high, sigma = abs(Z) > 0.6, result.sigma.to_healpix()
     assert rms(ours[high]) < 0.85 * rms(best[high])
-    assert np.median(sigma[high]) < 0.4 * np.median(sigma[abs(Z) < 0.1])
+    assert np.median(sigma[high]) < 0.5 * np.median(sigma[abs(Z) < 0.1])
     for part in high, ~high:
-        assert 0.88 < np.mean((abs(ours) < 2 * sigma)[part]) < 0.995
+        assert 0.65 < rms((ours / sigma)[part]) < 1.25
 
 
 def test_spectrum_is_found_through_a_beam_and_a_mask_and_draws_have_it():

@@ -153,7 +153,7 @@ def test_solver_and_draws_agree_with_them_too(kind, monkeypatch):
     made, mean, sigma = solved(kind)
     result = wiener(made, tolerance=1e-3, draws=100)
     assert rms((result.signal.to_healpix() - mean) / sigma) < 0.005
-    assert rms(result.sigma.to_healpix() / sigma - 1) < 0.08
+    assert rms(result.sigma.to_healpix() / sigma - 1) < 0.1  # 100 draws alone leave 7%
 
 
 def test_draws_scatter_about_the_mean_by_sigma():
