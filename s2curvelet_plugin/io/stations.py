@@ -196,6 +196,10 @@ def _chosen(
         _one([n for n in names if n not in _named(_ERROR, names)], f"the {what}", "keep one")
         for names, what in ((lats, "latitude"), (lons, "longitude"))
     ]
+    for name in table.colnames:
+        cells = {str(cell).strip().upper() for cell in table[name][:_TITLE].tolist()}
+        if cells in ({"N", "S"}, {"E", "W"}, {"S"}, {"W"}) and table[name].dtype.kind in "US":
+            raise ValueError(f"{name} holds hemispheres; make south and west negative, and drop it")
     rest = [name for name in table.colnames if name not in (*lats, *lons)]
     rest = [name for name in rest if _has_numbers(table, name) and not _named(_LABEL, [name])]
     errors, field = _named(_ERROR, rest), options.get("field")
@@ -241,6 +245,5 @@ def _degrees(table: "Table", name: str) -> RealArray:
     said = f"{_plain(name)}_{_plain(_unit(table, name) or '')}"
     factor = 180 / np.pi if re.search(r"_rad(ians?)?(_|$)", said) else 1.0
     factor *= 15 if re.search(r"_(h|hours?|hourangle)$", said) else 1
-    return _numbers(table, name) * (
-        -factor if re.search(r"_(deg)?(w|west|s|south)(_|$)", said) else factor
-    )
+    is_reversed = re.search(r"(^|_)((deg)?(w|west|south)(ward|ern)?|s)(_|$)", said)
+    return _numbers(table, name) * (-factor if is_reversed else factor)

@@ -32,6 +32,8 @@ _log = logging.getLogger(__name__)
 # Degrees above the signal's own triple the cost, and gain a little in holes of a few pixels. They
 # are used up to this one.
 _EXTENDED_L = 768
+# Scales this far apart fill as well as those of a ratio of 2, with fewer atoms.
+_LAM = 3
 
 
 @takes(PlanOptions)
@@ -147,6 +149,8 @@ def _atoms(signal: Signal, options: PlanOptions, space: Harmonics) -> AtomList:
     """Return atoms for a level. Options that may hang on L or lam keep to the signal's own plan."""
     is_plain = set(options) <= {"threads", "dtype", "family"}
     frame = (
-        frame_for(space, options) if is_plain else lean(frame_of(plan_for(signal, **options)), True)
+        frame_for(space, options, _LAM)
+        if is_plain
+        else lean(frame_of(plan_for(signal, **options)), True)
     )
     return AtomList(frame, space.L, Crew.of(space.L, frame.threads).within)

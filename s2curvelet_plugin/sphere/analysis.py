@@ -46,7 +46,7 @@ def analysed(
     if missing is not None and warn:
         checks.warn(
             f"{missing.marks.size} of {pixels.size} pixels are missing; the transform counts them "
-            "as zero and the applications as unknown, and they are missing again on output",
+            "as zero and the applications as unknown, and they stay missing unless filled",
             checks.MissingPixelsWarning,
         )
     if warn and is_band(grid):

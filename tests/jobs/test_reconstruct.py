@@ -29,6 +29,7 @@ TEXTS = {
     "2020-01-02\t48.5\t-2.5\t280.25\t500\n\t-10\t100\t\t1000\n",
     "a row of units": "lat,lon,t,sd\ndegrees_north,degrees_west,K,K\n"
     "48.5,2.5,280.25,.5\n-10,-100,NaN,1",
+    "west first": "south lat,West Longitude [deg],t [K],err\n-48.5,2.5,280.25,.5\n10,-100,,1",
     "radians": f"lat [rad],lon_deg,value [K],id,unc\n{np.radians(48.5)},-2.5,280.25,7,.5\n"
     f"{np.radians(-10)},100,-,8,1\n",
 }
@@ -75,6 +76,7 @@ def test_field_chooses_among_columns_and_takes_no_other_columns_error(tmp_path):
         ("lat,lon,t\n1,2,3\n1,2,3,4\n", "line 3 does not have the 3 cells"),
         ("lat,lon,t\n1,2,3\n\n48N,2,3\n", "line 4 has '48N' for lat"),
         ("lat\tlon\tt\n1.5\t2.5\t1,234\n", "'1,234' for t"),
+        ("lat,NS,lon,t\n1,N,2,3\n1,S,2,3\n", "NS holds hemispheres"),
         ("lat,lon,t,sigma\n1,2,3,0\n", "sigma is zero"),
     ],
 )

@@ -75,6 +75,8 @@ def _reconstruct(job: "Job") -> None:
 
     if job.writing.get("undo_log"):
         raise ValueError("sigma is that of the logarithm, and cannot be undone; leave out undo_log")
+    if job.writing.get("regrid") == "average":
+        raise ValueError("sigma is that of a point, not of a mean; for a coarser map, lower L")
     observation, name, options = _observed(job)
     name = "SKY" if name.upper() == "SIGMA" else name
     sky, sigma = data_of(observation).blanks(options.get("L"))
@@ -95,7 +97,8 @@ TASKS = [
         """Make a sky and its errors, from a map or from a table of stations.
 
         A table has a heading with lat, lon, the values and perhaps sigma. Where it has more
-        columns, --field names the values, or the values and their errors.
+        columns, --field names the values, or the values and their errors. Here --lam is 5
+        by default.
         """,
         "The sky and its SIGMA, as .fits or .nc.",
         _OF_MAPS | _OF_SKIES,

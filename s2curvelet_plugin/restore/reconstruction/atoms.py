@@ -3,7 +3,6 @@
 import copy
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,24 +19,12 @@ from ...sphere.signal import Signal
 from ...transform import Transform, frame_of
 
 
-class AtomRules(NamedTuple):
-    """The constants of the atoms."""
-
-    # Scales this far apart gain 0.2 dB over a ratio of 2, and take less time.
-    lam: float = 3
-
-
-ATOMS = AtomRules()
-
-
-def frame_for(space: Harmonics, options: PlanOptions) -> Frame:
-    """Return the quickest frame that has the atoms which the user asks for."""
+def frame_for(space: Harmonics, options: PlanOptions, lam: float) -> Frame:
+    """Return the quickest frame with the atoms that the user asks for, by default at `lam`."""
     like = Signal(np.zeros(space.L**2, complex), space.spin, space.reality)
     if isinstance(options.get("family"), Transform):
         return lean(frame_of(plan_for(like, **options)), True)
-    frame = frame_of(
-        plan_for(like, **PlanOptions(lam=ATOMS.lam, J_min=1, dtype="float32") | options)
-    )
+    frame = frame_of(plan_for(like, **PlanOptions(lam=lam, J_min=1, dtype="float32") | options))
     return frame if "sampling" in options else lean(frame, True)
 
 

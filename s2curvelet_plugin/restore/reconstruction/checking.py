@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from ..._support import checks
+from ..._support.arrays import ComplexArray, energy
 from .estimate import Estimate
 from .learning import Learner
+from .likelihood import Survey
 
 # A stated noise does not fit if χ² is off by this factor, and by so many standard errors.
 _MISFIT, _ERRORS = 1.3, 4.0
+# A dipole is an extrapolation if it spans this many times the range of the values.
+_FAR = 3.0
 
 
 def checked_chi2(learner: Learner, estimate: Estimate) -> float:
@@ -39,9 +43,22 @@ def checked_chi2(learner: Learner, estimate: Estimate) -> float:
             why += "the noise out to have it estimated"
         else:
             why = f"it is understated, or the sky has detail above L={survey.space.L}; "
+            why = why[:-2] + ", or more power than its spectrum; " if learner.is_told else why
             why += "the rest was added to it" if added > 1 else "sigma is too small"
         text = (
             f"the stated noise does not fit {name}, whose chi2 is {ratios[i]:.3g} per datum: {why}"
         )
         checks.warn(text, checks.NoiseWarning)
     return float(np.average(ratios, weights=expected))
+
+
+def check_trend(survey: Survey, flm: ComplexArray) -> None:
+    """Warn where a region's slope, which no prior holds back, is carried round the sphere."""
+    if survey.space.spin or not all(each.is_sharp for each in survey.parts):
+        return
+    span = 2 * math.sqrt(3 * energy(flm[1:4]) / (4 * np.pi))
+    if span > _FAR * (np.ptp(survey.values) or math.inf):
+        checks.warn(
+            f"the data cover a small region, and their slope is continued as a dipole that spans "
+            f"{span:.3g}; use the result and its sigma only in and near that region"
+        )

@@ -13,8 +13,13 @@ import numpy as np
 
 from ..._support.arrays import ComplexArray, RealArray
 from ...sphere import degrees
+from ...sphere.analysis import analysed
 from ...sphere.grids.rings import HarmonicGrid
 from ...sphere.grids.rows import Rows
+from ...sphere.metadata import Metadata
+from ...sphere.missing import is_band
+from ...sphere.origin import Origin
+from ...sphere.signal import Signal
 from .atoms import AtomList
 from .posterior import Posterior
 
@@ -22,12 +27,16 @@ from .posterior import Posterior
 class ErrorRules(NamedTuple):
     """The constants of the errors."""
 
-    # A draw that stops this share of σ from its end has 1% too much variance.
-    tolerance: float = 0.05
+    # A draw that stops this share of σ from its end has about 1% too much variance.
+    tolerance: float = 0.08
     # The squared errors are smoothed over each of these FWHM, times 1/L, in turn.
     widths: tuple[float, ...] = (3.0, 6.0, 12.0, 24.0)
     # A wider one is taken where it agrees with all the narrower, to so many standard errors.
     agreement: float = 2.0
+    # Between its pixels, σ may dip to this share of its least value.
+    dip: float = 0.8
+    # Or else its harmonics fall, by the band-limit, by this power of its range.
+    fall: float = 1.2
 
 
 ERRORS = ErrorRules()
@@ -94,4 +103,24 @@ def variance_map(
         factor = math.exp(ERRORS.agreement * scatter)
         low, high = np.maximum(low, mean / factor), np.minimum(high, mean * factor)
         out = np.where(low <= high, (mean + out) / 2 if width else mean, out)
-    return out
+        if width == ERRORS.widths[1]:
+            least = mean.min()
+    # A pixel beside a hole is never smoothed, and by chance may lie far below all the others.
+    return np.maximum(out, least)
+
+
+def sigma_signal(rms: RealArray, grid: HarmonicGrid, metadata: Metadata, threads: int) -> Signal:
+    """Return σ with those very pixels, and with harmonics that stay positive between them.
+
+    Beside a hole, its own harmonics would ring. Those of σ less its least value then get a Gaussian
+    window, which is the narrowest whose ringing stays under that value.
+    """
+    plain = Signal(*analysed(grid, rms.copy(), None, 0, metadata, threads, warn=False))
+    fine, least = Rows(2 * plain.L, 4 * plain.L), rms.min()
+    if is_band(grid) or not least or plain.to_pixels(fine).min() > ERRORS.dip * least:
+        return plain
+    L = min(grid.max_L, 3 * plain.L // 2)
+    window = (least / rms.max()) ** (ERRORS.fall * np.arange(L) * np.arange(1, L + 1) / L**2)
+    flm = degrees.scaled(grid.integrate(rms - least, L, 0, threads), window)
+    flm[0] += least * math.sqrt(4 * np.pi)
+    return Signal(flm, 0, True, Origin(grid, metadata, None, rms, flm))

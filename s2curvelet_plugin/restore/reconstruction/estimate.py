@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .dense import Dense
 from .errors import Simulator, variance_map
 from .learning import Learner
 from .posterior import Solution
-from .sparsity import SPARSITY, Sharpener, sparse_mean
+from .sparsity import Trial
 
 
 class Effort(NamedTuple):
@@ -58,8 +58,13 @@ def iterated(learner: Learner, grid: HarmonicGrid, effort: Effort, threads: int)
     posterior = replace(learner.posterior, steps=effort.iterations)
     survey, prior, crew = learner.survey, posterior.prior, learner.crew
     simulator, errors, misfits = Simulator(posterior, learner.excess), [], []
+    trial = None if prior.variances is None else Trial(posterior)
+    jobs: list[Callable[[], Any]] = [
+        lambda: posterior.solve(survey.values, learner.solutions[0], effort.tolerance),
+        lambda: trial and trial.first(),
+    ]
     with reporting.task("solving"):
-        mean = smooth = posterior.solve(survey.values, learner.solutions[0], effort.tolerance)
+        smooth, held_out = crew.map(lambda job: job(), jobs)
     powers: RealArray = np.zeros((), np.float32)
     with reporting.task("errors", effort.draws) as advance:
         for first in range(0, effort.draws, crew.across):
@@ -69,11 +74,11 @@ def iterated(learner: Learner, grid: HarmonicGrid, effort: Effort, threads: int)
                 misfits.append(misfit)
                 powers = powers + own
                 advance(1)
-    trust = 0.0
-    if prior.variances is not None:
-        sharpener = Sharpener.of(prior.variances, powers[0] / powers[1], SPARSITY.freedom)
+    mean, trust = smooth, 0.0
+    if trial:
         with reporting.task("each atom's variance"):
-            mean, trust = sparse_mean(posterior, sharpener, smooth, effort.tolerance)
+            unknown = powers[0] / powers[1]
+            mean, trust = trial.sparse_mean(held_out, unknown, smooth, effort.tolerance)
     variances = variance_map(errors, survey.space.spin, survey.space.reality, grid, threads)
     flm, linear = (
         posterior.likelihood.completed(each.flm, survey.values) for each in (mean, smooth)

@@ -124,7 +124,7 @@ def sparse_trial(own: Holed, model: Model, atoms: AtomList, most: int) -> Trial 
     even = Simulator(rest.posterior(gentle, few), np.zeros(rest.values.size))
     draws = own.crew.map(lambda i: even.draw(atoms, i)[2], range(FILLING.draws))
     errors, skies = np.sum(draws, axis=0)
-    sharpener = Sharpener.of(np.ones_like(errors), errors / skies, FILLING.freedom)
+    sharpener = Sharpener.of(np.ones_like(errors), errors / skies, 1, FILLING.freedom)
     prior = replace(even.posterior.prior, atoms=atoms, variances=sharpener.level)
     x = even.posterior.solve(rest.values, smooth, 0).flm
     wanted, trust, left = (own.pixels - own.map_of(smooth))[hidden], 0.0, math.inf

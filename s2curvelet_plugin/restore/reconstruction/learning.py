@@ -33,7 +33,7 @@ class Learning(NamedTuple):
     # It joins in once the spectrum changes by less than this.
     amplitude_from: float = 0.7
     # Each round's solves stop this share of σ from their end. The next round goes on from there.
-    tolerance: float = 0.1
+    tolerance: float = 0.15
     steps: int = 40
     # No datum is weighted as more exact than these shares of what it gets from the degrees that its
     # neighbours do not resolve, and from the last octave. The solver would crawl, to gain nothing.
@@ -52,7 +52,7 @@ class Learner:
     ) -> None:
         self.survey, self.crew, self._is_fixed = survey, crew, is_fixed
         space, parts = survey.space, 2 - survey.space.reality
-        spreads = survey.spreads
+        spreads, self.is_told = survey.spreads, spectra is not None
         self.excesses = [
             None if is_fixed and each.variances is not None else Excess(each, spread)
             for each, spread in zip(survey.parts, spreads, strict=True)

@@ -37,6 +37,10 @@ class PlaceRules(NamedTuple):
     # this many times its own error.
     blunder: float = 50.0
     blunder_errors: float = 8.0
+    # A marker lies this many times the others' range beyond them.
+    marker: float = 10.0
+    # Rounding makes a few repeated measurements agree. More than this share are copies.
+    copies: float = 0.05
 
 
 PLACES = PlaceRules()
@@ -120,6 +124,7 @@ def _of_arcs(
     is_blunder, resolved = _blunders(
         ends, values[order], 0 if variances is None else variances[order]
     )
+    is_blunder |= _markers(values[order])
     if is_blunder.any():
         worst = order[is_blunder][np.abs(values[order[is_blunder]]).argmax()]
         checks.warn(
@@ -127,6 +132,12 @@ def _of_arcs(
             f"{values[worst]:g} at index {worst} is, and are left out as blunders",
             checks.NoiseWarning,
         )
+    # A row that stands twice would pass for two measurements that agree exactly.
+    is_copy = np.r_[False, ~np.diff(np.c_[ends, values[order]], axis=0).any(axis=1)]
+    if variances is None and is_copy.mean() > PLACES.copies:
+        text = f"{np.count_nonzero(is_copy)} rows repeat the place and the value of another"
+        checks.warn(f"{text}, and are left out; give sigma to keep them", checks.NoiseWarning)
+        is_blunder |= is_copy
     order = order[~is_blunder]
     first, last, theta, phi = first[order], last[order], theta[order], phi[order]
     across = np.cross(np.cross(first, last), first)
@@ -146,6 +157,18 @@ def _of_arcs(
         places=lambda: (theta, phi),
         resolved=resolved[~is_blunder],
     )
+
+
+def _markers(values: RealArray) -> BoolArray:
+    """Return where one number repeats, far beyond all the others, however common it is."""
+    distinct, counts = np.unique(values, return_counts=True)
+    found = np.zeros(len(values), dtype=bool)
+    for end, rest in (0, distinct[1:]), (-1, distinct[:-1]):
+        if counts[end] > 1 and len(rest) > 2 * PLACES.neighbours:
+            low, high = np.quantile(rest, [0.01, 0.99])
+            gap = abs(rest[end] - distinct[end])
+            found |= (values == distinct[end]) & (gap > PLACES.marker * (high - low))
+    return found
 
 
 def _blunders(

@@ -15,7 +15,6 @@ from ..._support.parallel import serial_blas, with_serial_blas
 from ...operators.operator import Harmonics
 from ...options import PlanOptions, takes
 from ...sphere import units
-from ...sphere.analysis import analysed
 from ...sphere.grids.grid import Grid
 from ...sphere.grids.rings import HarmonicGrid, require_grid
 from ...sphere.inputs import checked_band_limit
@@ -24,9 +23,10 @@ from ...sphere.missing import is_band
 from ...sphere.origin import Origin
 from ...sphere.signal import Signal, healpix_of
 from .atoms import AtomList, frame_for
-from .checking import checked_chi2
+from .checking import check_trend, checked_chi2
 from .data import Data
 from .dense import MOST_MODES
+from .errors import sigma_signal
 from .estimate import Effort, Estimate, exact, iterated, unresolved
 from .learning import Learner
 from .likelihood import Survey
@@ -37,6 +37,8 @@ _log = logging.getLogger(__name__)
 
 # Fewer data than this say nothing of a spectrum.
 _FEWEST = 10
+# Scales this far apart gain 0.25 dB over a ratio of 2, and take less time.
+_LAM = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,8 @@ class Reconstruction:
     atom's own variance, from 0 to 1, as S2CSPARS."""
     sigma: Signal
     """The rms error of each pixel of `signal`; for a spin, of one component. Neighbours' errors are
-    correlated, so use `draw` for the error of anything but a pixel."""
+    correlated, so use `draw` for the error of anything but a pixel. Off its own grid, a steep σ is
+    blurred over two or three pixels, which keeps it positive."""
     spectrum: RealArray
     """The sky's C_ℓ, as given or as found; for a spin, the rows E and B. It is zero for the mean,
     the dipole, and any degree that no observation sees."""
@@ -116,9 +119,10 @@ def reconstruct(
         warns with `ConvergenceWarning`.
     L
         The band-limit of the sky. By default it is the largest that an observation suggests: a
-        map's own, about 2√n for n points and √n for n paths, and no more than `spectrum` has.
+        map's own, about 2√n for n points (up to 256 if they crowd), and √n for n paths; and no more
+        than `spectrum` has.
     family, options
-        The atoms of the adaptive prior, as for `Transform`. Here `lam` is 3 by default.
+        The atoms of the adaptive prior, as for `Transform`. Here `lam` is 5 by default.
 
     Returns
     -------
@@ -149,7 +153,7 @@ def reconstruct(
         checks.integer("draws", draws, 2, 10_000),
     )
     space, spectra = _space(parts, spectrum, metadata.unit, options)
-    frame = frame_for(space, options)
+    frame = frame_for(space, options, min(_LAM, space.L - 1))
     own, count = _grid(parts, space, grid), sum(each.values.size for each in parts)
     modes = (2 - space.reality) * space.L**2
     need = (1300 + 16 * draws) * space.L**2 + 200 * count + 80 * math.prod(own.shape)
@@ -167,6 +171,7 @@ def reconstruct(
             estimate = iterated(learner, own, effort, frame.threads)
     _report(estimate, effort)
     chi2 = checked_chi2(learner, estimate)
+    check_trend(survey, estimate.mean.flm)
     noise = math.sqrt(np.mean((survey.stated + learner.excess)[survey.runs[0]]))
     metadata = metadata.with_entries(
         {"S2CCHI2": chi2, "S2CSIGMA": noise, "S2CSPARS": estimate.trust}
@@ -174,7 +179,7 @@ def reconstruct(
     rms = np.sqrt(estimate.variances + unresolved(learner, own))
     return Reconstruction(
         Signal(estimate.mean.flm, space.spin, space.reality, Origin(own, metadata)),
-        Signal(*analysed(own, rms, None, 0, metadata, frame.threads, warn=False)),
+        sigma_signal(rms, own, metadata, frame.threads),
         read_only(learner.spectra()[0] if space.reality else learner.spectra()),
         chi2,
         estimate.error,

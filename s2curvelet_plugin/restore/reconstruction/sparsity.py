@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._support.arrays import BoolArray, ComplexArray, RealArray, energy, inner
+from ..._support.arrays import ComplexArray, RealArray, energy, inner
 from .atoms import AtomList
 from .likelihood import Likelihood
 from .posterior import Posterior, Solution
@@ -21,14 +21,18 @@ class Sparsity(NamedTuple):
 
     # ν. Real skies want tails this heavy; the trust, and not ν, serves those that are milder.
     freedom: float = 0.05
-    # The gain is in the first rounds. Later ones begin to fit the noise.
-    rounds: int = 3
+    # Atoms overlap, so most of what one leaves unknown is its neighbours'. d counts so many times.
+    overlap: float = 4.0
+    # The rounds without the data held out, and then with them. More begin to fit the noise.
+    rounds: int = 4
+    last_rounds: int = 3
     # This share of the data is held out.
     held_out: float = 0.125
     # Each round's solve stops this share of σ from its end.
     tolerance: float = 0.05
-    # Less trust than this is not worth the last solves.
+    # Less trust than this is not worth the last solves. More than 1 stands in for further rounds.
     least_trust: float = 0.05
+    most_trust: float = 1.3
 
 
 SPARSITY = Sparsity()
@@ -44,9 +48,11 @@ class Sharpener(NamedTuple):
     freedom: float
 
     @classmethod
-    def of(cls, level: RealArray, unknown: RealArray, freedom: float) -> "Sharpener":
+    def of(
+        cls, level: RealArray, unknown: RealArray, overlap: float, freedom: float
+    ) -> "Sharpener":
         """Take the share of each atom's variance that the data leave unknown at that level."""
-        return cls(level, (1 / np.clip(unknown, 1e-6, 1) - 1) / level, freedom)
+        return cls(level, overlap * (1 / np.clip(unknown, 1e-6, 1) - 1) / level, freedom)
 
     def variances(self, prior: Prior, x: ComplexArray) -> RealArray:
         """Return those of the next round."""
@@ -58,33 +64,50 @@ class Sharpener(NamedTuple):
         return posterior.with_variances(self.variances(posterior.prior, x))
 
 
-def trust_in(step: RealArray, wanted: RealArray) -> float:
-    """Return the share of a step, from 0 to 1, that comes closest to what was wanted."""
-    return float(np.clip(inner(step, wanted) / (energy(step) or 1), 0, 1))
+def trust_in(step: RealArray, wanted: RealArray, most: float = 1.0) -> float:
+    """Return the share of a step, from 0 to `most`, that comes closest to what was wanted."""
+    return float(np.clip(inner(step, wanted) / (energy(step) or 1), 0, most))
 
 
-def sparse_mean(
-    posterior: Posterior, sharpener: Sharpener, smooth: Solution, tolerance: float
-) -> tuple[Solution, float]:
-    """Return the mean, moved from `smooth` toward that of a sparse sky, and the trust in that."""
-    whole, survey = posterior.likelihood, posterior.likelihood.survey
-    hidden: BoolArray = np.random.default_rng(5).random(survey.values.size) < SPARSITY.held_out
-    trial = replace(posterior, likelihood=Likelihood(survey, whole.weights * ~hidden))
+class Trial:
+    """The posterior with some data held out."""
 
-    rough = SPARSITY.tolerance * posterior.reach
+    def __init__(self, whole: Posterior) -> None:
+        self._whole, self._survey = whole, whole.likelihood.survey
+        self._hidden = np.random.default_rng(5).random(self._survey.values.size) < SPARSITY.held_out
+        weights = whole.likelihood.weights * ~self._hidden
+        self._posterior = replace(whole, likelihood=Likelihood(self._survey, weights))
 
-    def misses(x: ComplexArray) -> RealArray:
-        fitted = survey.operator.forward(trial.likelihood.completed(x, survey.values))
-        return (whole.weights * (survey.values - fitted))[hidden]
+    def _solved(self, posterior: Posterior, start: ComplexArray | None) -> ComplexArray:
+        return posterior.solve(self._survey.values, start, SPARSITY.tolerance * posterior.reach).flm
 
-    # It starts from nothing, or what the hidden data have told would linger in the slow modes.
-    before = misses(x := trial.solve(survey.values, None, rough).flm)
-    for _ in range(SPARSITY.rounds):
-        trial = sharpener.sharpened(trial, x)
-        x = trial.solve(survey.values, x, rough).flm
-    if (trust := trust_in(before - misses(x), before)) < SPARSITY.least_trust:
-        return smooth, 0.0
-    last = sharpener.sharpened(replace(trial, likelihood=whole), x)
-    sparse = last.solve(survey.values, x, tolerance)
-    flm = smooth.flm + trust * (sparse.flm - smooth.flm)
-    return Solution(flm, sparse.steps, max(smooth.error, sparse.error)), trust
+    def first(self) -> ComplexArray:
+        """Return its mean, from nothing: what the hidden data tell would linger in slow modes."""
+        return self._solved(self._posterior, None)
+
+    def _misses(self, x: ComplexArray) -> RealArray:
+        values, weights = self._survey.values, self._whole.likelihood.weights
+        fitted = self._survey.operator.forward(self._posterior.likelihood.completed(x, values))
+        return (weights * (values - fitted))[self._hidden]
+
+    def sparse_mean(
+        self, x: ComplexArray, unknown: RealArray, smooth: Solution, tolerance: float
+    ) -> tuple[Solution, float]:
+        """Return `smooth`, moved toward the mean of a sparse sky, and the trust in that.
+
+        `x` is the result of `first`, and `unknown` is as for `Sharpener.of`.
+        """
+        posterior, before = self._posterior, self._misses(x)
+        level = cast(RealArray, posterior.prior.variances)
+        sharpener = Sharpener.of(level, unknown, SPARSITY.overlap, SPARSITY.freedom)
+        for _ in range(SPARSITY.rounds):
+            x = self._solved(posterior := sharpener.sharpened(posterior, x), x)
+        trust = trust_in(before - self._misses(x), before, SPARSITY.most_trust)
+        if trust < SPARSITY.least_trust:
+            return smooth, 0.0
+        posterior = replace(posterior, likelihood=self._whole.likelihood)
+        for _ in range(SPARSITY.last_rounds - 1):
+            x = self._solved(posterior := sharpener.sharpened(posterior, x), x)
+        sparse = sharpener.sharpened(posterior, x).solve(self._survey.values, x, tolerance)
+        flm = smooth.flm + trust * (sparse.flm - smooth.flm)
+        return Solution(flm, sparse.steps, max(smooth.error, sparse.error)), min(trust, 1)

@@ -116,3 +116,30 @@ REFUSED = {
 def test_bad_input_is_refused(text):
     with pytest.raises(ValueError, match=text):
         REFUSED[text]()
+
+
+def test_common_marker_and_copied_rows_are_left_out():
+    with pytest.warns(s2c.NoiseWarning, match="20 of the points"):
+        marked = Observation.of_points(np.r_[[-9999] * 20, VALUES[20:]], LAT, LON)
+    with pytest.warns(s2c.NoiseWarning, match="40 rows repeat"):
+        twice = Observation.of_points(*(np.tile(each[20:], 2) for each in (VALUES, LAT, LON)))
+    assert repr(marked) == repr(twice) == "<Observation of points: 40 data>"
+
+
+def test_slope_of_a_small_region_draws_a_warning():
+    lat, lon = np.random.default_rng(0).uniform(0, 3, (2, 30))
+    values = np.random.default_rng(1).normal(lat, 0.1)
+    with pytest.warns(UserWarning, match="only in and near that region"):
+        wiener(Observation.of_points(values, lat, lon, sigma=0.1))
+
+
+def test_steep_sigma_stays_positive_off_its_grid():
+    sky = random_signal(32).to_healpix(16)
+    seen = s2c.Signal.from_healpix(np.random.default_rng(0).normal(sky, 0.01), frame="G")
+    seen = Observation.of_map(seen.masked(np.arange(3072) < 2000), sigma=0.01)
+    sigma = s2c.reconstruct(seen, prior="gaussian", spectrum=np.full(32, 0.66)).sigma
+    own, lon = sigma.to_healpix(), np.arange(0, 360, 7)
+    assert own.max() > 300 * own.min()
+    assert sigma.to_healpix(32).min() > 0.8 * own.min()
+    assert sigma.rotated("C", method="harmonic").to_healpix().min() > 0.8 * own.min()
+    assert error(sigma.at(60, lon) / np.median(own[:500]), np.ones(52)) < 0.2
