@@ -18,8 +18,8 @@ class AmplitudeRules(NamedTuple):
     cell_modes: float = 12.0
     # Single precision bears this range of the atoms' variances, either way from 1.
     variance_range: float = 1e6
-    # Where the logarithm is in doubt it is raised by this many times its variance, as the line is.
-    doubt: float = 1.0
+    # The mean of a variance lies above its median, by this share of its logarithm's variance.
+    doubt: float = 0.5
 
 
 AMPLITUDE = AmplitudeRules()

@@ -57,7 +57,7 @@ class Observation:
         --------
         >>> sky = s2c.example_sky(8)
         >>> s2c.Observation.of_map(sky.masked(sky.grid.angles()[0] < 2), beam=0.1, sigma=0.05)
-        <Observation of map: 560 data>
+        <Observation of map: 528 data>
         """
         noises = noise_samples, sigma, noise_spectrum, noise_map
         return cls(maps.of_map(signal, beam, pixel_window, noises, False))

@@ -47,9 +47,9 @@ class Reconstruction:
 
     Examples
     --------
-    >>> sky = s2c.example_sky(8)
-    >>> seen = s2c.Observation.of_map(sky.masked(sky.grid.angles()[0] < 2), sigma=0.3)
-    >>> result = s2c.reconstruct(seen, prior="gaussian", spectrum=1 / (1 + np.arange(16.0)) ** 2)
+    >>> noisy = s2c.example_sky(8).band_limited() + np.random.default_rng(0).normal(0, 0.05, 768)
+    >>> north = noisy.masked(noisy.grid.angles()[0] < 2)
+    >>> result = s2c.reconstruct(s2c.Observation.of_map(north, sigma=0.05))
     >>> sigma = result.sigma.to_healpix()
     >>> print(sigma[-1] > 3 * sigma[0])  # the south pole was not seen
     True
