@@ -109,7 +109,7 @@ def inpaint(
         )
         return signal.masked(~sky.holes)
     L = min(working_L(signal), max(signal.L, _EXTENDED_L), sky.grid.max_L)
-    need = sky.parts * 90 * wanted.size + 500 * L**2
+    need = sky.parts * 100 * wanted.size + 350 * L**2
     checks.require_working_memory(need, "inpainting this map", "lower its resolution")
     fill = uneven.fill(sky, wanted, L, limits, partial(_atoms, signal, options), rng)
     summary = f"{np.count_nonzero(wanted)} pixels in {fill.steps} iterations"
@@ -147,10 +147,10 @@ def _with_holes(
 
 def _atoms(signal: Signal, options: PlanOptions, space: Harmonics) -> AtomList:
     """Return atoms for a level. Options that may hang on L or lam keep to the signal's own plan."""
-    is_plain = set(options) <= {"threads", "dtype", "family"}
-    frame = (
-        frame_for(space, options, _LAM)
-        if is_plain
-        else lean(frame_of(plan_for(signal, **options)), True)
-    )
+    if set(options) <= {"threads", "dtype", "family"} and isinstance(
+        options.get("family", ""), str
+    ):
+        frame = frame_for(space, options, _LAM)
+    else:
+        frame = lean(frame_of(plan_for(signal, **options)), True)
     return AtomList(frame, space.L, Crew.of(space.L, frame.threads).within)

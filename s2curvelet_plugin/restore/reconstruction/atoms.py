@@ -24,7 +24,8 @@ def frame_for(space: Harmonics, options: PlanOptions, lam: float) -> Frame:
     like = Signal(np.zeros(space.L**2, complex), space.spin, space.reality)
     if isinstance(options.get("family"), Transform):
         return lean(frame_of(plan_for(like, **options)), True)
-    frame = frame_of(plan_for(like, **PlanOptions(lam=lam, J_min=1, dtype="float32") | options))
+    ours = PlanOptions(lam=max(min(lam, space.L - 1), 2), J_min=1, dtype="float32")
+    frame = frame_of(plan_for(like, **ours | options))
     return frame if "sampling" in options else lean(frame, True)
 
 

@@ -64,7 +64,7 @@ class _Size:
 
 
 class Bumps:
-    """Σ b bᵀ·gain. `probes` have the covariance A, and `diagonal` is its mean by part and degree.
+    """Σ b bᵀ·gain. `probes` are `alm` of covariance A, and `diagonal` is its mean by degree.
 
     A spin, or a shear, is a derivative of a potential. Its bumps are those of the potential, since
     only they leave the data outside a hole as they are. `shape` has that factor for each degree.
@@ -80,7 +80,7 @@ class Bumps:
         threads: int,
     ) -> None:
         self._space, self._terms = space, []
-        alms, el = [self._alm(each) for each in probes], harmonics.alm_degrees(space.L)
+        el = harmonics.alm_degrees(space.L)
         L = space.L
         while min(BUMPS.least_L, space.L) <= L:
             reach = np.sqrt(1 - ((np.arange(L) + 0.5) / L) ** 2)
@@ -92,7 +92,9 @@ class Bumps:
                 if not own.any():
                     continue
                 size = _Size(L, places, own[el[places]], threads)
-                energies = np.mean([size.products(each[part]) ** 2 for each in alms], axis=0)
+                energies = size.products(probes[0][part]) ** 2 / len(probes)
+                for each in probes[1:]:
+                    energies += size.products(each[part]) ** 2 / len(probes)
                 weak = counts @ (own**2 * means[:L])
                 if BUMPS.worth * np.quantile(energies, BUMPS.weakest) < weak:
                     # So many bumps overlap that each must count for less than it would alone.
@@ -102,13 +104,10 @@ class Bumps:
                     self._terms.append((part, size, gains))
             L = int(L / BUMPS.ratio)
 
-    def _alm(self, flm: ComplexArray) -> ComplexArray:
-        return harmonics.to_alm(flm, self._space.spin, self._space.reality)
-
     def add(self, residual: ComplexArray, out: ComplexArray) -> None:
         """Add this, applied to a residual, to `out`."""
         if self._terms:
-            alm = self._alm(residual)
+            alm = harmonics.to_alm(residual, self._space.spin, self._space.reality)
             total = np.zeros_like(alm)
             for part, size, gains in self._terms:
                 size.add(gains * size.products(alm[part]), total[part])

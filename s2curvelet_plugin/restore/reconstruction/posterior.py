@@ -13,7 +13,7 @@ from ..._support.arrays import Array, ComplexArray, RealArray
 from ..._support.parallel import thread_map
 from ...operators.operator import Space, Symmetric
 from ...operators.solver import conjugate_gradients, distance_left
-from ...sphere import degrees
+from ...sphere import degrees, harmonics
 from .bumps import Bumps
 from .likelihood import Likelihood, signs
 from .prior import Prior
@@ -64,23 +64,30 @@ class Solution(NamedTuple):
 class Probes:
     """Harmonics whose covariance is ΦᵀΦ."""
 
-    flm: list[ComplexArray]
+    units: list[ComplexArray]
+    """In single precision, since they take much memory, and in units of `size`."""
+    size: float
     seen: RealArray
     """Its mean diagonal, by part and degree."""
 
     @classmethod
     def of(cls, likelihood: Likelihood, crew: Crew) -> "Probes":
-        size, parts = likelihood.weights.size, 2 - likelihood.survey.space.reality
+        count, parts = likelihood.weights.size, 2 - likelihood.survey.space.reality
 
         def probe(seed: int) -> ComplexArray:
-            return likelihood.adjoint(signs(size, np.random.default_rng([1, seed])))
+            return likelihood.adjoint(signs(count, np.random.default_rng([1, seed])))
 
         flm = crew.map(probe, range(SOLVING.probes))
-        return cls(flm, np.mean([degrees.power(each, parts) for each in flm], axis=0))
+        seen = np.mean([degrees.power(each, parts) for each in flm], axis=0)
+        size = math.sqrt(seen.max()) or 1
+        return cls([(flm.pop(0) / size).astype(np.complex64) for _ in range(len(flm))], size, seen)
+
+    def flm(self, number: int) -> ComplexArray:
+        return np.multiply(self.units[number], self.size, dtype=complex)
 
     def times(self, factor: float) -> "Probes":
         """Return those of a noise with so many times the precision."""
-        return Probes([math.sqrt(factor) * each for each in self.flm], factor * self.seen)
+        return Probes(self.units, math.sqrt(factor) * self.size, factor * self.seen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +107,18 @@ class Preconditioner(Symmetric):
 
     @classmethod
     def of(cls, prior: Prior, probes: Probes, shape: RealArray, crew: Crew) -> "Preconditioner":
+        seeds = range(len(probes.units))
         shares, held = 1 / (1 + prior.spectra * probes.seen), None
         if (atoms := prior.atoms) and prior.variances is not None:
             factors = np.sqrt(shares * prior.spectra)
-            powers = crew.map(lambda x: atoms.powers(degrees.scaled(x, factors)), probes.flm)
+            powers = crew.map(lambda i: atoms.powers(degrees.scaled(probes.flm(i), factors)), seeds)
             held = functools.reduce(np.add, powers) / len(powers)
 
         def whole(seed: int) -> ComplexArray:
-            return probes.flm[seed] + prior.pull(prior.white(np.random.default_rng([2, seed])))
+            pull = prior.pull(prior.white(np.random.default_rng([2, seed])))
+            return harmonics.to_alm(probes.flm(seed) + pull, prior.space.spin, prior.space.reality)
 
-        both, own = crew.map(whole, range(len(probes.flm))), prior.inverse_roots**2
+        both, own = crew.map(whole, seeds), prior.inverse_roots**2
         bumps = Bumps(prior.space, both, own + probes.seen, own, shape, crew.within)
         return cls(prior, shares, bumps, held)
 

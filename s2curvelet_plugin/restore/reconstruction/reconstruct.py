@@ -153,7 +153,7 @@ def reconstruct(
         checks.integer("draws", draws, 2, 10_000),
     )
     space, spectra = _space(parts, spectrum, metadata.unit, options)
-    frame = frame_for(space, options, min(_LAM, space.L - 1))
+    frame = frame_for(space, options, _LAM)
     own, count = _grid(parts, space, grid), sum(each.values.size for each in parts)
     modes = (2 - space.reality) * space.L**2
     need = (1300 + 16 * draws) * space.L**2 + 200 * count + 80 * math.prod(own.shape)

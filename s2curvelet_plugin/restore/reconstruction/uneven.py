@@ -108,10 +108,8 @@ def fill(
         return Fill(sky.map_of(trend))
     order, space = Workspace(sky, L, rms, False), Harmonics(L, signal.spin, signal.reality)
     x = Holed(order.grid, order.ordered(order.cast(rest)), order.known, space, sky.threads)
-    amplitude, wanted = (
-        order.ordered(local_amplitude(sky, rest, UNEVEN.least)),
-        order.ordered(wanted),
-    )
+    amplitude = order.ordered(local_amplitude(sky, rest, UNEVEN.least))
+    wanted = order.ordered(wanted)
     del rest
     flm = continued(sky, trend, True)
     flm[: trend.size] -= trend
@@ -181,9 +179,8 @@ def _sparse_step(
     sparse = sparse_mean(own, model, trial, most)
     if own is x:
         return x.map_of(sparse) - guess, trusts
-    return x.map_of(sparse - flm), trusts / (
-        1 + UNEVEN.faint**2 * np.mean(amplitude**2) / amplitude**2
-    )
+    squares = amplitude**2
+    return x.map_of(sparse - flm), trusts * squares / (squares + UNEVEN.faint**2 * squares.mean())
 
 
 def _trusts(logs: RealArray, step: Array, wanted: Array) -> tuple[RealArray, RealArray]:
