@@ -172,6 +172,8 @@ def _numbers(table: "Table", name: str) -> RealArray:
 
 
 def _has_numbers(table: "Table", name: str) -> bool:
+    if table[name].dtype.kind == "f":
+        return True
     cells = table[name][:_TITLE].tolist()
     return any(re.match(r"\W*\d", str(cell)) and not _DATE.match(str(cell)) for cell in cells)
 
@@ -219,7 +221,7 @@ def _chosen(
     own = own or [e for e in errors if e != name and not any(_is_of(e, v) for v in values)]
     error = given[1] if len(given) > 1 else _one(own, "the errors", way) if own else None
     _log.info("read %s at %s, with %s", name, " and ".join(places), error or "no errors")
-    lat, lon = (_degrees(table, each) for each in places)
+    lat, lon = _degrees(table, places[0], "south"), _degrees(table, places[1], "west")
     numbers, unit, sigma = _numbers(table, name), _unit(table, name), None
     if error:
         sigma = _numbers(table, error) * units.ratio(_unit(table, error), unit)
@@ -240,10 +242,15 @@ def _is_of(error: str, name: str) -> bool:
     return f"_{_plain(name)}_" in f"_{_plain(error)}_"
 
 
-def _degrees(table: "Table", name: str) -> RealArray:
-    """Return an angle in degrees north or east, whatever the heading says that it is in."""
-    said = f"{_plain(name)}_{_plain(_unit(table, name) or '')}"
-    factor = 180 / np.pi if re.search(r"_rad(ians?)?(_|$)", said) else 1.0
-    factor *= 15 if re.search(r"_(h|hours?|hourangle)$", said) else 1
-    is_reversed = re.search(r"(^|_)((deg)?(w|west|south)(ward|ern)?|s)(_|$)", said)
-    return _numbers(table, name) * (-factor if is_reversed else factor)
+def _degrees(table: "Table", name: str, back: str) -> RealArray:
+    """Return an angle in degrees north or east, unless its heading says `back`."""
+    unit = _plain(_unit(table, name) or "")
+    said = f"_{_plain(name)}_{unit}_"
+    factor = 180 / np.pi if re.search(r"_rad(ians?)?_", said) else 1.0
+    factor *= 15 if unit in ("h", "hour", "hours", "hourangle") else 1
+    # Outside a unit, a lone s could as well be for a station or a source.
+    is_back = re.search(rf"_{back}(ward|ern)?_", said) or re.fullmatch(
+        rf"(deg\w*?_|deg)?{back[0]}", unit
+    )
+    is_back = is_back or (back == "west" and "_w_" in said)
+    return _numbers(table, name) * (-factor if is_back and unit != "degs" else factor)

@@ -30,6 +30,7 @@ TEXTS = {
     "a row of units": "lat,lon,t,sd\ndegrees_north,degrees_west,K,K\n"
     "48.5,2.5,280.25,.5\n-10,-100,NaN,1",
     "west first": "south lat,West Longitude [deg],t [K],err\n-48.5,2.5,280.25,.5\n10,-100,,1",
+    "letters": "lat_s [degrees],lon (°W),t [K],err\n48.5,2.5,280.25,.5\n-10,-100,,1",
     "radians": f"lat [rad],lon_deg,value [K],id,unc\n{np.radians(48.5)},-2.5,280.25,7,.5\n"
     f"{np.radians(-10)},100,-,8,1\n",
 }
@@ -53,8 +54,9 @@ def test_text_is_read_as_people_save_it(tmp_path, name):
 @pytest.mark.parametrize("form", ["fits", "ascii.ecsv", "votable"])
 def test_astropys_own_tables_are_read(tmp_path, form):
     columns = {"LAT": np.radians([48.5, -10]), "LON": [-2.5, 100], "e_T": [0.5, 1]}
+    how = {"tabledata_format": "binary"} if form == "votable" else {}  # astropy 6.1 spoils its text
     columns["T"] = np.ma.array([280.25, 0], mask=[False, True])
-    Table(columns, units={"T": "K", "LAT": "rad"}).write(tmp_path / "table", format=form)
+    Table(columns, units={"T": "K", "LAT": "rad"}).write(tmp_path / "table", format=form, **how)
     assert_is_the_example(tmp_path / "table")
 
 
