@@ -249,8 +249,6 @@ def _degrees(table: "Table", name: str, back: str) -> RealArray:
     factor = 180 / np.pi if re.search(r"_rad(ians?)?_", said) else 1.0
     factor *= 15 if unit in ("h", "hour", "hours", "hourangle") else 1
     # Outside a unit, a lone s could as well be for a station or a source.
-    is_back = re.search(rf"_{back}(ward|ern)?_", said) or re.fullmatch(
-        rf"(deg\w*?_|deg)?{back[0]}", unit
-    )
-    is_back = is_back or (back == "west" and "_w_" in said)
-    return _numbers(table, name) * (-factor if is_back and unit != "degs" else factor)
+    words = rf"_({back}(ward|ern)?{'|w' * (back == 'west')})_"
+    is_letter = re.fullmatch(rf"(deg\w*?_|deg)?{back[0]}", unit) and unit != "degs"
+    return _numbers(table, name) * (-factor if re.search(words, said) or is_letter else factor)
