@@ -25,9 +25,9 @@ def checked_chi2(learner: Learner, estimate: Estimate) -> float:
     survey, likelihood = learner.survey, learner.likelihood
     found = likelihood.misfits(survey.values, estimate.smooth)
     expected, ratios = estimate.misfits.mean(axis=0) + 1e-12, []
-    for i, (part, run) in enumerate(zip(survey.parts, survey.runs, strict=True)):
-        # Of the residuals that are expected, this share is noise, and the rest is the sky's.
-        free = learner.freedoms[i]
+    # Of the residuals that are expected, the share `free` is noise, and the rest is the sky's.
+    each = zip(survey.parts, survey.runs, learner.freedoms, strict=True)
+    for i, (part, run, free) in enumerate(each):
         added = 1.0 if part.variances is None else 1 + np.mean(learner.excess[run] / part.variances)
         own = (found[i] + 1e-12) / expected[i]
         ratios.append(added * own)
@@ -42,9 +42,9 @@ def checked_chi2(learner: Learner, estimate: Estimate) -> float:
             why = "it seems overstated, which smooths the result and makes its sigma wrong; leave "
             why += "the noise out to have it estimated"
         else:
-            why = f"it is understated, or the sky has detail above L={survey.space.L}; "
-            why = why[:-2] + ", or more power than its spectrum; " if learner.is_told else why
-            why += "the rest was added to it" if added > 1 else "sigma is too small"
+            why = f"it is understated, or the sky has detail above L={survey.space.L}"
+            why += ", or more power than its spectrum" if learner.is_told else ""
+            why += "; the rest was added to it" if added > 1 else "; sigma is too small"
         text = (
             f"the stated noise does not fit {name}, whose chi2 is {ratios[i]:.3g} per datum: {why}"
         )

@@ -95,7 +95,7 @@ def variance_map(
             squares += abs(fine.synthesise(each, spin, reality, threads)) ** 2
         halves.append(fine.analyse(squares / (len(half) * (2 - reality)), 2 * L - 1, 0, threads))
     out, low, high = np.zeros(grid.shape), np.zeros(grid.shape), np.full(grid.shape, np.inf)
-    steps = []
+    leasts, factors = {}, {}
     for width in (0, *ERRORS.widths):
         window = degrees.gaussian(width / L, min(2 * L - 1, math.ceil(18 * L / (width or 1))))
         a, b = (grid.synthesise(degrees.scaled(x, window), 0, True, threads) for x in halves)
@@ -104,10 +104,10 @@ def variance_map(
         factor = math.exp(ERRORS.agreement * scatter)
         low, high = np.maximum(low, mean / factor), np.minimum(high, mean * factor)
         out = np.where(low <= high, (mean + out) / 2 if width else mean, out)
-        steps.append((mean.min(), factor))
+        leasts[width], factors[width] = mean.min(), factor
     # A pixel beside a hole is never smoothed, and by chance may lie far below all the others.
     # It is raised toward the least smoothed value, as far as its own scatter allows.
-    return np.clip(steps[2][0], out, out * steps[0][1])
+    return np.clip(leasts[ERRORS.widths[1]], out, out * factors[0])
 
 
 def sigma_signal(rms: RealArray, grid: HarmonicGrid, metadata: Metadata, threads: int) -> Signal:

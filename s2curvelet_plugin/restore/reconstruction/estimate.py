@@ -49,7 +49,7 @@ def exact(learner: Learner, grid: HarmonicGrid, effort: Effort) -> Estimate:
             misfits.append(learner.likelihood.misfits(values, dense.mean(values)))
         mean = dense.mean(survey.values)
         return Estimate(
-            Solution(mean, 0, 0), dense.variance_map(grid), dense.error, mean, np.array(misfits)
+            Solution(mean, 0.0), dense.variance_map(grid), dense.error, mean, np.array(misfits)
         )
 
 

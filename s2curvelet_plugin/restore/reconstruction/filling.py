@@ -103,7 +103,7 @@ def _solved(
     return flm, count, change if count == posterior.steps and change >= goal.tolerance else 0.0
 
 
-class Trial(NamedTuple):
+class HoleTrial(NamedTuple):
     """A map with some known pixels hidden too, its Gaussian mean and its sparse one."""
 
     map: Holed
@@ -113,7 +113,7 @@ class Trial(NamedTuple):
     prior: Prior
 
 
-def sparse_trial(own: Holed, model: Model, atoms: AtomList, most: int) -> Trial | None:
+def sparse_trial(own: Holed, model: Model, atoms: AtomList, most: int) -> HoleTrial | None:
     """Sharpen each atom's variance for as long as that gains in copies of the holes, if it does."""
     hidden, few, many = own.copies(), min(FILLING.few_steps, most), min(FILLING.steps, most)
     if not (hidden.any() and atoms.bands):
@@ -138,10 +138,10 @@ def sparse_trial(own: Holed, model: Model, atoms: AtomList, most: int) -> Trial 
         if left >= (1 - FILLING.least_gain) * before:
             break
         sharpener = sharpener._replace(freedom=FILLING.fall * sharpener.freedom)
-    return Trial(rest, hidden, smooth, x, prior) if trust >= SPARSITY.least_trust else None
+    return HoleTrial(rest, hidden, smooth, x, prior) if trust >= SPARSITY.least_trust else None
 
 
-def sparse_mean(own: Holed, model: Model, trial: Trial, most: int) -> ComplexArray:
+def sparse_mean(own: Holed, model: Model, trial: HoleTrial, most: int) -> ComplexArray:
     """Return the mean under the trial's prior, with no pixel hidden."""
     steps, prior = min(FILLING.steps, most), trial.prior
     posterior = own.posterior(_gentle(model), steps, prior.atoms, prior.variances)

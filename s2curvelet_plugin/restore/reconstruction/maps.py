@@ -121,7 +121,7 @@ def _check(noise: Noise, sky: Sky, L: int) -> None:
 def _screened(sky: Sky, noise: Noise | None) -> Sky:
     """Return the sky without its spikes, and warn of zeros that look like no data."""
     rms = 0.0 if noise is None else noise.rms_by_pixel(sky)
-    if footprint_zeros(sky).any() and noise is not None:
+    if noise is not None and footprint_zeros(sky).any():
         checks.warn(
             "the map has patches of exact zeros, which count as data; if they were not observed, "
             "mask them",

@@ -55,7 +55,6 @@ class Solution(NamedTuple):
     """A sky without its mean and dipole."""
 
     flm: ComplexArray
-    steps: int
     error: float
     """About how far it is from the exact solution, in units of σ, along the worst direction."""
 
@@ -212,4 +211,4 @@ class Posterior:
             is_done=watch,
         )
         left = distance_left(falls) if is_stopped or len(falls) == self.steps else 0.0
-        return Solution(flm if start is None else flm + start, len(falls), left)
+        return Solution(flm if start is None else flm + start, left)

@@ -110,4 +110,4 @@ class Trial:
             x = self._solved(posterior := sharpener.sharpened(posterior, x), x)
         sparse = sharpener.sharpened(posterior, x).solve(self._survey.values, x, tolerance)
         flm = smooth.flm + trust * (sparse.flm - smooth.flm)
-        return Solution(flm, sparse.steps, max(smooth.error, sparse.error)), min(trust, 1)
+        return Solution(flm, max(smooth.error, sparse.error)), min(trust, 1)
