@@ -1,13 +1,8 @@
 """Rules that shrink one block. Each takes powers in units of the noise, or of a threshold."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._support.arrays import Array, RealArray
-from ..blocks import Block
-
-Rule = Callable[[Array], Array]
 
 
 def power(values: Array, variance: RealArray | float) -> RealArray:
@@ -58,14 +53,3 @@ def smooth_step(ratio: RealArray) -> Array:
     np.minimum(ratio, 1e20, out=ratio)
     ratio *= ratio * ratio
     return wiener(ratio)
-
-
-def shrinker(rule: Rule, variance: Callable[[Block], Array | float]) -> Callable[[Block], None]:
-    """Return the `change` that scales a block by a rule."""
-
-    def change(block: Block) -> None:
-        level = 0.0 if block.j == "scaling" else variance(block)
-        if np.all(level):
-            block.values *= rule(power(block.values, level))
-
-    return change
