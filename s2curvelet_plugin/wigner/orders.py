@@ -181,7 +181,18 @@ def steer(spectrum: Spectrum, rings: Rings, gamma: RealArray, out: Array, thread
             as_reals(out)[..., part] += np.einsum("gk,kp->gp", matrix[:, rows[n]], fields)
         return
     stack = np.empty((matrix.shape[1], rings.size), dtype=out.dtype)
-    for part, n in _jobs(spectrum.L, spectrum.orders, out, threads)[0]:
-        alm = spectrum.get(part, n).astype(np.result_type(out.dtype, np.complex64), copy=False)
-        rings.synthesis(alm, n, as_reals(stack)[rows[n], :, part], threads)
+    fill(spectrum, rings, stack, threads)
     mix(matrix, stack, out, threads)
+
+
+def fill(spectrum: Spectrum, rings: Rings, stack: Array, threads: int) -> None:
+    """Evaluate R_0, Q_n and U_n on any rings, into the rows of `stack`."""
+    rows, precision = _rows(spectrum.orders), np.result_type(stack.dtype, np.complex64)
+    jobs, across, within = _jobs(spectrum.L, spectrum.orders, stack, threads)
+
+    def work(job: tuple[int, int]) -> None:
+        part, n = job
+        alm = spectrum.get(part, n).astype(precision, copy=False)
+        rings.synthesis(alm, n, as_reals(stack)[rows[n], :, part], within)
+
+    thread_map(work, jobs, across)

@@ -8,15 +8,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._support.arrays import Array, ComplexArray, RealArray
+from ..._support.arrays import Array, ComplexArray, IntArray, RealArray
 from ..._support.jit import compiled
 from ...sphere import degrees
+from ...sphere.grids.rings import Rings
 from ...sphere.grids.rows import Rows
 
 Vector: TypeAlias = tuple[float, float, float]
+Geometry: TypeAlias = tuple[RealArray, RealArray, IntArray, IntArray]
+"""The colatitude, first longitude, length and first index of each ring of a grid."""
 
-# A Gaussian keeps under 1e-4 of its amplitude beyond this degree times its FWHM.
-_REACH = 10.2
+# A Gaussian keeps under 1% of its amplitude beyond this degree times its FWHM.
+_REACH = 7.2
 
 
 class Canvas:
@@ -24,18 +27,36 @@ class Canvas:
 
     def __init__(self, rows: int, threads: int) -> None:
         self.grid, self.rows, self.threads = Rows(rows, 2 * rows, left=0), rows, threads
+        self.geometry = geometry_of(self.grid.rings())
 
     def draw(self, flm: ComplexArray, factors: RealArray) -> RealArray:
         """Return the map of some harmonics, times factors by degree."""
-        pixels = self.grid.synthesise(degrees.scaled(flm, factors), 0, True, self.threads)
-        return pixels.astype(np.float32)
+        scaled = degrees.scaled(flm, factors).astype(np.complex64, copy=False)
+        return self.grid.synthesise(scaled, 0, True, self.threads)
 
     def harmonics(self, values: Array, L: int) -> ComplexArray:
-        return self.grid.analyse(values.astype(float), L, 0, self.threads)
+        return self.grid.integrate(values.astype(np.float32, copy=False), L, 0, self.threads)
 
     def smooth(self, values: Array, fwhm: float) -> RealArray:
         L = min(math.ceil(_REACH / fwhm) + 1, self.rows)
         return self.draw(self.harmonics(values, L), degrees.gaussian(fwhm, L))
+
+    def mean(self, values: Array) -> float:
+        return float(np.average(values.mean(axis=1, dtype=float), weights=np.sin(self.grid.theta)))
+
+
+def geometry_of(rings: Rings) -> Geometry:
+    return rings.theta, rings.phi0, rings.nphi.astype(np.int64), rings.starts.astype(np.int64)
+
+
+@compiled
+def row_of(points: RealArray, i: int) -> Vector:
+    return points[i, 0], points[i, 1], points[i, 2]
+
+
+@compiled
+def put(points: RealArray, i: int, p: Vector) -> None:
+    points[i, 0], points[i, 1], points[i, 2] = p
 
 
 @compiled
@@ -83,28 +104,43 @@ def nearest(values: Array, p: Vector) -> float:
 
 
 @compiled
+def _cubic(t: float) -> tuple[float, float, float, float]:
+    """Return Catmull and Rom's weights of four samples, at the share t from the second."""
+    s = 1 - t
+    return -0.5 * t * s * s, s * (1 + t - 1.5 * t * t), t * (1 + s - 1.5 * s * s), -0.5 * s * t * t
+
+
+@compiled
 def value_at(values: RealArray, p: Vector) -> float:
-    """Interpolate a map. The row beyond a pole is the last one, half a turn on."""
+    """Interpolate a map by cubics. The rows beyond a pole are the last ones, half a turn on."""
     rows = len(values)
     y, x = place(rows, p)
     i, k, total = math.floor(y), math.floor(x), 0.0
-    for row, weight in ((i, i + 1 - y), (i + 1, y - i)):
-        left = (k + (0 if 0 <= row < rows else rows)) % (2 * rows)
-        line = values[min(max(row, 0), rows - 1)]
-        total += weight * ((k + 1 - x) * line[left] + (x - k) * line[left + 1 - 2 * rows])
+    down, (a, b, c, d) = _cubic(y - i), _cubic(x - k)
+    for step in range(4):
+        row, at = i - 1 + step, k + 2
+        if not 0 <= row < rows:
+            row, at = -1 - row if row < 0 else 2 * rows - 1 - row, at + rows
+        at -= 2 * rows * (at >= 2 * rows)  # negative columns count from the end
+        own = a * values[row, at - 3] + b * values[row, at - 2] + c * values[row, at - 1]
+        total += down[step] * (own + d * values[row, at])
     return total
 
 
 @compiled
-def disc(rows: int, centre: Vector, radius: float) -> list[tuple[int, int, float]]:
-    """List the row, column and distance of each pixel within a radius of a point."""
-    (y, x), step, found = place(rows, centre), math.pi / rows, []
-    for i in range(max(math.ceil(y - radius / step), 0), min(int(y + radius / step) + 1, rows)):
-        along = math.cos((i + 0.5) * step) * centre[2]
-        around = math.sin((i + 0.5) * step) * math.hypot(centre[0], centre[1]) + 1e-300
-        half = math.acos(min(max((math.cos(radius) - along) / around, -1.0), 1.0)) / step
-        first = math.ceil(x - half)
-        for k in range(first, min(math.floor(x + half) + 1, first + 2 * rows)):
-            cosine = along + around * math.cos((k - x) * step)
-            found.append((i, k % (2 * rows), math.acos(min(cosine, 1.0))))
+def disc(geometry: Geometry, centre: Vector, radius: float) -> list[tuple[int, float, float]]:
+    """List the index of each pixel within a radius of a point, and its place south and east."""
+    thetas, firsts, counts, starts = geometry
+    theta, phi = math.acos(min(max(centre[2], -1.0), 1.0)), math.atan2(centre[1], centre[0])
+    cos, sin, found = math.cos(theta), math.sin(theta), [(0, 0.0, 0.0)][:0]
+    for i in range(np.searchsorted(thetas, theta - radius), np.searchsorted(thetas, theta + radius)):
+        z, r, step = math.cos(thetas[i]), math.sin(thetas[i]), 2 * math.pi / counts[i]
+        half = math.acos(min(max((math.cos(radius) - z * cos) / (r * sin + 1e-300), -1.0), 1.0))
+        first = math.ceil((phi - firsts[i] - half) / step)
+        for k in range(first, min(math.floor((phi - firsts[i] + half) / step) + 1, first + counts[i])):
+            turn = firsts[i] + k * step - phi
+            south, east = r * math.cos(turn) * cos - z * sin, r * math.sin(turn)
+            sine = min(math.hypot(south, east), 1.0) + 1e-12
+            stretch = math.asin(min(sine, 1.0)) / sine
+            found.append((starts[i] + k % counts[i], south * stretch, east * stretch))
     return found

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from typing import NamedTuple, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,16 +10,21 @@ from numpy.typing import ArrayLike
 from ..._support import checks
 from ..._support.arrays import Array
 from ..._support.parallel import with_serial_blas
+from ...noise.model import pixel_L
 from ...noise.stated import stated_noise
 from ...options import Angle, PlanOptions, takes
-from ...sphere import units
 from ...sphere.grids.healpix import Healpix
 from ...sphere.signal import Signal
 from ...sphere.sky import Sky
+from .canvas import Canvas
 from .cleaning import band_limit, clean, rows_for
 from .result import Filaments, catalogue_of
 from .significance import scan, scanning_plan
 from .spines import find_spines, label_map
+from .widths import ladder, merged, radius_of, with_trials
+
+if TYPE_CHECKING:
+    from astropy.units import Quantity
 
 _log = logging.getLogger(__name__)
 
@@ -27,13 +32,8 @@ _log = logging.getLogger(__name__)
 class Search(NamedTuple):
     """The limits and the defaults of the search."""
 
-    # The default and the least width, times the band-limit: three and two HEALPix pixels.
-    usual_width: float = 2 * np.pi
-    least_width: float = 4.0
-    # A fine map is searched at this width unless one is given: its beam is seldom much narrower.
-    finest_usual: float = math.radians(1 / 3)
-    # Beyond this the sky has no room for a line and its background.
-    widest: float = math.radians(12)
+    # A line is dropped if it is thinner than a pixel, which is this over the band-limit at least.
+    thinnest: float = 2.0
     # The scan of a Gaussian sky makes about this many independent trials per square width. The
     # default threshold lets one through on this share of such skies.
     trials: float = 2.0
@@ -53,10 +53,11 @@ SEARCH = Search()
 def filaments(
     signal: Signal,
     *,
-    width: "Angle | None" = None,
+    width: "Angle | tuple[Angle, Angle] | None" = None,
     polarity: str = "bright",
     noise_map: Signal | ArrayLike | None = None,
     threshold: float | None = None,
+    body_radius: "Quantity | None" = None,
     **options: Unpack[PlanOptions],
 ) -> Filaments:
     """Find the filaments of a map, and measure them.
@@ -120,49 +121,50 @@ def filaments(
             f"{signal!r} is complex, and a filament is bright or dark; search a real map, such as "
             "the intensity, the modulus or E"
         )
-    sign = 1 if checks.choice("polarity", polarity, ("bright", "dark")) == "bright" else -1
-    width = _width(width, signal)
-    plan = scanning_plan(signal, band_limit(signal, width), options)
-    sky = Sky.of(signal, plan.threads)
+    checks.choice("polarity", polarity, ("bright", "dark", "edge"))
+    radius = radius_of(signal, body_radius, width)
+    widths = ladder(width, signal, radius)
+    plans = [scanning_plan(signal, band_limit(signal, each), options) for each in widths]
+    sky = Sky.of(signal, plans[0].threads)
     if threshold is None:
-        trials = SEARCH.trials * sky.share * 4 * np.pi / width**2
+        trials = SEARCH.trials * sky.share * 4 * np.pi * np.mean(np.power(widths, -2.0))
         threshold = -ndtri(SEARCH.false_alarms / max(trials, 100))
     threshold = checks.above("threshold", threshold, SEARCH.least_threshold)
-    rows, grid = rows_for(width), sky.grid
-    need = SEARCH.canvas_bytes * 2 * rows**2 + SEARCH.map_bytes * math.prod(grid.shape)
+    canvas, grid = Canvas(rows_for(widths[0]), sky.threads), sky.grid
+    need = SEARCH.canvas_bytes * 2 * canvas.rows**2 + SEARCH.map_bytes * math.prod(grid.shape)
     checks.require_working_memory(need, "the search for filaments", "give a greater width")
-    _log.info("width %.3g deg, threshold %.2f", math.degrees(width), threshold)
-
-    cleaned = clean(sky, width, sign, stated_noise(sky, noise_map=noise_map))
-    is_needlessly_fine = math.prod(grid.shape) > 8 * rows**2
-    found = scan(cleaned, width, Healpix(2 * rows // 3) if is_needlessly_fine else grid, plan)
-    spines, canvas = find_spines(cleaned, found, width, threshold), cleaned.canvas
-    del cleaned
-    theta, phi = grid.angles()
-    labels = label_map(spines, rows).reshape(-1)[canvas.grid.locate(theta, phi)]
-    maps: list[Array] = [found.significance, found.direction, found.template]
-    if found.grid != grid:
-        at = found.grid.locate(theta, phi)
-        maps = [each[at] for each in maps]
+    noise, (theta, phi) = stated_noise(sky, noise_map=noise_map), grid.angles()
+    thinnest = max(SEARCH.thinnest / signal.L, math.sqrt(4 * np.pi) / pixel_L(grid.whole))
+    each_must = float(with_trials(np.array(threshold), widths, undo=True))
+    found, maps = [], []
+    for each, plan in zip(widths, plans, strict=True):
+        _log.info("width %.3g deg, threshold %.2f", math.degrees(each), threshold)
+        cleaned, rows = clean(sky, each, polarity, noise), rows_for(each)
+        is_needlessly_fine = math.prod(grid.shape) > 8 * rows**2
+        seen = scan(cleaned, Healpix(2 * rows // 3) if is_needlessly_fine else grid, plan)
+        found.append(find_spines(cleaned, seen, each_must, thinnest))
+        del cleaned
+        own: list[Array] = [seen.significance, seen.direction, seen.template]
+        if seen.grid != grid:
+            at = seen.grid.locate(theta, phi)
+            own = [values[at] for values in own]
+        if maps:  # the template is summed, and the rest is that of the best width
+            is_better = own[0] > maps[0]
+            own = [*np.where(is_better, own[:2], maps[:2]), own[2] + maps[2]]
+        maps = own
+    maps[0], maps[2] = with_trials(maps[0], widths), maps[2] / len(widths)
+    spines = [
+        spine._replace(significance=float(with_trials(np.array(spine.significance), widths)))
+        for spine in merged(found)
+    ]
+    labels = label_map(spines, canvas)[canvas.grid.locate(theta, phi)]
     unknown = ~sky.known
-    for each in maps:
-        each[unknown] = complex(np.nan, np.nan) if np.iscomplexobj(each) else np.nan
+    for values in maps:
+        values[unknown] = complex(np.nan, np.nan) if np.iscomplexobj(values) else np.nan
     labels[unknown] = 0
-    meta = {"width": math.degrees(width), "polarity": polarity, "threshold": float(threshold)}
-    table = catalogue_of(spines, signal, meta)
-    return Filaments(maps[0], maps[1], labels, table, width, signal, maps[2])
-
-
-def _width(given: "Angle | None", signal: Signal) -> float:
-    usual = max(SEARCH.usual_width / signal.L, SEARCH.finest_usual)
-    least = SEARCH.least_width / signal.L
-    if least > SEARCH.widest:
-        raise ValueError(f"L={signal.L} is too coarse to show a filament; it needs L=20 or more")
-    width = min(usual, SEARCH.widest) if given is None else units.radians("width", given)
-    if not least <= width <= SEARCH.widest:
-        raise ValueError(
-            f"width is {math.degrees(width):.3g} deg; at L={signal.L} give from "
-            f"{math.degrees(least):.3g} to {math.degrees(SEARCH.widest):.3g} deg, in radians or as "
-            "a Quantity"
-        )
-    return width
+    middle = math.sqrt(widths[0] * widths[-1]) if len(widths) > 1 else widths[0]
+    meta = {"width": math.degrees(middle), "polarity": polarity, "threshold": float(threshold)}
+    if len(widths) > 1:
+        meta |= {"width_min": math.degrees(widths[0]), "width_max": math.degrees(widths[-1])}
+    table = catalogue_of(spines, signal, meta, radius)
+    return Filaments(maps[0], maps[1], labels, table, middle, signal, maps[2])

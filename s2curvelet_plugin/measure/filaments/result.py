@@ -1,6 +1,7 @@
 """What a search for filaments gives: maps, and a catalogue."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,8 @@ from ...io.writing import write_maps
 from ...sphere import frames
 from ...sphere.missing import marked
 from ...sphere.signal import Signal, grid_of
-from .spines import Spine, evenly
+from .curves import evenly
+from .spines import Spine
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 # Points of each spine in the catalogue. An odd number puts one at the middle.
 _POINTS = 33
 _PRINTED_ROWS = 10
+# A length or a width whose error is over this share of it is flagged.
+_LOOSE = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,47 +113,65 @@ class Filaments:
     def __repr__(self) -> str:
         table, count = self.catalogue, len(self.catalogue)
         title = f"Filaments: {count}, of width about {math.degrees(self.width):.3g} deg"
-        shown = table[[name for name in table.colnames if "spine" not in name]][:_PRINTED_ROWS]
+        names = [name for name in table.colnames if not re.search("spine|_error|_km", name)]
+        shown = table[names][:_PRINTED_ROWS]
         rest = [f"and {count - len(shown)} more"] * (count > len(shown))
         return "\n".join([title, *(shown.pformat(max_width=-1) if count else []), *rest])
 
 
-def catalogue_of(spines: list[Spine], signal: Signal, meta: dict[str, object]) -> "Table":
-    """Return the table of some filaments."""
+def catalogue_of(
+    spines: list[Spine], signal: Signal, meta: dict[str, object], radius: float | None
+) -> "Table":
+    """Return the table of some filaments, on a body of any radius in km."""
     from astropy.table import Column, Table
     from astropy.units import Unit
 
-    points = np.reshape([evenly(spine.points, _POINTS) for spine in spines], (-1, _POINTS, 3))
-    middle = _POINTS // 2
-    headings = points[:, middle + 2] - points[:, middle - 2]
+    points = np.reshape([evenly(spine.fit.points, _POINTS) for spine in spines], (-1, _POINTS, 3))
+    middle, is_edge = _POINTS // 2, meta["polarity"] == "edge"
+    bearings = frames.bearings(points[:, middle], points[:, middle + 2] - points[:, middle - 2])
     theta, phi = frames.angles(points)
     lon = np.degrees(phi)
     lat = 90 - np.degrees(theta)
     frame = frames.NAMES.get(signal.frame or "", signal.frame)
-    angle = np.degrees(frames.position_angles(frames.bearings(points[:, middle], headings)))
+    angle = np.degrees(frames.position_angles(bearings))
     axes = (frame or "the map's own") + " coordinates"
 
     def each(name: str) -> RealArray:
-        return np.array([getattr(spine, name) for spine in spines], dtype=float)
+        return np.array([getattr(spine.fit, name) for spine in spines], dtype=float)
 
     unit = Unit(signal.unit or "", parse_strict="silent")
     length, width = np.degrees([each("length"), each("width")])
-    peak, sigmas = each("amplitude"), each("significance")
-    columns = {
+    sigmas = np.array([spine.significance for spine in spines], dtype=float)
+    profile = "the slope across the edge" if is_edge else "the profile"
+    height = "height of the step" if is_edge else "peak over the background; negative if dark"
+    columns: dict[str, tuple[Array, object, str]] = {
         "id": (np.arange(1, len(spines) + 1), "", "the value of its pixels in the label map"),
         "lon": (lon[:, middle], "deg", f"longitude of the spine's middle, in {axes}"),
         "lat": (lat[:, middle], "deg", "latitude of the spine's middle"),
         "length": (length, "deg", "along the spine, between the points of half height"),
-        "width": (width, "deg", "FWHM of the mean profile, not corrected for the beam"),
+        "width": (width, "deg", f"FWHM of {profile}, not corrected for the beam"),
         "position_angle": (angle, "deg", f"at the middle, from north through east, in {axes}"),
-        "amplitude": (peak, unit, "peak of the mean profile over its background; negative if dark"),
+        "amplitude": (each("amplitude"), unit, height),
         "significance": (sigmas, "", "the highest along the spine, in Gaussian deviations"),
         "spine_lon": (lon, "deg", "longitudes of even steps from end to end"),
         "spine_lat": (lat, "deg", "latitudes of the same points"),
     }
+    for name in ("length", "width", "amplitude", "position_angle"):
+        errors = each(f"{name}_error") * (1 if name == "amplitude" else 180 / np.pi)
+        columns[f"{name}_error"] = errors, columns[name][1], f"the standard error of {name}"
+    loose = [each(f"{name}_error") > _LOOSE * each(name) for name in ("width", "length")]
+    flags = loose[0] + 2 * loose[1] + 4 * each("meets_hole").astype(int)
+    columns["flag"] = flags, "", "sum of 1: width unsure, 2: length unsure, 4: ends at missing sky"
+    if is_edge:  # the higher side is on the left, and north through east turns to the right
+        rise = (90 - np.degrees(bearings)) % 360 % 360
+        columns["rise_angle"] = rise, "deg", "toward the higher side, from north through east"
+    for name in ("length", "width", "length_error", "width_error") if radius else ():
+        columns[f"{name}_km"] = each(name) * radius, "km", f"{name} on the body's surface"
     table = Table(meta={"frame": frame or "unknown", **meta})
+    table.meta.update({"radius_km": radius} if radius else {})
     for name, (values, own_unit, text) in columns.items():
-        shown = {"id": None, "amplitude": ".3g"}.get(name, ".2f")
+        is_small = name.startswith("amplitude") or "error" in name
+        shown = None if name in ("id", "flag") else ".3g" if is_small else ".2f"
         table[name] = Column(values, unit=own_unit, description=text, format=shown)
     return table
 

@@ -2,26 +2,28 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.arrays import Array, RealArray
-from ..._support.jit import compiled
+from ..._support import checks, reporting
+from ..._support.arrays import Array, IntArray, RealArray
+from ..._support.jit import compiled, compiled_sums
+from ...engine import scanning
 from ...engine.plugins import family_of
 from ...engine.tiling import last_scale
 from ...functions import plan_for
 from ...hookspecs import Family
+from ...layouts.windows import WindowedSpectrum, Windows
 from ...options import PlanOptions
 from ...sphere import degrees, frames
 from ...sphere.grids.rings import HarmonicGrid
-from ...sphere.origin import Origin
 from ...sphere.signal import Signal
 from ...transform import Transform, frame_of
+from ...wigner.orders import steering_matrix
 from .canvas import heading_at, mixed, nearest, point_at
-from .cleaning import CLEANING, Cleaned
+from .cleaning import Cleaned
+from .stripes import Stripes
 
 
 class Scanning(NamedTuple):
@@ -46,8 +48,11 @@ class Scanning(NamedTuple):
     template_floor: float = 0.1
     # Degrees under this over the width are background.
     lowest_degree: float = 0.15
-    # Cleaning damps the highest chance lines of a Gaussian sky by this factor, as simulations show.
-    damping: float = 1.03
+    # The deviations at which the map levels off, so that length counts and not brightness alone.
+    # With fewer, no short line is significant.
+    limit: float = 7.0
+    # That damps the highest chance lines of a Gaussian sky by this factor, as simulations show.
+    damping: float = 1.01
     # The null distribution comes from this many draws of one pixel, down to this share of them.
     # Beyond, its Gaussian tail is continued.
     draws: int = 200_000
@@ -69,42 +74,47 @@ class Scan:
     """The mean of exp(2i × position angle), weighted by the response."""
 
 
-def scan(cleaned: Cleaned, width: float, grid: HarmonicGrid, plan: Transform) -> Scan:
-    """Scan the tamed map, on a grid.
+def scan(cleaned: Cleaned, grid: HarmonicGrid, plan: Transform) -> Scan:
+    """Scan the matched map, on a grid.
 
     Notes
     -----
-    The atom has the same energy at every degree, so its response has the variance of the tamed map,
+    The atom has the same energy at every degree, so its response has the variance of that map,
     whatever the spectrum is at that place.
     """
-    from scipy.special import ndtri
+    L, threads, filters = plan.L, plan.threads, cleaned.filters
+    tamed = np.tanh(cleaned.matched / np.float32(SCANNING.limit))
+    flm = cleaned.canvas.harmonics(tamed, L) * np.float32(SCANNING.limit)
+    del tamed
+    windows = _windows(plan, cleaned.width, cleaned.is_edge)
+    atoms = _Atoms(windows, filters.spectrum * filters.matched**2)
+    spectrum, rings = WindowedSpectrum(windows, True, flm), grid.rings()
+    del flm
+    stripes = Stripes.of(cleaned, spectrum, atoms.long, atoms._deviations, atoms.angles)
+    maps = np.empty((4, rings.size), np.float32)
+    with reporting.task("orientations", rings.size) as advance:
+        for pixels, piece in scanning.pieces(rings, atoms.long.shape[1] * (1 + bool(stripes))):
+            stack = scanning.order_maps(spectrum, piece, np.float32, threads)
+            levels = stripes.on(piece) if stripes else None
 
-    L, low = cleaned.L, SCANNING.lowest_degree / width
-    window = (1 - degrees.falling(L, low / 4, low)) * degrees.falling(L, 0.8 * L, L)
-    flm = cleaned.canvas.harmonics(cleaned.tamed, L)
-    scales = [j for j in plan.scales if (plan.kernel(j) * window).any()]
-    kernels = sum(plan.kernel(j) for j in scales)
-    factors = np.divide(window, kernels, out=np.zeros(L), where=kernels > 0.5)
-    variances = _variances(plan, scales, factors**2 * _spectrum(cleaned, flm))
-    signal = Signal(degrees.scaled(flm, factors, out=flm), 0, True, Origin(grid))
-    strength, direction, *template = plan.scan(signal, partial(_measure, variances), scales=scales)
-    direction = frames.position_angles(direction)
+            def work(
+                run: slice, at: IntArray = pixels, stack: Array = stack, levels: Array | None = levels
+            ) -> None:
+                gains = None if not stripes or levels is None else stripes.gains(levels[:, run])
+                maps[:, at[run]] = atoms.measure(stack[:, run], gains)
+
+            scanning.by_chunks(work, piece.size, 4 * len(atoms.angles), threads)
+            advance(piece.size)
+            del stack, levels, work
+    strength, bearing, cosines, sines = (grid.from_rings(each, threads) for each in maps)
+    # The angle of an edge's atom is that of its normal.
+    direction = frames.position_angles(bearing + cleaned.is_edge * np.pi / 2 * np.ones(1))
+    template = (cosines - 1j * sines) * (1 - 2 * cleaned.is_edge)
     if np.isinf(cleaned.scale).any():
         theta, phi = (each.reshape(-1) for each in grid.angles())
-        _allow_for_holes(
-            cleaned.scale, theta, phi, direction.reshape(-1), width, strength.reshape(-1)
-        )
-    strength *= SCANNING.damping
-    shares = np.geomspace(SCANNING.rarest, 0.5, 16)
-    shares = np.r_[1 - shares[:-1], shares[::-1]]
-    levels, sigmas = np.quantile(_null(variances), 1 - shares), -ndtri(shares)
-    significance = np.interp(strength, levels, sigmas)
-    # A tail of c·exp(−u²/2) makes the squares of the two differ by a constant.
-    beyond = strength > levels[-1]
-    significance[beyond] = np.sqrt(strength[beyond] ** 2 - levels[-1] ** 2 + sigmas[-1] ** 2)
-    return Scan(
-        grid, significance, direction, (template[0] - 1j * template[1]).astype(np.complex64)
-    )
+        flat = direction.reshape(-1), cleaned.width, strength.reshape(-1)
+        _allow_for_holes(cleaned.scale, theta, phi, *flat)
+    return Scan(grid, atoms.significance(strength), direction, template)
 
 
 def scanning_plan(signal: Signal, L: int, options: PlanOptions) -> Transform:
@@ -128,88 +138,105 @@ def scanning_plan(signal: Signal, L: int, options: PlanOptions) -> Transform:
     return plan_for(signal, **usual | options | {"L": L})
 
 
-def _spectrum(cleaned: Cleaned, flm: Array) -> RealArray:
-    """Return the tamed map's spectrum, as it would be with no hole and no quiet region."""
-    spectrum = degrees.power(flm, 1)[0] + 1e-30
-    variance = spectrum @ degrees.orders(len(spectrum)) / (4 * np.pi)
-    share = np.average(
-        np.isfinite(cleaned.scale).mean(axis=1), weights=np.sin(cleaned.canvas.grid.theta)
-    )
-    x, weights = np.polynomial.hermite_e.hermegauss(32)
-    least = np.average((CLEANING.limit * np.tanh(x / CLEANING.limit)) ** 2, weights=weights)
-    return spectrum * max(1 / share, least / variance)
-
-
-def _variances(plan: Transform, scales: list[int], spectrum: RealArray) -> RealArray:
-    """Return the variance of each order n ≥ 0 of the responses of `plan.scan`, for a spectrum."""
-    el, n = np.arange(plan.L)[:, None], np.arange(plan.N if isinstance(plan.N, int) else plan.L)
-    at, exists = np.minimum(el * el + el + n, plan.L**2 - 1), n <= el
-    power = (exists * sum(np.abs(plan.wavelet(j).flm[at]) for j in scales)) ** 2
-    power[:, 1:] *= 2
-    if not power[:, 2::2].any() or power[:, 1::2].sum() > 1e-9 * power.sum():
+def _windows(plan: Transform, width: float, is_edge: bool) -> Windows:
+    """Return the sum of the plan's wavelets, with an energy of 1 at each degree that is sought."""
+    L, low = plan.L, SCANNING.lowest_degree / width
+    window = (1 - degrees.falling(L, low / 4, low)) * degrees.falling(L, 0.9 * L, L)
+    scales = [j for j in plan.scales if (plan.kernel(j) * window).any()]
+    table = scanning.line_windows(frame_of(plan), scales, edges=is_edge).real
+    table = np.pad(table, ((0, 0), (0, L - table.shape[1])))
+    power = _by_order(table)
+    if not power[2:].any() or power[1 - is_edge :: 2].sum() > 1e-9 * power.sum():
         raise checks.NoDirection(
             f"family {plan.family!r} with N={plan.N} cannot tell the direction of a line; use "
             "curvelets, or directional wavelets with an odd N of 3 or more"
         )
-    return (spectrum @ power / power.sum())[::2]
+    size = np.sqrt(power.sum(axis=0))
+    return Windows(table * np.divide(window, size, out=np.zeros(L), where=size > 1e-3 * size.max()))
 
 
-def _atom(variances: RealArray, angles: RealArray, blur: float) -> RealArray:
-    """Return the matrix that averages responses over angle, and gives them a variance of 1."""
-    n = 2 * np.arange(min(len(variances), len(angles) // 2))
-    gains = np.exp(-0.5 * (n * blur) ** 2)
-    gains /= math.sqrt(variances[: len(n)] @ gains**2)
-    row = np.cos(np.outer(angles, n)) @ (gains * np.where(n, 2, 1)) / len(angles)
-    return row.astype(np.float32)[np.subtract.outer(*[np.arange(len(angles))] * 2)]
+def _by_order(table: Array) -> RealArray:
+    """Return the energy of the orders ±n at each degree."""
+    return np.abs(table) ** 2 * np.where(np.arange(len(table)), 2, 1)[:, None]
 
 
-def _measure(variances: RealArray, responses: RealArray, angles: RealArray) -> RealArray:
-    """Return the strength, its angle and the two parts of the template, at some pixels."""
-    responses = responses.astype(np.float32)
-    blurs = SCANNING.long_blur, SCANNING.short_blur
-    long, short = (_atom(variances, angles, blur) @ responses for blur in blurs)
-    weights = np.maximum(long - SCANNING.template_level, 0)
-    sums = np.array([np.cos(2 * angles), np.sin(2 * angles), angles**0], np.float32) @ weights
-    out = np.empty((4, responses.shape[1]))
-    out[2:] = sums[:2] / (sums[2] + SCANNING.template_floor * len(angles))
-    _best(long, short, SCANNING.gain, SCANNING.lead, SCANNING.peak_share, out)
-    out[1] *= angles[1]
-    return out
+class _Atoms:
+    """A long and a short atom at every angle, as matrices on the maps of the orders."""
+
+    def __init__(self, windows: Windows, spectrum: RealArray) -> None:
+        self.angles = angles = scanning.angles_for(windows)
+        n = np.array(windows.orders)
+        # The limit takes its share of the variance of 1 that the matched map has.
+        x, weights = np.polynomial.hermite_e.hermegauss(32)
+        kept = np.average((SCANNING.limit * np.tanh(x / SCANNING.limit)) ** 2, weights=weights)
+        variances = _by_order(windows.real)[n] @ (spectrum * degrees.orders(len(spectrum)))
+        variances *= kept / (4 * np.pi)
+        copies, steering = np.where(n, 2, 1), steering_matrix(windows.orders, angles)
+        self._deviations = np.repeat(np.sqrt(variances) / copies, copies).astype(np.float32)
+
+        def atom(blur: float) -> RealArray:
+            gains = np.exp(-0.5 * (n * blur) ** 2)
+            gains /= math.sqrt(variances @ gains**2)
+            return (steering * np.repeat(gains, copies)).astype(np.float32)
+
+        self.long, self._short = atom(SCANNING.long_blur), atom(SCANNING.short_blur)
+        self._short = self._short[:, : np.sum(np.repeat(n, copies) * SCANNING.short_blur < 4)]
+        self._turns = np.array([np.cos(2 * angles), np.sin(2 * angles), angles**0], np.float32)
+
+    def measure(self, stack: RealArray, gains: tuple[RealArray, RealArray] | None) -> RealArray:
+        """Return the strength, its angle and the two parts of the template, at some pixels."""
+        stack = stack if gains is None else stack * gains[0]
+        long, out = self.long @ stack, np.empty((4, stack.shape[1]), np.float32)
+        sums = self._turns @ np.maximum(long - np.float32(SCANNING.template_level), 0)
+        out[2:] = sums[:2] / (sums[2] + SCANNING.template_floor * len(long))
+        if gains is not None:
+            long *= gains[1]
+        _best(long, self._short, np.ascontiguousarray(stack[: self._short.shape[1]]), out)
+        out[1] *= self.angles[1]
+        return out
+
+    def significance(self, strength: RealArray) -> RealArray:
+        """Return the Gaussian deviations that are as rare as each strength is on a Gaussian sky."""
+        from scipy.special import ndtri
+
+        size = len(self._deviations), SCANNING.draws
+        draws = np.random.default_rng(0).standard_normal(size, dtype=np.float32)
+        null = self.measure(draws * self._deviations[:, None], None)[0] / SCANNING.damping
+        shares = np.geomspace(SCANNING.rarest, 0.5, 16)
+        shares = np.r_[1 - shares[:-1], shares[::-1]]
+        levels, sigmas = np.quantile(null, 1 - shares), -ndtri(shares)
+        out = np.interp(strength, levels, sigmas)
+        # A tail of c·exp(−u²/2) makes the squares of the two differ by a constant.
+        beyond = strength > levels[-1]
+        out[beyond] = np.sqrt(strength[beyond] ** 2 - levels[-1] ** 2 + sigmas[-1] ** 2)
+        return out
 
 
-@compiled
-def _best(
-    long: RealArray, short: RealArray, gain: float, lead: float, share: float, out: Array
-) -> None:
+@compiled_sums
+def _best(long: RealArray, short: RealArray, stack: RealArray, out: Array) -> None:
     """Put the best strength of each column in `out[0]`, and the middle of its peak in `out[1]`."""
-    count = len(long)
-    for pixel in range(long.shape[1]):
-        best = 0
-        for row in range(count):
-            if long[row, pixel] > long[best, pixel]:
-                best = row
-        top = long[best, pixel]
-        out[0, pixel] = min(top, gain * short[best, pixel] + lead)
-        height = share * abs(top)
+    count, pixels = long.shape
+    tops, bests = long[0].copy(), np.zeros(pixels, np.int32)
+    for row in range(1, count):
+        for pixel in range(pixels):
+            bests[pixel] = row if long[row, pixel] > tops[pixel] else bests[pixel]
+            tops[pixel] = max(tops[pixel], long[row, pixel])
+    for pixel in range(pixels):
+        best, top, near = bests[pixel], tops[pixel], 0.0
+        for k in range(len(stack)):
+            near += short[best, k] * stack[k, pixel]
+        out[0, pixel] = min(top, SCANNING.gain * near + SCANNING.lead)
+        height = SCANNING.peak_share * abs(top)
         level, moment, total = top - height, 0.0, height + 1e-30
         for side in (-1, 1):
             for step in range(1, count // 2):
-                weight = long[(best + side * step) % count, pixel] - level
+                row = best + side * step
+                weight = long[row - count * (row >= count), pixel] - level
                 if weight <= 0:
                     break
                 moment += side * step * weight
                 total += weight
         out[1, pixel] = best + moment / total
-
-
-def _null(variances: RealArray) -> RealArray:
-    """Return the strength at many independent pixels of a Gaussian sky."""
-    variances = variances[variances > 1e-6 * variances.max()]
-    n = 2 * np.arange(len(variances))
-    angles = np.linspace(0, np.pi, max(3 * n[-1], 32), endpoint=False)
-    waves = np.hstack([f(np.outer(angles, n)) * np.sqrt(variances) for f in (np.cos, np.sin)])
-    draws = np.random.default_rng(0).standard_normal((2 * len(n), SCANNING.draws), dtype=np.float32)
-    return _measure(variances, waves.astype(np.float32) @ draws, angles)[0]
 
 
 @compiled

@@ -1,47 +1,237 @@
-"""Compact sources, which would answer a long atom at every orientation, and their removal."""
+"""Compact sources, which would answer a long atom at every orientation, and their removal.
+
+They are fitted on the map's own pixels. In harmonics a bright one rings far beyond its beam.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import BoolArray, IntArray, RealArray
-from ..._support.jit import compiled
-from .canvas import Vector, disc, heading_at, mixed, point_at, value_at
+from ..._support.arrays import Array, BoolArray, IntArray, RealArray
+from ..._support.jit import compiled, compiled_sums
+from ...sphere import degrees
+from ...sphere.sky import Sky
+from .canvas import Vector, disc, geometry_of, heading_at, mixed, point_at, value_at
 
 
 class Sources(NamedTuple):
-    """The constants that tell a source. The loops take them in when they are compiled."""
+    """The constants that tell a source. Lengths are in widths."""
 
     # A Gaussian sky has few peaks above this many deviations, so it passes almost unchanged.
-    height: float = 4.0
-    # A peak is compact if no chord at half its height is longer than so many widths. A round source
-    # of one width has 1.2, and a close pair up to 2.8. The half height is lowered by the leeway, in
-    # deviations, so that noise does not cut a line short.
-    chord: float = 2.8
-    leeway: float = 1.0
+    height: float = 4.2
+    # A peak is compact if its longest chord at half height is at most this many times its shortest,
+    # as a close pair's is. The half height is lowered by the leeway, in deviations, so that noise
+    # does not cut a line short.
+    oblong: float = 2.6
+    leeway: float = 0.7
     # Each peak is looked at along this many rays, in this many steps to a width, out to this many.
     rays: int = 16
     per_width: int = 4
     steps: int = 17
+    # The fit takes the pixels within this radius, or within so many of the source's deviations.
+    radius: float = 2.5
+    reach: float = 5.0
+    # The widest source, as a deviation, and the least share of its peak that a fit must explain.
+    widest: float = 2.0
+    explained: float = 0.6
+    # A source above so many deviations gets up to so many Gaussians, for its wings and neighbours.
+    bright: float = 25.0
+    parts: int = 4
 
 
 SOURCES = Sources()
 
+# The columns of the fit before those of the Gaussians: a plane, and a line through the source.
+_FIXED = 4
 
-def remove_sources(
-    fine: RealArray, sharp: RealArray, contrast: RealArray, scale: RealArray, width: float
-) -> int:
-    """Subtract the round part of each compact peak from `fine`, and return their number.
 
-    `sharp` is the same map less smoothed, which tells a close pair from a short line. `contrast`
-    is `fine` less its background, and `scale` the local deviation of that.
+class Remover:
+    """Takes sources out of a sky's pixels, which it holds on rings, with NaN in the holes."""
+
+    def __init__(self, sky: Sky) -> None:
+        self._sky, self._geometry = sky, geometry_of(sky.grid.rings())
+        self._values = self._on_rings()
+
+    def _on_rings(self) -> RealArray:
+        sky = self._sky
+        values = sky.grid.to_rings(np.where(sky.known, sky.pixels(), 0.0), sky.threads)
+        with np.errstate(invalid="ignore"):  # a repeated column counts twice
+            return values / sky.grid.to_rings(sky.known.astype(np.float32), sky.threads)
+
+    def pixels(self) -> RealArray:
+        """Return the map as it now is."""
+        sky = self._sky
+        removed = sky.grid.from_rings(np.nan_to_num(self._on_rings() - self._values), sky.threads)
+        return np.where(sky.known, sky.pixels() - removed, np.nan)
+
+    def remove(
+        self,
+        matched: RealArray,
+        sharp: RealArray,
+        scale: RealArray,
+        factors: RealArray,
+        width: float,
+    ) -> list[float]:
+        """Remove the compact peaks of either sign, and return their heights in deviations.
+
+        `matched` is the map times `factors` by degree, and `scale` its local deviation. `sharp` is
+        less smoothed, and tells a close pair from a short line.
+        """
+        rows, columns = np.nonzero(np.abs(matched) > SOURCES.height * scale)
+        is_peak = _are_peaks(matched, rows, columns)
+        rows, columns = rows[is_peak], columns[is_peak]
+        order = np.argsort(-np.abs(matched[rows, columns]), kind="stable")
+        radii = np.linspace(0, SOURCES.reach * SOURCES.widest, 161)
+        weights = factors * degrees.orders(len(factors)) / (4 * np.pi) * width**2
+        kernel = radii, np.polynomial.legendre.legval(np.cos(radii * width), weights)
+        heights, pixel = [], np.pi / len(matched)
+        for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
+            peak, deviation = float(matched[row, column]), float(scale[row, column])
+            theta, phi = (row + 0.5) * pixel, (column + 0.5) * pixel
+            size, angle = _shape(sharp, theta, phi, width, math.copysign(1, peak), deviation)
+            is_bright = abs(peak) > SOURCES.bright * deviation
+            if size and self._take(point_at(theta, phi), width, size, angle, peak, is_bright, kernel):
+                heights.append(abs(peak) / deviation)
+        return heights
+
+    def _take(
+        self,
+        centre: Vector,
+        width: float,
+        size: float,
+        angle: float,
+        peak: float,
+        is_bright: bool,
+        kernel: tuple[RealArray, RealArray],
+    ) -> bool:
+        """Fit a source, and subtract it if it explains the peak of the matched map."""
+        sigma = max(size, 1) / degrees.FWHM
+        radius = min(max(SOURCES.radius, (SOURCES.reach + is_bright) * sigma), 1 / width)
+        at, x, y, count = _window(self._geometry, self._values, centre, radius * width, width)
+        if len(at) < 4 * _FIXED:
+            return False
+        data = self._values[at]
+        data -= (base := np.median(data))
+        unit = math.copysign(np.abs(data).max(), peak) or 1.0
+        data /= unit
+        area = np.pi * radius**2 / count
+        across = x * math.sin(angle) + y * math.cos(angle)
+        fixed = np.array([x**0, x, y, np.exp(-0.5 * (across * degrees.FWHM) ** 2)])
+        first = np.where(x * x + y * y < max(0.5, area), data, -np.inf).argmax()
+        found, rest, model = _with_another(np.zeros(_FIXED), fixed, x, y, data, data, first, area)
+        seen = model @ np.interp(np.hypot(x, y), *kernel) * area * unit / peak
+        if not (seen > SOURCES.explained and abs(found[-1]) < SOURCES.widest):
+            return False
+        for _ in range((SOURCES.parts - 1) * is_bright):
+            more = _with_another(found, fixed, x, y, data, rest, np.abs(rest).argmax(), area)
+            if more[1] @ more[1] > 0.5 * rest @ rest:
+                break
+            found, rest, model = more
+        # What the fit misses grows with the source. Where that tops the noise, the pixel is lost.
+        noise = (np.median(np.abs(rest[model**2 <= np.median(model**2)])) / 0.6745) ** 2 + 1e-30
+        square = model**2
+        missed = max(square @ (rest**2 - 2 * noise), 0) / (square @ square)
+        kept = rest / (1 + missed * square / noise)
+        self._values[at] = base + unit * (data - model - rest + kept)
+        return True
+
+
+def _with_another(
+    found: RealArray,
+    fixed: RealArray,
+    x: RealArray,
+    y: RealArray,
+    data: RealArray,
+    rest: RealArray,
+    at: np.intp,
+    area: float,
+) -> tuple[RealArray, RealArray, RealArray]:
+    """Fit one more Gaussian, from a pixel. Return the parameters, the residual and the Gaussians."""
+    sigmas = np.geomspace(0.1 * math.sqrt(area), 1.5, 10)
+    shapes = np.exp(-0.5 * ((x - x[at]) ** 2 + (y - y[at]) ** 2) / sigmas[:, None] ** 2)
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    matches, norms = shapes @ rest, np.sum(shapes**2, axis=1) + 1e-30
+    best = np.argmax(matches**2 / norms)
+    found = np.r_[found, matches[best] / norms[best], x[at], y[at], sigmas[best]]
+    rest = _fit(found, fixed, x, y, data)
+    return found, rest, data - rest - found[:_FIXED] @ fixed
+
+
+@compiled
+def _window(
+    geometry: tuple[Array, ...], values: RealArray, centre: Vector, radius: float, width: float
+) -> tuple[IntArray, RealArray, RealArray, int]:
+    """Return the known pixels of a disc, their places in widths, and the number of all."""
+    pixels = disc(geometry, centre, radius)
+    at, x, y, count = np.empty(len(pixels), np.int64), np.empty(len(pixels)), np.empty(len(pixels)), 0
+    for index, south, east in pixels:
+        at[count], x[count], y[count] = index, south / width, east / width
+        count += values[index] == values[index]
+    return at[:count], x[:count], y[:count], len(pixels)
+
+
+@compiled_sums
+def _misfit(
+    found: RealArray, x: RealArray, y: RealArray, data: RealArray, slopes: RealArray
+) -> float:
+    """Put the model's derivatives in the rows of `slopes`, and then the residual; return its square."""
+    total = 0.0
+    for i in range(len(data)):
+        rest = data[i]
+        for k in range(_FIXED):
+            rest -= found[k] * slopes[k, i]
+        for k in range(_FIXED, len(found), 4):
+            u, v = (x[i] - found[k + 1]) / found[k + 3], (y[i] - found[k + 2]) / found[k + 3]
+            slopes[k, i] = bump = math.exp(-0.5 * min(u * u + v * v, 100))
+            rest -= found[k] * bump
+            bump *= found[k] / found[k + 3]
+            slopes[k + 1, i], slopes[k + 2, i] = bump * u, bump * v
+            slopes[k + 3, i] = bump * (u * u + v * v)
+        slopes[len(found), i] = rest
+        total += rest * rest
+    return total
+
+
+@compiled_sums
+def _fit(found: RealArray, fixed: RealArray, x: RealArray, y: RealArray, data: RealArray) -> Array:
+    """Fit by Levenberg and Marquardt's method, in place, and return the residual.
+
+    The model is Σ c_k fixed_k + Σ A exp(−|r − r₀|²/2σ²), with (A, x₀, y₀, σ) for each Gaussian.
     """
-    rows, columns = np.nonzero(contrast > SOURCES.height * scale)
-    is_peak = _are_peaks(contrast, rows, columns)
-    rows, columns = rows[is_peak], columns[is_peak]
-    order = np.argsort(-contrast[rows, columns], kind="stable")
-    return _remove(fine, sharp, scale, rows[order], columns[order], width)
+    size, damping = len(found), 1e-3
+    slopes, system, trial = np.empty((size + 1, len(data))), np.empty((size, size + 1)), found.copy()
+    for k in range(_FIXED):
+        for i in range(len(data)):
+            slopes[k, i] = fixed[k, i]
+    least = _misfit(found, x, y, data, slopes)
+    for _ in range(40):
+        for a in range(size):
+            for b in range(a, size + 1):
+                total = 0.0
+                for i in range(len(data)):
+                    total += slopes[a, i] * slopes[b, i]
+                system[a, b] = total * (1 + damping * (a == b)) + 1e-12 * (a == b)
+        for a in range(size):  # Gauss's elimination, on the upper triangle
+            for b in range(a + 1, size):
+                for c in range(b, size + 1):
+                    system[b, c] -= system[a, b] / system[a, a] * system[a, c]
+        for a in range(size - 1, -1, -1):
+            system[a, size] /= system[a, a]
+            trial[a] = found[a] + system[a, size]
+            for b in range(a):
+                system[b, size] -= system[b, a] * system[a, size]
+        gain = least - _misfit(trial, x, y, data, slopes)
+        if gain > 0:
+            least, damping = least - gain, damping / 10
+            for k in range(size):
+                found[k] = trial[k]
+        else:
+            damping = 10 * max(damping, 1e-3)
+            _misfit(found, x, y, data, slopes)
+        if abs(gain) * len(data) < 0.1 * least:  # a tenth of a unit of χ²
+            break
+    return slopes[size]
 
 
 @compiled
@@ -51,99 +241,34 @@ def _are_peaks(values: RealArray, rows: IntArray, columns: IntArray) -> BoolArra
         i, k = rows[at], columns[at]
         for row in range(max(i - 1, 0), min(i + 2, len(values))):
             for column in range(k - 1, k + 2):
-                out[at] &= values[row, column % values.shape[1]] <= values[i, k]
+                out[at] &= abs(values[row, column % values.shape[1]]) <= abs(values[i, k])
     return out
 
 
 @compiled
-def _look_round(values: RealArray, centre: Vector, step: float, out: RealArray) -> None:
-    theta, phi = math.acos(centre[2]), math.atan2(centre[1], centre[0])
+def _shape(
+    sharp: RealArray, theta: float, phi: float, width: float, sign: float, deviation: float
+) -> tuple[float, float]:
+    """Return a compact peak's FWHM in widths, else 0, and the direction of any line through it."""
+    centre, step, half = point_at(theta, phi), width / SOURCES.per_width, SOURCES.rays // 2
+    top = sign * value_at(sharp, centre)
+    level = 0.5 * top - SOURCES.leeway * deviation
+    reach, beyond = np.zeros(SOURCES.rays), np.zeros(SOURCES.rays)
     for ray in range(SOURCES.rays):
-        heading = heading_at(theta, phi, 2 * math.pi * ray / SOURCES.rays)
-        for n in range(SOURCES.steps):
-            out[n, ray] = value_at(values, mixed(centre, 1.0, heading, math.tan(n * step)))
-
-
-@compiled
-def _summit(values: RealArray, theta: float, phi: float, step: float) -> Vector:
-    """Return the top of a peak, by parabolas through it along two axes."""
-    top = point_at(theta, phi)
-    for turn in range(4):
-        axis = heading_at(theta, phi, turn * math.pi / 2)
-        ahead = value_at(values, mixed(top, 1.0, axis, step))
-        behind = value_at(values, mixed(top, 1.0, axis, -step))
-        bend = 2 * value_at(values, top) - ahead - behind
-        if bend > 0:
-            top = mixed(top, 1.0, axis, step * min(max(0.5 * (ahead - behind) / bend, -1), 1))
-    return top
-
-
-@compiled
-def _middle(values: RealArray) -> float:
-    """Return the median of a few values, which it sorts. NumPy's takes long to compile."""
-    for i in range(1, len(values)):
-        while i and values[i] < values[i - 1]:
-            values[i], values[i - 1] = values[i - 1], values[i]
-            i -= 1
-    return 0.5 * (values[len(values) // 2] + values[(len(values) - 1) // 2])
-
-
-@compiled
-def _longest_chord(rays: RealArray, level: float) -> float:
-    """Return, in steps, the longest line through the centre that stays above a level."""
-    reach = np.full(SOURCES.rays, float(SOURCES.steps))
-    for ray in range(SOURCES.rays):
+        heading, before = heading_at(theta, phi, math.pi * ray / half), top
         for n in range(1, SOURCES.steps):
-            if rays[n, ray] < level:
-                reach[ray] = n - (level - rays[n, ray]) / (rays[n - 1, ray] - rays[n, ray])
-                break
-    longest = 0.0
-    for ray in range(SOURCES.rays):
-        longest = max(longest, reach[ray] + reach[ray - SOURCES.rays // 2])
-    return longest
-
-
-@compiled
-def _remove(
-    fine: RealArray,
-    sharp: RealArray,
-    scale: RealArray,
-    rows: IntArray,
-    columns: IntArray,
-    width: float,
-) -> int:
-    step, pixel, removed = width / SOURCES.per_width, math.pi / len(fine), []
-    rays, profile = np.empty((SOURCES.steps, SOURCES.rays)), np.empty(SOURCES.steps)
-    for at in range(len(rows)):
-        deviation = scale[rows[at], columns[at]]
-        centre = _summit(sharp, (rows[at] + 0.5) * pixel, (columns[at] + 0.5) * pixel, 2 * step)
-        _look_round(fine, centre, step, rays)
-        for n in range(SOURCES.steps):
-            profile[n] = _middle(rays[n])
-        # The source ends where its profile stops falling.
-        end = SOURCES.per_width
-        while end < SOURCES.steps - 1 and profile[end] - profile[end + 1] > 0.1 * deviation:
-            end += 1
-        base, height = profile[end], profile[0] - profile[end]
-        _look_round(sharp, centre, step, rays)
-        half = 0.5 * (rays[0, 0] + base) - SOURCES.leeway * deviation
-        is_long = _longest_chord(rays, half) > SOURCES.chord * SOURCES.per_width
-        if height < SOURCES.height * deviation or is_long:
-            continue
-        for row, column, distance in disc(len(fine), centre, end * step):
-            n = min(int(distance / step), end - 1)
-            own = profile[n] + (distance / step - n) * (profile[n + 1] - profile[n])
-            fine[row, column] -= own - base
-        while profile[end] - base < 2 * deviation:
-            end -= 1
-        removed.append((centre, (end + 1) * step, base, deviation))
-    # What is not round of a bright source would outshine any line. So it is limited to the height
-    # of the noise, or of a line that passes through.
-    for centre, radius, base, deviation in removed:
-        _look_round(fine, centre, (radius + width) / (SOURCES.steps - 1), rays)
-        limit = 2 * deviation
-        for ray in range(SOURCES.rays):
-            limit = max(limit, min(rays[-1, ray], rays[-3, ray]) - base)
-        for row, column, _ in disc(len(fine), centre, radius):
-            fine[row, column] = min(max(fine[row, column], base - 2 * deviation), base + limit)
-    return len(removed)
+            own = sign * value_at(sharp, mixed(centre, 1.0, heading, math.tan(n * step)))
+            if not reach[ray] and own < level:
+                reach[ray] = n - (level - own) / (before - own)
+            beyond[ray] += own * (n > 1.5 * SOURCES.per_width)
+            before = own
+        if not reach[ray]:
+            return 0.0, 0.0
+    longest, shortest, moment = 0.0, np.inf, 0j
+    for ray in range(half):
+        chord = (reach[ray] + reach[ray + half]) / SOURCES.per_width
+        longest, shortest = max(longest, chord), min(shortest, chord)
+        turn = 2 * math.pi * ray / half
+        moment += abs(min(beyond[ray], beyond[ray + half])) ** 2 * complex(math.cos(turn), math.sin(turn))
+    is_compact = top > 0 and longest < SOURCES.oblong * max(shortest, 1)
+    return is_compact * longest, 0.5 * math.atan2(moment.imag, moment.real)

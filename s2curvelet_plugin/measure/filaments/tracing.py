@@ -1,7 +1,7 @@
-"""Following a filament from one of its points, on the map itself.
+"""The rough course of a filament: the smooth path from one of its points with the most evidence.
 
-The measure is the *contrast*: the map on the line less its mean on either side. That is blind to
-a background and to a line that crosses, so each filament ends where its own light does.
+The evidence for a line is the matched map on it less its mean on either side, which is blind to a
+background and to a line that crosses. That for an edge is the left side less the right.
 """
 
 import math
@@ -11,221 +11,229 @@ import numpy as np
 
 from ..._support.arrays import Array, RealArray
 from ..._support.jit import compiled
-from .canvas import Vector, cross, dot, mixed, nearest, value_at
+from ...sphere import degrees
+from .canvas import Vector, cross, dot, mixed, nearest, put, row_of, value_at
+from .cleaning import Cleaned
 
 
-class Walk(NamedTuple):
-    """The constants of a walk. The loops take them in when they are compiled."""
+class Tracing(NamedTuple):
+    """The constants of a path. Lengths are in widths, and scores are logarithms of odds."""
 
-    # In widths: a step along the line, and the distance to the sides, where a smoothed line has 3%.
-    step: float = 0.5
-    side: float = 1.6
-    # A walk looks so many widths ahead, at headings this far apart, in radians, and turns at most
-    # this much in a step. That follows a bend of 4 widths' radius, and not a line that crosses it.
-    ahead: int = 4
-    fan: float = 0.05
-    turn: float = 0.125
-    # A walk gives up after a gap of so many widths. On a faint line it goes on until the logarithm
-    # of the odds against it is about this.
-    gap: float = 2.5
-    odds: float = 6.0
-    # In local deviations: the contrast that a walk through pure noise cannot keep up, and the
-    # difference between the sides that noise seldom makes.
-    faintest: float = 1.0
+    step: float = 0.7
+    # The distance to the sides of a line, and of an edge.
+    sides: tuple[float, float] = (1.4, 0.7)
+    # A side that tops the other by so many deviations holds a neighbour, and is left out.
     doubt: float = 3.0
+    # A step turns by up to twice this angle, which follows a bend of 3.5 widths' radius. One such
+    # turn costs this much.
+    turn: float = 0.1
+    turn_cost: float = 0.7
+    # The most that a step scores. With more, a path would turn into any line that crosses it.
+    most: float = 5.0
+    # Paths this far behind the best are given up, and all of them after so many steps in vain.
+    behind: float = 5.0
+    patience: int = 6
+    # Of paths with the same heading, and this near side by side, only the best goes on.
+    lane: float = 0.25
     # Another filament whose heading has a larger cosine with this one's is the same line.
     parallel: float = 0.94
-    # The tightest bend that a walk follows closes in 50 steps, so no lap has fewer than this.
-    least_lap: int = 24
+    # A turn by this angle within four steps is a corner, where one line may end on another.
+    corner: float = 0.35
+    # The tightest bend closes in 31 steps, so no lap has fewer than this.
+    least_lap: int = 20
 
 
-WALK = Walk()
+TRACING = Tracing()
+
+# Paths are sorted into so many lanes, and so many headings, round those of the best.
+_LANES, _HEADINGS = 17, 11
+
+
+class Ground(NamedTuple):
+    """What a path is traced on."""
+
+    matched: RealArray
+    scale: RealArray
+    taken: Array
+    """The heading, as a column of `normals`, of any filament that is near; else 0."""
+    normals: RealArray
+    width: float
+    is_edge: bool
+    gain: float
+    """What gives the evidence a deviation of 1."""
+
+    @classmethod
+    def of(cls, cleaned: Cleaned) -> "Ground":
+        from scipy.special import j0
+
+        filters, is_edge = cleaned.filters, cleaned.is_edge
+        power = filters.spectrum * filters.matched**2 * degrees.orders(len(filters.matched))
+        apart = (np.arange(len(power)) + 0.5) * TRACING.sides[is_edge] * cleaned.width
+        near, far = (np.average(j0(k * apart), weights=power) for k in (1, 2))
+        gain = (2 - 2 * far if is_edge else 1.5 - 2 * near + far / 2) ** -0.5
+        taken, normals = np.zeros(cleaned.scale.shape, np.int32), np.zeros((1, 3))
+        return cls(cleaned.matched, cleaned.scale, taken, normals, cleaned.width, is_edge, gain)
+
+
+def bar_for(height: Array | float) -> Array:
+    """Return the evidence, in deviations, below which a line of some height has ended.
+
+    That is half the height, as the likelihood has it. But a path through noise keeps up nearly 1,
+    and a bright line goes on where it is fainter and still plain.
+    """
+    return np.maximum(np.clip(np.divide(height, 2), 1.0, 2.5), np.divide(height, 4))
 
 
 @compiled
-def row_of(points: RealArray, i: int) -> Vector:
-    return points[i, 0], points[i, 1], points[i, 2]
+def evidence(ground: Ground, p: Vector, normal: Vector) -> float:
+    """Return the evidence at a point, in deviations. `normal` points to the left."""
+    side = TRACING.sides[int(ground.is_edge)] * ground.width
+    left = value_at(ground.matched, mixed(p, 1.0, normal, side))
+    right = value_at(ground.matched, mixed(p, 1.0, normal, -side))
+    if ground.is_edge:
+        return ground.gain * (left - right)
+    beside = min(0.5 * (left + right), min(left, right) + 0.5 * TRACING.doubt)
+    return ground.gain * (value_at(ground.matched, p) - beside)
 
 
 @compiled
-def put(points: RealArray, i: int, p: Vector) -> None:
-    points[i, 0], points[i, 1], points[i, 2] = p
+def mean_evidence(ground: Ground, p: Vector, heading: Vector, first: int, last: int) -> float:
+    """Return the mean evidence from one number of widths ahead of a point to another."""
+    normal, total = cross(p, heading), 0.0
+    for step in range(first, last + 1):
+        total += evidence(ground, mixed(p, 1.0, heading, step * ground.width), normal)
+    return total / (last - first + 1)
+
+
+@compiled
+def centred(ground: Ground, p: Vector, heading: Vector) -> tuple[Vector, Vector, float]:
+    """Move a point sideways, by up to a width, onto the line. Return it, its heading and height.
+
+    The heading of an edge has the higher side on its left.
+    """
+    normal, best, height = cross(p, heading), p, 0.0
+    for step in range(-5, 6):
+        there = mixed(p, 1.0, normal, step * ground.width / 5)
+        own = mean_evidence(ground, there, heading, -1, 1)
+        if (abs(own) if ground.is_edge else own) > abs(height):
+            best, height = there, own
+    return best, mixed(heading, -1.0 if height < 0 else 1.0, heading, 0.0), abs(height)
+
+
+@compiled
+def follow(
+    ground: Ground, start: Vector, heading: Vector, side: float, height: float, bar: float
+) -> RealArray:
+    """Return the best path from a point, by a beam search, with its evidence in a last column.
+
+    A step scores min(height², most) × (evidence − bar)/height, less the cost of its turn. `side`
+    is −1 for a path that goes backward along an edge.
+    """
+    step, cells = TRACING.step * ground.width, _LANES * _HEADINGS
+    weight = min(0.5 * height * height, TRACING.most) / height
+    # A state is its point, its heading, its score, its evidence and the index of its parent.
+    states = [(start, heading, 0.0, height, -1)]
+    first, leader, best, in_vain = 0, 0, 0, 0
+    scores, parents, turns = np.empty(cells), np.zeros(cells, np.int64), np.zeros(cells)
+    for _ in range(int(7 / step)):  # which is once round the sphere, and a little more
+        scores[:] = -np.inf
+        across, top = cross(states[leader][0], states[leader][1]), states[leader][2]
+        for at in range(first, len(states)):
+            p, ahead, score, _, _ = states[at]
+            for k in range(-2, 3):
+                slope = dot(ahead, across) + k * TRACING.turn
+                lane = round((dot(p, across) + slope * step) / (TRACING.lane * ground.width))
+                way, own = round(slope / TRACING.turn), score - TRACING.turn_cost * k * k
+                cell = (lane + _LANES // 2) * _HEADINGS + way + _HEADINGS // 2
+                is_near = 2 * abs(lane) < _LANES and 2 * abs(way) < _HEADINGS
+                if is_near and own > max(scores[cell], top - TRACING.behind):
+                    scores[cell], parents[cell], turns[cell] = own, at, k * TRACING.turn
+        first = leader = len(states)
+        for cell in range(cells):
+            if scores[cell] == -np.inf:
+                continue
+            p, ahead, _, _, _ = states[parents[cell]]
+            ahead = mixed(ahead, 1.0, cross(p, ahead), turns[cell])
+            normal, p = cross(p, ahead), mixed(p, 1.0, ahead, step)
+            own = evidence(ground, p, (side * normal[0], side * normal[1], side * normal[2]))
+            if nearest(ground.scale, p) == np.inf:  # a hole counts mildly against a line
+                own = 0.5 * bar
+            elif abs(dot(row_of(ground.normals, nearest(ground.taken, p)), normal)) > TRACING.parallel:
+                own = 0.0
+            score = scores[cell] + weight * (min(max(own, -0.5 * bar), height + 1) - bar)
+            states.append((p, cross(normal, p), score, own, parents[cell]))
+            leader = len(states) - 1 if score > states[leader][2] else leader
+        best, in_vain = (leader, 0) if states[leader][2] > states[best][2] else (best, in_vain + 1)
+        if in_vain > TRACING.patience:
+            break
+    path = [best]
+    while path[-1]:
+        path.append(states[path[-1]][4])
+    out = np.empty((len(path), 4))
+    for i in range(len(path)):
+        put(out, i, states[path[-1 - i]][0])
+        out[i, 3] = states[path[-1 - i]][3]
+    return out
 
 
 @compiled
 def normal_at(points: RealArray, i: int) -> Vector:
-    """Return the unit vector across a spine."""
+    """Return the unit vector to the left of a spine."""
     pole = cross(row_of(points, max(i - 1, 0)), row_of(points, min(i + 1, len(points) - 1)))
     return mixed(pole, 1.0, pole, 0.0)
 
 
 @compiled
-def contrast(
-    fine: RealArray, p: Vector, normal: Vector, width: float, doubt: float = np.inf
-) -> float:
-    """Return the contrast. A side that tops the other by more than `doubt` holds a neighbour."""
-    left = value_at(fine, mixed(p, 1.0, normal, WALK.side * width))
-    right = value_at(fine, mixed(p, 1.0, normal, -WALK.side * width))
-    return value_at(fine, p) - min(0.5 * (left + right), min(left, right) + 0.5 * doubt)
-
-
-@compiled
-def _along(fine: RealArray, p: Vector, heading: Vector, width: float) -> float:
-    """Return the mean contrast within a width of a point."""
-    normal, total = cross(p, heading), 0.0
-    for step in range(-1, 2):
-        total += contrast(fine, mixed(p, 1.0, heading, step * width), normal, width)
-    return total / 3
-
-
-@compiled
-def centred(fine: RealArray, p: Vector, heading: Vector, width: float) -> tuple[Vector, float]:
-    """Move a point sideways, by up to a width, onto the line. Return it with its contrast."""
-    normal, best, height = cross(p, heading), p, -np.inf
-    for step in range(-6, 7):
-        there = mixed(p, 1.0, normal, step * width / 6)
-        own = _along(fine, there, heading, width)
-        if own > height:
-            best, height = there, own
-    return best, height
-
-
-@compiled
-def _turn(
-    fine: RealArray, p: Vector, heading: Vector, width: float, height: float, doubt: float
-) -> float:
-    """Return the turn toward the line ahead. A brighter one counts no more than this one."""
-    best, turn = -np.inf, 0.0
-    for i in range(-6, 7):
-        ahead = mixed(heading, 1.0, cross(p, heading), i * WALK.fan)
-        normal, score = cross(p, ahead), -height * (i * WALK.fan) ** 2
-        for step in range(1, WALK.ahead + 1):
-            own = contrast(fine, mixed(p, 1.0, ahead, step * width), normal, width, doubt)
-            score += min(own, height + 0.5 * doubt) / (1 + 0.3 * step)
-        if score > best:
-            best, turn = score, i * WALK.fan
-    return min(max(0.6 * turn, -WALK.turn), WALK.turn)
-
-
-@compiled
-def _is_taken(taken: Array, normals: RealArray, p: Vector, normal: Vector) -> bool:
-    at = int(nearest(taken, p))
-    return at > 0 and abs(dot(row_of(normals, at), normal)) > WALK.parallel
-
-
-@compiled
-def walk(
-    fine: RealArray,
-    scale: RealArray,
-    taken: Array,
-    normals: RealArray,
-    start: Vector,
-    heading: Vector,
-    goal: Vector,
-    width: float,
-    height: float,
-    out: RealArray,
-) -> tuple[int, bool]:
-    """Walk while the contrast stays above half its height, and put the steps in `out`.
-
-    Returns their number, and whether the line closed on itself by reaching `goal`. `taken` holds
-    the row in `normals` of each filament's point that is near.
-    """
-    p, total, best, count, near = start, 0.0, 0.0, 0, math.cos(width)
-    deviation = min(nearest(scale, p), height)
-    for i in range(len(out)):
-        turn = _turn(fine, p, heading, width, height, WALK.doubt * deviation)
-        heading = mixed(heading, 1.0, cross(p, heading), turn)
-        normal = cross(p, heading)
-        p = mixed(p, 1.0, heading, math.tan(WALK.step * width))
-        heading = cross(normal, p)
-        put(out, i, p)
-        if i > 12 and dot(p, goal) > near and total >= best - height:
-            return i + 1, True
-        if nearest(scale, p) == np.inf:  # a hole counts mildly against a line, which may cross it
-            own = 0.25 * height
-        else:
-            deviation = nearest(scale, p)
-            own = contrast(fine, p, normal, width, WALK.doubt * deviation)
-            own = 0.0 if _is_taken(taken, normals, p, normal) else own
-        bar = max(0.5 * height, WALK.faintest * deviation)
-        total += WALK.step * min(max(own - bar, -1.5 * bar), 1.5 * bar)
-        if total > best:
-            best, count = total, i + 1
-            height += 0.03 * (min(own, 1.5 * height) - height)
-        if best - total > bar * min(
-            max(WALK.gap, WALK.odds * (deviation / bar) ** 2), 2 * WALK.gap
-        ):
-            break
-    return count, False
-
-
-@compiled
-def settle(
-    fine: RealArray, points: RealArray, width: float, height: float, trust: RealArray, usual: float
-) -> None:
-    """Move a spine onto the crest, in place, and smooth it by parabolas.
-
-    They reach over `usual` steps, and further where the points have little `trust`.
-    """
-    count, crest = len(points), np.empty_like(points)
-    for i in range(count):
-        p, normal = row_of(points, i), normal_at(points, i)
-        left, right = mixed(p, 1.0, normal, 0.6 * width), mixed(p, 1.0, normal, -0.6 * width)
-        slope = value_at(fine, left) - value_at(fine, right)
-        put(crest, i, mixed(p, 1.0, normal, width * min(max(0.5 * slope / height, -0.5), 0.5)))
-    for i in range(count):
-        reach = max(usual, 12 * (1 - trust[max(i - 5, 0) : i + 6].mean()))
-        first, last = max(i - int(3 * reach), 0), min(i + int(3 * reach) + 1, count)
-        m0 = m1 = m2 = m3 = m4 = 0.0
-        for k in range(first, last):
-            u = (k - i) / reach
-            w = trust[k] * math.exp(-0.5 * u * u)
-            m0, m1, m2, m3, m4 = m0 + w, m1 + w * u, m2 + w * u**2, m3 + w * u**3, m4 + w * u**4
-        m4 += 1e-5 * m0  # which keeps a spine of a few points straight
-        x = y = z = 0.0
-        for k in range(first, last):
-            u = (k - i) / reach
-            w = m2 * m4 - m3 * m3 + u * (m2 * m3 - m1 * m4) + u * u * (m1 * m3 - m2 * m2)
-            w *= trust[k] * math.exp(-0.5 * u * u)
-            x, y, z = x + w * crest[k, 0], y + w * crest[k, 1], z + w * crest[k, 2]
-        put(points, i, mixed((x, y, z), 1.0, (x, y, z), 0.0))
-
-
-@compiled
-def overhang(fine: RealArray, end: Vector, inner: Vector, width: float, height: float) -> Vector:
-    """Return the point, in line with a spine's end, where the contrast is half its height."""
-    normal = mixed(cross(inner, end), 1.0, end, 0.0)
-    heading, before = cross(normal, end), 0.0
-    for i in range(-8, 29):
-        own = contrast(fine, mixed(end, 1.0, heading, i * width / 8), normal, width) - height / 2
-        if own < 0 < before:
-            return mixed(end, 1.0, heading, (i - own / (own - before)) * width / 8)
-        before = own
-    return end
-
-
-@compiled
-def sections(values: RealArray, points: RealArray, offsets: RealArray) -> RealArray:
-    """Return a map across a spine, with a row for each of its points."""
-    out = np.empty((len(points), len(offsets)))
-    for i in range(len(points)):
-        p, normal = row_of(points, i), normal_at(points, i)
-        for k in range(len(offsets)):
-            out[i, k] = value_at(values, mixed(p, 1.0, normal, math.tan(offsets[k])))
-    return out
+def before_junction(ground: Ground, path: RealArray, side: float, bar: float) -> int:
+    """Return how many points a path has before it turns into a line that goes on both ways."""
+    for i in range(2, len(path) - 5):
+        before, after = normal_at(path, i - 2), normal_at(path, i + 3)
+        if dot(before, after) < math.cos(TRACING.corner):
+            after = mixed(cross(row_of(path, i + 2), row_of(path, i + 5)), side, after, 0.0)
+            p = row_of(path, i + 2)
+            behind = (-6, -4) if side > 0 else (4, 6)
+            if mean_evidence(ground, p, cross(after, p), *behind) > 1.5 * bar:
+                return i + 1
+    return len(path)
 
 
 @compiled
 def first_lap(points: RealArray, width: float) -> tuple[int, int]:
     """Return where a spine's first lap starts and stops; (0, 0) if it never joins itself."""
-    near = math.cos(1.5 * width)
+    near = math.cos(width)
     for stop in range(len(points)):
         p, normal = row_of(points, stop), normal_at(points, stop)
-        for start in range(stop - WALK.least_lap):
+        for start in range(stop - TRACING.least_lap):
             if (
                 dot(p, row_of(points, start)) > near
-                and dot(normal, normal_at(points, start)) > WALK.parallel
+                and dot(normal, normal_at(points, start)) > TRACING.parallel
             ):
-                return start, stop + 1
+                return start, stop
     return 0, 0
+
+
+def course(ground: Ground, seed: Vector, heading: Vector) -> tuple[RealArray, bool] | None:
+    """Return the path through a point both ways, and whether it closes on itself."""
+    start, heading, height = centred(ground, seed, heading)
+    if height < 1:
+        return None
+    side = -1.0 if ground.is_edge else 1.0
+    # The most significant pixel is often a knot or a crossing. So the line is followed again, with
+    # the height of the whole.
+    for _ in range(2):
+        bar = float(bar_for(height := max(height, 2.0)))
+        ahead = follow(ground, start, heading, 1.0, height, bar)
+        ahead = ahead[: before_junction(ground, ahead, 1.0, bar)]
+        # The way back starts a few steps on, where the path has found the line's own heading.
+        at = min(4, len(ahead) - 1)
+        turned = row_of(ahead, at)
+        back = cross(turned, normal_at(ahead, at) if at else cross(start, heading))
+        behind = follow(ground, turned, back, side, height, bar)
+        path = np.vstack([behind[: before_junction(ground, behind, side, bar)][::-1], ahead[at + 1 :]])
+        if len(path) < 4:
+            return None
+        before, height = height, float(np.median(path[:, 3]))
+        if 0.8 < max(height, 2.0) / before < 1.25:
+            break
+    first, stop = first_lap(path, ground.width)
+    return (np.vstack([path[first:stop, :3], path[first, :3]]), True) if stop else (path[:, :3], False)

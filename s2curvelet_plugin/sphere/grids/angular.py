@@ -87,6 +87,9 @@ class Angular(HarmonicGrid):
     def from_rings(self, values: Array, threads: int) -> Array:
         return np.where(self.pixel_areas() > 0, values[self._even.holding(*self.positions())], 0)
 
+    def to_rings(self, pixels: Array, threads: int) -> Array:
+        return pixels.reshape(-1)[self.holding(*self._even.angles())].reshape(-1)
+
     def _general(self, L: int, threads: int) -> dict[str, Any]:
         """Return the keywords of ducc0's transforms at the centres of the pixels in the disc."""
         return {

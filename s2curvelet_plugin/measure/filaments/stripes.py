@@ -1,0 +1,134 @@
+"""Stripes, as a survey's scans leave them: the deviation of the long atom at each orientation."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.arrays import Array, ComplexArray, RealArray
+from ...engine import scanning
+from ...layouts.windows import WindowedSpectrum
+from ...sphere import degrees, harmonics
+from ...sphere.grids.rings import Rings
+from .canvas import Canvas
+from .cleaning import Cleaned
+from .filters import correlation_area, variance
+
+_log = logging.getLogger(__name__)
+
+
+class Striping(NamedTuple):
+    """The constants of the stripes. Areas are in those over which the matched map is correlated."""
+
+    # Atoms are sampled this many widths apart, and averaged over this area. A smaller one follows
+    # converging scans better, and leaves the deviation so noisy that chance lines pass.
+    spacing: float = 2.0
+    area: float = 300.0
+    # Nor is the FWHM more than this, in radians, over which scans turn too much.
+    widest: float = 0.55
+    # The moduli of the long atom's responses are correlated over this area.
+    along: float = 0.48
+    cell: float = 0.8
+    # They are capped at so many deviations to tell stripes from a few bright lines, and at so many
+    # to measure them. The boost makes up for that cap, and for the turning of scans in the area.
+    caps: tuple[float, float] = (1.5, 3.0)
+    boost: float = 1.3
+    # Stripes show in the orders from this one on. Dust and its like prefer a direction too, but
+    # only in the lower ones.
+    sharp: int = 6
+    # The allowance sets in between these multiples of the power that chance gives those orders.
+    onset: tuple[float, float] = (1.3, 1.6)
+
+
+STRIPING = Striping()
+DEBUG = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Stripes:
+    """The deviation s·(1 + Σ_n Q_n cos nγ + U_n sin nγ), as harmonics: of log s, and of spin n."""
+
+    alm: dict[int, ComplexArray]
+    waves: RealArray
+    """cos nγ and sin nγ, with a row for each angle."""
+    threads: int
+
+    @classmethod
+    def of(
+        cls, cleaned: Cleaned, spectrum: WindowedSpectrum, atom: RealArray, deviations: RealArray, angles: RealArray
+    ) -> "Stripes | None":
+        """Return the stripes that an atom sees in some harmonics, if there are any."""
+        filters, threads = cleaned.filters, cleaned.canvas.threads
+        canvas = Canvas(math.ceil(np.pi / (STRIPING.spacing * cleaned.width)), threads)
+        grid, own = canvas.grid, correlation_area(filters.spectrum * filters.matched**2)
+        orders = range(2, min(spectrum.orders[-1] + 1, canvas.rows), 2)
+        if orders[-1] < STRIPING.sharp:
+            return None
+        known = np.isfinite(cleaned.scale.flat[cleaned.canvas.grid.holding(*grid.angles())])
+        fwhm = min(degrees.FWHM * math.sqrt(STRIPING.area * own / (4 * np.pi)), STRIPING.widest)
+        share = np.maximum(canvas.smooth(known, fwhm), 0.1)
+        rings, areas = grid.rings(), grid.ring_areas().copy()
+        moduli = np.abs(atom @ scanning.order_maps(spectrum, rings, np.float32, threads))
+        waves = np.array([f(n * angles) for n in orders for f in (np.cos, np.sin)], np.float32)
+        L = min(math.ceil(7.2 / fwhm) + orders[-1], canvas.rows)
+
+        def by_order(cap: float) -> RealArray:
+            """Return Q_n and U_n at each sample. The mean of |x| is √(2/π) deviations."""
+            maps = math.sqrt(2 * np.pi) / len(angles) * waves @ np.minimum(moduli, np.float32(cap))
+            return maps.reshape(len(orders), 2, *grid.shape) * known
+
+        def alm_of(maps: RealArray, n: int) -> ComplexArray:
+            return rings.summed(maps.reshape(-1, rings.size), areas, L, n, threads)
+
+        def smoothed(maps: RealArray) -> RealArray:
+            for n, pair in zip(orders, maps, strict=True):
+                window = degrees.gaussian(fwhm, L, n)[harmonics.alm_degrees(L)].astype(np.float32)
+                rings.synthesis(alm_of(pair, n) * window, n, pair.reshape(2, -1), threads)
+            return maps / share
+
+        maps, cell = by_order(STRIPING.caps[0]), np.pi / 4 * (np.pi / canvas.rows) ** 2
+        sharp, by_chance = slice(STRIPING.sharp // 2 - 1, None), 1e-30
+        lengths = _lengths(atom, deviations)
+        for n, pair in zip(orders[sharp], maps[sharp], strict=True):
+            kept = variance(degrees.gaussian(fwhm, L, n) ** 2 * (np.arange(L) >= n))
+            area = STRIPING.cell * cell + STRIPING.along * lengths[n // 2] * own
+            by_chance += canvas.mean(np.sum(pair**2, axis=0)) * kept * area
+        power = np.sum(smoothed(maps)[sharp] ** 2, axis=(0, 1)) * share * known
+        excess = canvas.smooth(power, 3 * fwhm) * canvas.mean(known) / by_chance
+        excess /= np.maximum(canvas.smooth(known, 3 * fwhm), 0.01)
+        DEBUG["power"] = np.quantile(excess[known], [0.05, 0.5, 0.95])
+        gain = (np.interp(excess, STRIPING.onset, (0, 1)) * known).astype(np.float32)
+        if not gain.any():
+            return None
+        _log.info("stripes are allowed for on %.0f%% of the sphere", 100 * canvas.mean(gain))
+        # The local deviation is blind to lines, and so to stripes.
+        squares = np.mean(moduli**2, axis=0).reshape(grid.shape) * known
+        size = np.sqrt(np.maximum(canvas.smooth(squares, fwhm) / share, 1))
+        moduli /= size.reshape(-1)
+        maps = smoothed(by_order(STRIPING.caps[1])) * (STRIPING.boost * gain)
+        alm = {n: alm_of(pair, n) for n, pair in zip(orders, maps, strict=True)}
+        return cls({0: alm_of(gain * np.log(size), 0)} | alm, waves.T.copy(), threads)
+
+    def on(self, rings: Rings) -> RealArray:
+        """Return log s, and each Q_n and U_n, on some rings."""
+        out = np.empty((2 * len(self.alm) - 1, rings.size), np.float32)
+        for n, alm in self.alm.items():
+            rings.synthesis(alm, n, out[max(n - 1, 0) : n + 1], self.threads)
+        return out
+
+    def gains(self, maps: Array) -> tuple[RealArray, RealArray]:
+        """Return 1/s, and 1 over the rest, which has a mean square of 1. No angle gains."""
+        common, rest = np.exp(-maps[0]), np.maximum(1 + self.waves @ maps[1:], np.float32(0.1))
+        return common, np.minimum(np.sqrt(np.mean(rest**2, axis=0)) / rest, 1 / common)
+
+
+def _lengths(atom: RealArray, deviations: RealArray) -> RealArray:
+    """Return how much further than the map's own square each even order of R² is correlated.
+
+    With the variance v of each order of the response R, that is (√v ∗ √v)² / (v ∗ v).
+    """
+    v = ((atom[0] * deviations) ** 2)[atom[0] != 0]
+    v = np.r_[v[:0:-1] / 2, v[0], v[1:] / 2] if len(deviations) % 2 else np.r_[v[::-1], v]
+    return (np.convolve(v**0.5, v**0.5) ** 2 / (np.convolve(v, v) + 1e-30))[len(v) - 1 :]
