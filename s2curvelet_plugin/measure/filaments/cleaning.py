@@ -45,6 +45,7 @@ class Cleaned:
     """What 1 is in the signal, before the filters."""
     sharp: RealArray
     """The whitened map, on which lines are fitted."""
+    plain: RealArray
     scale: RealArray
     """Its local deviation; infinite where the sky is missing."""
     matched: RealArray
@@ -100,4 +101,4 @@ def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned
     scale = deviation.of(flm, unit, filters, matched, True)
     matched /= scale
     sharp = canvas.draw(flm, filters.sharp)
-    return Cleaned(canvas, width, is_edge, filters, unit, sharp, scale, matched)
+    return Cleaned(canvas, width, is_edge, filters, unit, sharp, canvas.draw(flm, filters.plain), scale, matched)

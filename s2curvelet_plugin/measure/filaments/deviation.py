@@ -10,11 +10,11 @@ from ..._support.jit import compiled_sums
 from ...noise.model import Noise
 from ...sphere import degrees
 from ...sphere.sky import Sky
-from .canvas import Canvas
+from .canvas import Canvas, heading_at, mixed, place, point_at
 from .filters import FILTERING, Filters, correlation_area, variance
 
-# The mean of log|x| for a unit Gaussian, and of log||x| − |z|| with a complex unit Gaussian z.
-_MEAN_LOG, _MEAN_LOG_APART = -(np.euler_gamma + math.log(2)) / 2, -0.917
+# The mean of log|x| for a real and for a complex unit Gaussian.
+_MEAN_LOG, _MEAN_COMPLEX_LOG = -(np.euler_gamma + math.log(2)) / 2, -np.euler_gamma / 2
 
 
 class Deviating(NamedTuple):
@@ -27,13 +27,18 @@ class Deviating(NamedTuple):
     # For each of the two measures: the finest smoothing, and how many times the power of chance a
     # change must have. Faint lines move the second a little, so it needs more.
     rough: tuple[float, float] = (2.0, 1.6)
-    along: tuple[float, float] = (4.0, 4.0)
+    slope: tuple[float, float] = (4.0, 3.0)
     # A mean over less than this share of known sky gives way to the wider one.
     support: float = 0.05
-    # A very bright line raises any measure. So the logarithm may top its mean over this FWHM only
-    # by this much, which is what the cusp of a Galactic plane needs.
-    broad: float = 9.0
-    above: float = 0.55
+    # A bright line raises any measure. So what is narrower than twice this radius may top the
+    # rest only by this much, as a logarithm: chance needs that, and the cusp of a Galactic plane.
+    narrow: float = 3.0
+    above: float = 1.0
+    tails: tuple[float, float] = (20.0, 0.25)
+    further: float = 0.5
+    most: float = 1.6
+    over: float = 2.0
+    beta: float = 1.0
 
 
 DEVIATING = Deviating()
@@ -71,39 +76,60 @@ class Deviation:
 
         Notes
         -----
-        Two measures are blind to a line. One is the rough map, which has many independent values,
-        but may show only the noise. The other is the matched map's second derivative along its
-        flattest direction: ||R| − |Q + iU||, with the same harmonics read at spin 0 and at spin 2.
-        The first, if `is_final`, gives a draft, which the second scales and corrects.
+        Two measures see little of a line. The rough map has many independent values, but may show
+        only the noise. The gradient of the matched map is nearer to what is wanted. If `is_final`,
+        the first gives a draft, which the second scales and corrects.
         """
         coarse, weights, size = self._coarse, self._weights, DEVIATING.block
         floor = np.float32(max(FILTERING.floor * math.sqrt(self._canvas.mean(matched**2)), 1e-3))
         shape = self._shape(matched, filters.matched, unit)
-        own = degrees.scaled(flm, filters.matched).astype(np.complex64)
-        apart = np.abs(coarse.grid.synthesise(degrees.project(own, 2, False), 2, False, coarse.threads))
-        apart -= np.abs(matched[size // 2 :: size, size // 2 :: size])
-        logs = np.log(np.maximum(np.abs(apart), floor / 100)) - np.float32(_MEAN_LOG_APART)
-        logs -= np.log(shape[size // 2 :: size, size // 2 :: size]) if shape.ndim else 0
+        factors = filters.matched * np.arange(len(filters.matched))
+        factors /= math.sqrt(variance(filters.spectrum * factors**2))
+        own = degrees.scaled(flm, factors).astype(np.complex64)
+        slopes = np.abs(coarse.grid.synthesise(own, 1, False, coarse.threads))
+        slopes /= shape[size // 2 :: size, size // 2 :: size] if shape.ndim else 1
+        logs = self._without_lines((np.log(np.maximum(slopes, floor / 10)) - np.float32(_MEAN_COMPLEX_LOG)) * weights)
         level = np.zeros_like(logs)
         if is_final:
             rough = self._canvas.draw(flm, filters.rough)
             rough /= self._shape(rough, filters.rough, unit)
-            np.log(np.maximum(np.abs(rough, out=rough), floor / 100, out=rough), out=rough)
+            np.log(np.maximum(np.abs(rough, out=rough), floor / 10, out=rough), out=rough)
             rough -= np.float32(_MEAN_LOG)
             rough = _block_means(rough if self.inside is None else rough * self.inside, size)
-            self._refine(level, rough, filters.spectrum * filters.rough**2, *DEVIATING.rough)
+            spectrum = filters.spectrum * filters.rough**2
+            self._refine(level, self._without_lines(rough), spectrum, *DEVIATING.rough)
             level -= coarse.mean(level * weights) / coarse.mean(weights)
-            both, alone = (coarse.mean(level * weights * each) + 1e-3 for each in (logs, level))
-            level *= np.float32(min(max(both / alone, 0), 2))
-        self._refine(level, logs * weights, filters.spectrum * filters.matched**2, *DEVIATING.along)
-        broad = coarse.smooth(level, DEVIATING.broad * self._width)
-        np.minimum(level, broad + np.float32(DEVIATING.above), out=level)
+            both, alone = (coarse.mean(level * each) + 1e-3 for each in (logs, level * weights))
+            level *= np.float32(min(max(both / alone, 0), DEVIATING.beta))
+        draft = level + np.float32(coarse.mean(logs - weights * level) / coarse.mean(weights))
+        self._refine(level, logs, filters.spectrum * factors**2, *DEVIATING.slope)
+        if is_final:
+            level -= draft
+            level -= (usual := np.median(level[weights > 0]))
+            level = draft + usual + np.minimum(level + DEVIATING.further * np.maximum(level, 0), DEVIATING.most)
+        beside = coarse.smooth(_block_means(np.abs(matched), size), DEVIATING.tails[0] * self._width)
+        beside /= shape[size // 2 :: size, size // 2 :: size] if shape.ndim else 1
+        np.maximum(level, np.log(np.maximum(DEVIATING.tails[1] * beside, 1e-30)), out=level)
         L = coarse.rows
         out = self._canvas.draw(coarse.harmonics(level, L), degrees.falling(L, L / 2, L))
         out = np.maximum(np.multiply(np.exp(out, out=out), shape, out=out), floor, out=out)
         if self.inside is not None:
             out[~self.inside] = np.inf
         return out
+
+    def _without_lines(self, logs: RealArray) -> RealArray:
+        """Return weighted logarithms, less what their local mean has above its opening."""
+        coarse, weights, fwhm = self._coarse, self._weights, DEVIATING.rough[0] * self._width
+        local = coarse.smooth(logs, fwhm)
+        if self.inside is not None:
+            share = coarse.smooth(weights, fwhm)
+            local = np.where(share > 0.5, local / np.maximum(share, 0.5), np.float32(np.inf))
+        radius = DEVIATING.narrow * self._width
+        least = _least_within(local, radius)
+        opened = -_least_within(-least, radius)
+        with np.errstate(invalid="ignore"):
+            excess = np.nan_to_num(local - opened, nan=0, posinf=0) - np.float32(DEVIATING.above)
+        return logs - weights * np.clip(DEVIATING.over * excess, 0, np.maximum(excess + 0.6, 0))
 
     def _refine(
         self, level: RealArray, logs: RealArray, spectrum: RealArray, finest: float, chance: float
@@ -145,4 +171,21 @@ def _block_means(values: RealArray, size: int) -> RealArray:
         for column in range(out.shape[1]):
             for step in range(size):
                 out[row // size, column] += values[row, column * size + step] / size**2
+    return out
+
+
+@compiled_sums
+def _least_within(values: RealArray, radius: float) -> RealArray:
+    """Return the least of a canvas's values at each pixel, and at 12 round it at a distance."""
+    (rows, columns), out = values.shape, values.copy()
+    for row in range(rows):
+        theta = (row + 0.5) * math.pi / rows
+        for k in range(12):
+            p = mixed(point_at(theta, 0.0), 1.0, heading_at(theta, 0.0, k * math.pi / 6), math.tan(radius))
+            y, x = place(rows, p)
+            line, shift, own = values[min(int(y + 0.5), rows - 1)], round(x + 0.5) % columns, out[row]
+            for column in range(columns - shift):
+                own[column] = min(own[column], line[column + shift])
+            for column in range(shift):
+                own[columns - shift + column] = min(own[columns - shift + column], line[column])
     return out

@@ -23,9 +23,9 @@ class Filtering(NamedTuple):
     background: float = 12.0
     # The smoothing of the map on which shapes are fitted.
     sharp: float = 0.4
-    # An edge has most of its power at the lowest degrees, which cannot place it. They are damped
-    # below this degree times the width.
-    edge_degree: float = 0.7
+    # An edge has most of its power at the lowest degrees, which cannot place it. So its background
+    # is narrower.
+    edge_background: float = 6.0
     # The whitening follows a spectrum that falls as this power of the degree at most. What falls
     # faster is a beam, and undoing that would only raise the errors of the pixels.
     steepest: float = 3.0
@@ -53,6 +53,8 @@ class Filters:
     """About 1/√C_ℓ."""
     rough: RealArray
     """The same without the degrees of a line: it shows the sky's amplitude and not its lines."""
+    plain: RealArray
+    """Not whitened, nor scaled: the map as the eye sees it."""
 
     @classmethod
     def of(cls, sky: Sky, flm: ComplexArray, width: float, is_edge: bool) -> "Filters":
@@ -60,12 +62,14 @@ class Filters:
         L = math.isqrt(flm.size)
         spectrum, whitening = _spectra(sky, flm, width)
         passed = degrees.falling(L, (1 - FILTERING.fade) * L, L)
+        plain = passed * degrees.gaussian(FILTERING.sharp * width, L)
+        plain *= 1 - degrees.gaussian(2 * FILTERING.background * width, L)
         passed *= 1 - degrees.gaussian(FILTERING.background * width, L)
         line, el = degrees.gaussian(width, L), np.arange(L) * width
-        profile = line * el / (el**2 + FILTERING.edge_degree**2) if is_edge else line
+        profile = line * (1 - degrees.gaussian(FILTERING.edge_background * width, L)) / np.hypot(el, 1) if is_edge else line
         sharp = passed * degrees.gaussian(FILTERING.sharp * width, L) / np.sqrt(whitening)
         factors = passed * profile / whitening, sharp, sharp * (1 - line) ** 2
-        return cls(spectrum, *(each / math.sqrt(variance(spectrum * each**2)) for each in factors))
+        return cls(spectrum, *(each / math.sqrt(variance(spectrum * each**2)) for each in factors), plain)
 
 
 def variance(spectrum: RealArray) -> float:

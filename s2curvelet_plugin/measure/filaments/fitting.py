@@ -9,8 +9,9 @@ import numpy as np
 from ..._support.arrays import RealArray
 from . import curves
 from .cleaning import Cleaned
+from .ends import ends_of
 from .profiles import Profile, Profiles
-from .tracing import bar_for
+from .tracing import Ground, are_taken
 
 
 class Fitting(NamedTuple):
@@ -19,17 +20,8 @@ class Fitting(NamedTuple):
     step: float = 0.5
     # The ends are sought this far beyond the course.
     beyond: float = 4.0
-    # A line is cut where the evidence lacks as much as an empty gap of this length would, or, for a
-    # faint line, where the logarithm of the odds against it is this.
-    gap: float = 1.5
-    odds: float = 7.0
-    # An end lies at half the mean height of this last stretch, within this distance of the cut.
-    stretch: float = 7.0
-    near: float = 2.0
     # A section whose residual has more than this many times the background's variance counts less.
-    tolerated: float = 1.5
-    temper: float = 0.5
-    rounds: int = 2
+    tolerated: float = 2.2
 
 
 FITTING = Fitting()
@@ -53,6 +45,15 @@ class Fit:
     is_rivalled: bool
     """Whether another shape fits the mean section better."""
     meets_hole: bool
+    seen: float
+
+
+class _Sections(NamedTuple):
+    """The whitened map across a spine, its deviation, and the step between the rows."""
+
+    values: RealArray
+    scale: RealArray
+    step: float
 
 
 class _Cuts(NamedTuple):
@@ -69,6 +70,9 @@ class _Cuts(NamedTuple):
     weights: RealArray
     """The length of sky of deviation 1 that each is worth."""
 
+    def mean(self, sections: RealArray, inner: slice) -> RealArray:
+        return self.weights[inner] @ sections[inner] / (self.weights[inner].sum() + 1e-300)
+
 
 class Fitter:
     """Fits filaments on one cleaned map."""
@@ -78,11 +82,12 @@ class Fitter:
         self._width, self._step = cleaned.width, FITTING.step * cleaned.width
         self._usual = int(np.abs(self._profiles.widths - cleaned.width).argmin())
 
-    def _look(self, points: RealArray, index: int, inner: slice) -> tuple[_Cuts, RealArray]:
-        """Return the sections of a spine for a width, and the weighted mean of some of them."""
-        profiles, step = self._profiles, math.dist(points[0], points[1])
-        cuts = curves.sections(self._cleaned.sharp, points, profiles.offsets)
-        scale = curves.nearest_all(self._cleaned.scale, points)
+    def _sections(self, points: RealArray) -> _Sections:
+        values = curves.sections(self._cleaned.sharp, points, self._profiles.offsets)
+        return _Sections(values, curves.nearest_all(self._cleaned.scale, points), math.dist(points[0], points[1]))
+
+    def _cuts(self, sections: _Sections, index: int) -> _Cuts:
+        profiles, (cuts, scale, step) = self._profiles, sections
         heights = cuts @ profiles.scores[index] / profiles.norms[index]
         slopes = cuts @ profiles.shifts[index] / profiles.shift_norms[index]
         rest = cuts - heights[:, None] * profiles.shapes[index]
@@ -91,15 +96,14 @@ class Fitter:
         trust = FITTING.tolerated / np.maximum(misfit, FITTING.tolerated)
         weights = step * trust / scale**2
         noise = scale / (profiles.norms[index] * math.sqrt(self._width))
-        mean = weights[inner] @ cuts[inner] / (weights[inner].sum() + 1e-300)
-        return _Cuts(heights, slopes, noise, trust, weights), mean
+        return _Cuts(heights, slopes, noise, trust, weights)
 
     def _settle(self, points: RealArray, index: int) -> tuple[RealArray, Profile, float]:
         """Fit the profile, and move the spine onto the crest by one of Newton's steps."""
         length = curves.distances_along(points)[-1]
         points = curves.evenly(points, max(round(length / self._step), 4) + 1)
-        cuts, mean = self._look(points, index, slice(1, -1))
-        profile = self._profiles.fit(mean)
+        cuts = self._cuts(sections := self._sections(points), index)
+        profile = self._profiles.fit(cuts.mean(sections.values, slice(1, -1)))
         shares = np.clip(_smoothed(cuts.heights) / profile.amplitude, 0.5, 2)
         most = 0.4 * max(profile.width, self._width)
         offsets = np.clip(cuts.slopes / (shares * profile.amplitude), -most, most)
@@ -107,24 +111,28 @@ class Fitter:
         points, error = curves.settled(points, offsets, worth * cuts.weights * np.minimum(shares, 1) ** 2)
         return points, profile, error
 
-    def fit(self, points: RealArray, is_closed: bool, anchor: RealArray) -> Fit | None:
+    def fit(self, ground: Ground, points: RealArray, is_closed: bool, anchor: RealArray) -> Fit | None:
         """Return the filament along a course, or the part of it that is nearest to a point."""
-        index, errors, meets_hole = self._usual, [0.0], False
-        for _ in range(FITTING.rounds):
-            points, profile, _ = self._settle(points, index)
+        index, errors, meets_hole = self._usual, np.zeros(2), False
+        for _ in range(2):
+            points, profile, angle_error = self._settle(points, index)
             index = profile.index
-        for _ in range(FITTING.rounds):
-            if not is_closed:
-                along = curves.distances_along(points)
-                reach = FITTING.beyond * self._width
-                places = np.arange(-reach, along[-1] + reach, self._step)
-                longer = curves.at_distances(points, along, places)
-                cuts = self._look(longer, index, slice(0))[0]
-                ends, errors, meets_hole = self._ends(cuts, profile.amplitude, int((longer @ anchor).argmax()))
+        if not is_closed:
+            along, reach = curves.distances_along(points), FITTING.beyond * self._width
+            longer = curves.at_distances(points, along, np.arange(-reach, along[-1] + reach, self._step))
+            start, is_free = int((longer @ anchor).argmax()), ~are_taken(ground, longer)
+            sections = self._sections(longer)
+            for _ in range(2):  # the width depends on the ends, and they a little on the width
+                cuts = self._cuts(sections, index)
+                ends, errors = ends_of(cuts.heights * is_free, cuts.noise, cuts.trust, start, FITTING.step)
+                inner = slice(max(round(ends[0]) + 1, 0), round(ends[1]))
                 if ends[1] - ends[0] < 3:
                     return None
-                wanted = np.linspace(*ends, round(ends[1] - ends[0]) + 1)
-                points = curves.at_distances(longer, np.arange(len(longer), dtype=float), wanted)
+                index = self._profiles.fit(cuts.mean(sections.values, inner)).index
+            meets_hole = any(np.isinf(cuts.noise[max(round(end) - 3, 0) : round(end) + 4]).any() for end in ends)
+            wanted = np.linspace(ends[0], ends[1], round(ends[1] - ends[0]) + 1)
+            points = curves.at_distances(longer, np.arange(len(longer), dtype=float), wanted)
+        for _ in range(2):
             points, profile, angle_error = self._settle(points, index)
             index = profile.index
         if is_closed:
@@ -132,8 +140,8 @@ class Fitter:
         # The ends are blurred as the sides are, so they are left out of the profile.
         margin = min(round(0.6 * max(profile.width / self._step, 2)), (len(points) - 2) // 2)
         inner = slice(margin, len(points) - margin)
-        cuts, mean = self._look(points, index, inner)
-        profile = self._profiles.fit(mean)
+        cuts = self._cuts(sections := self._sections(points), index)
+        profile = self._profiles.fit(mean := cuts.mean(sections.values, inner))
         score = profile.score * math.sqrt(cuts.weights[inner].sum()) + 1e-30
         amplitude = profile.amplitude * self._cleaned.unit
         return Fit(
@@ -145,45 +153,16 @@ class Fitter:
             amplitude,
             abs(amplitude) * profile.amplitude_error / score,
             angle_error,
-            profile.score * math.sqrt(cuts.weights.sum()),
+            self._own_score(ground, points, cuts),
             self._profiles.rival(mean) > profile.score,
             meets_hole,
+            self._profiles.seen(np.average(curves.sections(self._cleaned.plain, points[inner], self._profiles.offsets), 0, cuts.weights[inner] + 1e-300), profile),
         )
 
-    def _ends(self, cuts: _Cuts, amplitude: float, start: int) -> tuple[list[float], list[float], bool]:
-        """Return the ends, in steps, of the run of evidence round one section, and their errors."""
-        is_known = np.isfinite(cuts.noise)
-        noise = np.where(is_known, cuts.noise, amplitude)
-        bar = bar_for(amplitude / noise)
-        # In widths of empty sky. A hole counts mildly against a line, which may cross it.
-        gains = np.clip(cuts.heights / (noise * bar) - 1, -1.3, 1) * np.sqrt(cuts.trust)
-        gains = np.where(is_known, gains, -0.3) * FITTING.step
-        gap = max(FITTING.gap, FITTING.odds / (2 * bar[start] ** 2))
-        cut = []
-        for way in (-1, 1):
-            sums = np.cumsum(gains[start::way])
-            is_lost = np.maximum.accumulate(sums) - sums > gap
-            stop = int(is_lost.argmax()) if is_lost.any() else len(sums)
-            cut.append((start + way * int(sums[:stop].argmax()), start + way * (stop - 1)))
-        ends, errors, meets_hole = [], [], False
-        for way, (end, last), (other, _) in zip((-1, 1), cut, cut[::-1], strict=True):
-            steps = np.arange(other, last + way, way)
-            out = (steps - end) * way * FITTING.step
-            inside = (out > -FITTING.stretch) & (out < -0.5) | (out == 0)
-            height = np.average(cuts.heights[steps][inside], weights=cuts.weights[steps][inside] + 1e-300)
-            height = min(max(height, 1e-30), amplitude)
-            # The logarithm of the odds that the line reaches each place, on a finer ladder.
-            own = np.clip(cuts.heights - height / 2, -height, height) * height / noise**2 * cuts.trust
-            own = np.where(is_known, own, -1.0)
-            fine = np.arange(out[0], out[-1] + 0.01, 0.05)
-            odds = 0.05 * np.cumsum(np.interp(fine, out, own[steps]))
-            near = np.abs(fine) <= FITTING.near
-            place = np.average(fine[near], weights=np.exp(odds[near] - odds[near].max())) + 0.025
-            spread = np.average((fine + 0.025 - place) ** 2, weights=np.exp(FITTING.temper * (odds - odds.max())))
-            ends.append(end + way * place / FITTING.step)
-            errors.append(math.sqrt(spread + 0.05**2 / 12) / FITTING.step)
-            meets_hole |= not is_known[max(end - 3, 0) : end + 4].all()
-        return ends, errors, meets_hole
+    def _own_score(self, ground: Ground, points: RealArray, cuts: _Cuts) -> float:
+        """Return the amplitude over its error, away from the filaments that are known."""
+        weights = cuts.trust / cuts.noise**2 * (curves.nearest_all(ground.taken, points) == 0)
+        return float(weights @ cuts.heights * math.sqrt(FITTING.step / (weights.sum() + 1e-300)))
 
 
 def _smoothed(values: RealArray) -> RealArray:

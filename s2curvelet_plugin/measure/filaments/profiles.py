@@ -19,7 +19,7 @@ class Profiling(NamedTuple):
     # The share of the variance that counts as the error of a single sample.
     nugget: float = 0.02
     # Other shapes are tried at these offsets, and with these FWHMs.
-    rival_offsets: RealArray = np.linspace(-2.5, 2.5, 21)
+    rival_offsets: RealArray = np.linspace(-2.5, 2.5, 51)
     rival_widths: tuple[float, ...] = (0.4, 1.0, 2.0, 3.5)
 
 
@@ -58,7 +58,7 @@ class Profiles:
         passed = np.sinc(cycles) ** 3 * (3 * np.sinc(cycles) - 2 * np.cos(np.pi * cycles))
         passed *= filters.sharp
 
-        def shapes(widths: RealArray, is_edge: bool, offset: float = 0.0) -> RealArray:
+        def shapes(widths: RealArray, is_edge: bool, offset: float = 0.0, passed: RealArray = passed) -> RealArray:
             sigma, phases = widths[:, None] / degrees.FWHM, np.outer(k, t - offset)
             blurred = passed * np.exp(-0.5 * (k * sigma) ** 2) / np.pi
             if is_edge:
@@ -76,6 +76,7 @@ class Profiles:
             return shapes @ precision / norms[:, None], norms
 
         self.shapes, shift = shapes(self.widths, is_edge), 0.01 * width
+        self._plain, self._is_edge, self._width = shapes(self.widths, is_edge, 0.0, filters.plain), is_edge, width
         self.scores, self.norms = matched(self.shapes)
         moved = shapes(self.widths, is_edge, shift) - shapes(self.widths, is_edge, -shift)
         self.shifts, self.shift_norms = matched(moved / (2 * shift))
@@ -103,6 +104,18 @@ class Profiles:
         norm, sharpness = np.interp(width, self.widths, self.norms), self._sharpness[best]
         errors = 1 / sharpness, math.hypot(1, self._growth[best] / sharpness)
         return Profile(best, float(width), score / norm, score, *errors)
+
+    def seen(self, plain: RealArray, profile: Profile) -> float:
+        """Return the share of a fitted shape that the plain map shows, on its worse side."""
+        t, size = self.offsets, max(profile.width, self._width)
+        expected = profile.amplitude * self._plain[profile.index]
+        if self._is_edge:
+            at = np.array([1, 2.5]) * size
+            rises = [np.interp(at, t, each) - np.interp(-at, t, each) for each in (plain, expected)]
+            return float(np.min(rises[0] / rises[1]))
+        at = np.array([[-1.0], [1.0]]) * size * np.array([0.8, 1.1, 1.4])
+        drops = [np.interp(0, t, each) - np.interp(at, t, each).mean(axis=1) for each in (plain, expected)]
+        return float(np.min(drops[0] / drops[1]))
 
     def rival(self, section: RealArray) -> float:
         """Return the best score of the other shapes: beside an edge or a trough a map looks bright."""

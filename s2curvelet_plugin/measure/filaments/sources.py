@@ -18,13 +18,18 @@ from .canvas import Vector, disc, geometry_of, heading_at, mixed, point_at, valu
 class Sources(NamedTuple):
     """The constants that tell a source. Lengths are in widths."""
 
+    # Each pair is a ramp, over which the share of a peak that is removed rises from 0 to 1. So the
+    # knots of a real sky do not come and go with its noise.
     # A Gaussian sky has few peaks above this many deviations, so it passes almost unchanged.
-    height: float = 4.2
-    # A peak is compact if its longest chord at half height is at most this many times its shortest,
-    # as a close pair's is. The half height is lowered by the leeway, in deviations, so that noise
-    # does not cut a line short.
-    oblong: float = 2.6
+    height: tuple[float, float] = (3.8, 4.8)
+    # The ratio of the longest chord at half height to the shortest, which a close pair keeps under.
+    # The half height is lowered by the leeway, in deviations, so that noise cuts no line short.
+    oblong: tuple[float, float] = (2.6, 1.9)
     leeway: float = 0.7
+    # The share of its height that an arm has, as at a crossing or on a bright line.
+    arm: tuple[float, float] = (0.25, 0.1)
+    # The share of the peak that the fit explains.
+    explained: tuple[float, float] = (0.5, 0.8)
     # Each peak is looked at along this many rays, in this many steps to a width, out to this many.
     rays: int = 16
     per_width: int = 4
@@ -32,9 +37,8 @@ class Sources(NamedTuple):
     # The fit takes the pixels within this radius, or within so many of the source's deviations.
     radius: float = 2.5
     reach: float = 5.0
-    # The widest source, as a deviation, and the least share of its peak that a fit must explain.
+    # The widest source, as a deviation.
     widest: float = 2.0
-    explained: float = 0.6
     # A source above so many deviations gets up to so many Gaussians, for its wings and neighbours.
     bright: float = 25.0
     parts: int = 4
@@ -44,6 +48,24 @@ SOURCES = Sources()
 
 # The columns of the fit before those of the Gaussians: a plane, and a line through the source.
 _FIXED = 4
+
+
+class _Peak(NamedTuple):
+    """A peak of the matched map that may be a source."""
+
+    centre: Vector
+    value: float
+    is_bright: bool
+    size: float
+    """Its FWHM, in widths."""
+    angle: float
+    """The position angle of any line through it."""
+    share: float
+    """How far it looks like a source."""
+
+
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return min(max(0.0, (value - ends[0]) / (ends[1] - ends[0])), 1.0)
 
 
 class Remover:
@@ -78,7 +100,7 @@ class Remover:
         `matched` is the map times `factors` by degree, and `scale` its local deviation. `sharp` is
         less smoothed, and tells a close pair from a short line.
         """
-        rows, columns = np.nonzero(np.abs(matched) > SOURCES.height * scale)
+        rows, columns = np.nonzero(np.abs(matched) > SOURCES.height[0] * scale)
         is_peak = _are_peaks(matched, rows, columns)
         rows, columns = rows[is_peak], columns[is_peak]
         order = np.argsort(-np.abs(matched[rows, columns]), kind="stable")
@@ -89,23 +111,17 @@ class Remover:
         for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
             peak, deviation = float(matched[row, column]), float(scale[row, column])
             theta, phi = (row + 0.5) * pixel, (column + 0.5) * pixel
-            size, angle = _shape(sharp, theta, phi, width, math.copysign(1, peak), deviation)
-            is_bright = abs(peak) > SOURCES.bright * deviation
-            if size and self._take(point_at(theta, phi), width, size, angle, peak, is_bright, kernel):
-                heights.append(abs(peak) / deviation)
+            size, angle, oblong, arm = _shape(sharp, theta, phi, width, math.copysign(1, peak), deviation)
+            share = _ramp(oblong, SOURCES.oblong) * _ramp(arm, SOURCES.arm)
+            share *= _ramp(height := abs(peak) / deviation, SOURCES.height)
+            source = _Peak(point_at(theta, phi), peak, height > SOURCES.bright, size, angle, share)
+            if share and self._take(source, width, kernel):
+                heights.append(height)
         return heights
 
-    def _take(
-        self,
-        centre: Vector,
-        width: float,
-        size: float,
-        angle: float,
-        peak: float,
-        is_bright: bool,
-        kernel: tuple[RealArray, RealArray],
-    ) -> bool:
+    def _take(self, source: _Peak, width: float, kernel: tuple[RealArray, RealArray]) -> bool:
         """Fit a source, and subtract it if it explains the peak of the matched map."""
+        centre, peak, is_bright, size, angle, share = source
         sigma = max(size, 1) / degrees.FWHM
         radius = min(max(SOURCES.radius, (SOURCES.reach + is_bright) * sigma), 1 / width)
         at, x, y, count = _window(self._geometry, self._values, centre, radius * width, width)
@@ -121,7 +137,8 @@ class Remover:
         first = np.where(x * x + y * y < max(0.5, area), data, -np.inf).argmax()
         found, rest, model = _with_another(np.zeros(_FIXED), fixed, x, y, data, data, first, area)
         seen = model @ np.interp(np.hypot(x, y), *kernel) * area * unit / peak
-        if not (seen > SOURCES.explained and abs(found[-1]) < SOURCES.widest):
+        share *= _ramp(seen, SOURCES.explained)
+        if not (share > 0.3 * is_bright and abs(found[-1]) < SOURCES.widest):
             return False
         for _ in range((SOURCES.parts - 1) * is_bright):
             more = _with_another(found, fixed, x, y, data, rest, np.abs(rest).argmax(), area)
@@ -133,7 +150,7 @@ class Remover:
         square = model**2
         missed = max(square @ (rest**2 - 2 * noise), 0) / (square @ square)
         kept = rest / (1 + missed * square / noise)
-        self._values[at] = base + unit * (data - model - rest + kept)
+        self._values[at] = base + unit * (data - (1 if is_bright else share) * (model + rest - kept))
         return True
 
 
@@ -248,27 +265,30 @@ def _are_peaks(values: RealArray, rows: IntArray, columns: IntArray) -> BoolArra
 @compiled
 def _shape(
     sharp: RealArray, theta: float, phi: float, width: float, sign: float, deviation: float
-) -> tuple[float, float]:
-    """Return a compact peak's FWHM in widths, else 0, and the direction of any line through it."""
+) -> tuple[float, float, float, float]:
+    """Return a peak's FWHM in widths, the angle of any line through it, how oblong it is, and its arm."""
     centre, step, half = point_at(theta, phi), width / SOURCES.per_width, SOURCES.rays // 2
     top = sign * value_at(sharp, centre)
     level = 0.5 * top - SOURCES.leeway * deviation
     reach, beyond = np.zeros(SOURCES.rays), np.zeros(SOURCES.rays)
     for ray in range(SOURCES.rays):
         heading, before = heading_at(theta, phi, math.pi * ray / half), top
+        least, total = top, 0.0
         for n in range(1, SOURCES.steps):
             own = sign * value_at(sharp, mixed(centre, 1.0, heading, math.tan(n * step)))
             if not reach[ray] and own < level:
                 reach[ray] = n - (level - own) / (before - own)
-            beyond[ray] += own * (n > 1.5 * SOURCES.per_width)
-            before = own
-        if not reach[ray]:
-            return 0.0, 0.0
+            before, total = own, total + own / SOURCES.per_width
+            if n % SOURCES.per_width == 0:  # the arm is as high as its lowest width
+                least, total = min(least, total), 0.0
+        beyond[ray] = least
+        if not reach[ray] or top <= 0:
+            return 0.0, 0.0, np.inf, 1.0
     longest, shortest, moment = 0.0, np.inf, 0j
     for ray in range(half):
         chord = (reach[ray] + reach[ray + half]) / SOURCES.per_width
         longest, shortest = max(longest, chord), min(shortest, chord)
         turn = 2 * math.pi * ray / half
-        moment += abs(min(beyond[ray], beyond[ray + half])) ** 2 * complex(math.cos(turn), math.sin(turn))
-    is_compact = top > 0 and longest < SOURCES.oblong * max(shortest, 1)
-    return is_compact * longest, 0.5 * math.atan2(moment.imag, moment.real)
+        moment += (min(beyond[ray], beyond[ray + half]) + deviation) ** 3 * complex(math.cos(turn), math.sin(turn))
+    angle = 0.5 * math.atan2(moment.imag, moment.real)
+    return longest, angle, longest / max(shortest, 1), beyond.max() / top

@@ -28,6 +28,7 @@ class Spines(NamedTuple):
     agreement: float = 0.5
     # Pixels this near to a spine start no other, and this near to a course that gave none.
     explained: float = 1.3
+    seen: float = 0.4
     tried: float = 0.7
 
 
@@ -60,14 +61,14 @@ class _Tracer:
         seed, width = point_at(theta, phi), self._width
         self._mark(self.tried, np.array([seed]), SPINES.tried * width)
         path = course(self._ground, seed, heading_at(theta, phi, angle))
-        fit = path and self._fitter.fit(np.ascontiguousarray(path[0]), path[1], np.array(seed))
+        fit = path and self._fitter.fit(self._ground, np.ascontiguousarray(path[0]), path[1], np.array(seed))
         if not fit:
             DEBUG["none" if path else "nopath"] = DEBUG.get("none" if path else "nopath", 0) + 1
             return None
         size = max(width, min(fit.width, 2 * width))
         self._mark(self.tried, fit.points, SPINES.tried * size)
         significance = self._significance(fit.points)
-        why = dict(sig=significance < self._threshold, score=fit.score < self._threshold, short=fit.length < max(SPINES.shortest * width, SPINES.slender * fit.width), thin=fit.width < self._thinnest, wide=fit.width > PROFILING.widths[-2] * width, rival=fit.is_rivalled)
+        why = dict(sig=significance < self._threshold, score=fit.score < self._threshold, short=fit.length < max(SPINES.shortest * width, SPINES.slender * fit.width), thin=fit.width < self._thinnest, wide=fit.width > PROFILING.widths[-2] * width, rival=fit.is_rivalled, seen=fit.seen < SPINES.seen)
         if any(why.values()):
             key = "+".join(k for k, v in why.items() if v)
             DEBUG[key] = DEBUG.get(key, 0) + 1

@@ -30,6 +30,7 @@ class Striping(NamedTuple):
     widest: float = 0.55
     # The moduli of the long atom's responses are correlated over this area.
     along: float = 0.48
+    skew: float = 1.15
     cell: float = 0.8
     # They are capped at so many deviations to tell stripes from a few bright lines, and at so many
     # to measure them. The boost makes up for that cap, and for the turning of scans in the area.
@@ -104,8 +105,8 @@ class Stripes:
             return None
         _log.info("stripes are allowed for on %.0f%% of the sphere", 100 * canvas.mean(gain))
         # The local deviation is blind to lines, and so to stripes.
-        squares = np.mean(moduli**2, axis=0).reshape(grid.shape) * known
-        size = np.sqrt(np.maximum(canvas.smooth(squares, fwhm) / share, 1))
+        logs = np.log(np.mean(moduli**2, axis=0) + 1e-4).reshape(grid.shape) * known
+        size = np.maximum(STRIPING.skew * np.exp(canvas.smooth(logs, fwhm) / share / 2), 1)
         moduli /= size.reshape(-1)
         maps = smoothed(by_order(STRIPING.caps[1])) * (STRIPING.boost * gain)
         alm = {n: alm_of(pair, n) for n, pair in zip(orders, maps, strict=True)}

@@ -32,13 +32,15 @@ class Tracing(NamedTuple):
     most: float = 5.0
     # Paths this far behind the best are given up, and all of them after so many steps in vain.
     behind: float = 5.0
-    patience: int = 6
+    patience: int = 10
     # Of paths with the same heading, and this near side by side, only the best goes on.
     lane: float = 0.25
     # Another filament whose heading has a larger cosine with this one's is the same line.
     parallel: float = 0.94
-    # A turn by this angle within four steps is a corner, where one line may end on another.
-    corner: float = 0.35
+    # A path goes on while its evidence is above this share of the height at its start, within these
+    # limits; a path through noise keeps up nearly 1. That is generous: the fit decides the ends.
+    share: float = 0.3
+    bars: tuple[float, float] = (1.0, 1.5)
     # The tightest bend closes in 31 steps, so no lap has fewer than this.
     least_lap: int = 20
 
@@ -73,15 +75,6 @@ class Ground(NamedTuple):
         gain = (2 - 2 * far if is_edge else 1.5 - 2 * near + far / 2) ** -0.5
         taken, normals = np.zeros(cleaned.scale.shape, np.int32), np.zeros((1, 3))
         return cls(cleaned.matched, cleaned.scale, taken, normals, cleaned.width, is_edge, gain)
-
-
-def bar_for(height: Array | float) -> Array:
-    """Return the evidence, in deviations, below which a line of some height has ended.
-
-    That is half the height, as the likelihood has it. But a path through noise keeps up nearly 1,
-    and a bright line goes on where it is fainter and still plain.
-    """
-    return np.maximum(np.clip(np.divide(height, 2), 1.0, 2.5), np.divide(height, 4))
 
 
 @compiled
@@ -121,25 +114,31 @@ def centred(ground: Ground, p: Vector, heading: Vector) -> tuple[Vector, Vector,
 
 
 @compiled
+def _is_taken(ground: Ground, p: Vector, normal: Vector) -> bool:
+    return abs(dot(row_of(ground.normals, nearest(ground.taken, p)), normal)) > TRACING.parallel
+
+
+@compiled
 def follow(
-    ground: Ground, start: Vector, heading: Vector, side: float, height: float, bar: float
+    ground: Ground, start: Vector, heading: Vector, side: float, height: float, steps: int
 ) -> RealArray:
-    """Return the best path from a point, by a beam search, with its evidence in a last column.
+    """Return the best path from a point, by a beam search.
 
     A step scores min(height², most) × (evidence − bar)/height, less the cost of its turn. `side`
     is −1 for a path that goes backward along an edge.
     """
     step, cells = TRACING.step * ground.width, _LANES * _HEADINGS
+    bar = max(min(max(TRACING.share * height, TRACING.bars[0]), TRACING.bars[1]), height / 8)
     weight = min(0.5 * height * height, TRACING.most) / height
-    # A state is its point, its heading, its score, its evidence and the index of its parent.
-    states = [(start, heading, 0.0, height, -1)]
+    # A state is its point, its heading, its score and the index of its parent.
+    states = [(start, heading, 0.0, -1)]
     first, leader, best, in_vain = 0, 0, 0, 0
     scores, parents, turns = np.empty(cells), np.zeros(cells, np.int64), np.zeros(cells)
-    for _ in range(int(7 / step)):  # which is once round the sphere, and a little more
+    for _ in range(steps):
         scores[:] = -np.inf
         across, top = cross(states[leader][0], states[leader][1]), states[leader][2]
         for at in range(first, len(states)):
-            p, ahead, score, _, _ = states[at]
+            p, ahead, score, _ = states[at]
             for k in range(-2, 3):
                 slope = dot(ahead, across) + k * TRACING.turn
                 lane = round((dot(p, across) + slope * step) / (TRACING.lane * ground.width))
@@ -152,27 +151,26 @@ def follow(
         for cell in range(cells):
             if scores[cell] == -np.inf:
                 continue
-            p, ahead, _, _, _ = states[parents[cell]]
+            p, ahead, _, _ = states[parents[cell]]
             ahead = mixed(ahead, 1.0, cross(p, ahead), turns[cell])
             normal, p = cross(p, ahead), mixed(p, 1.0, ahead, step)
             own = evidence(ground, p, (side * normal[0], side * normal[1], side * normal[2]))
             if nearest(ground.scale, p) == np.inf:  # a hole counts mildly against a line
                 own = 0.5 * bar
-            elif abs(dot(row_of(ground.normals, nearest(ground.taken, p)), normal)) > TRACING.parallel:
+            elif _is_taken(ground, p, normal):
                 own = 0.0
             score = scores[cell] + weight * (min(max(own, -0.5 * bar), height + 1) - bar)
-            states.append((p, cross(normal, p), score, own, parents[cell]))
+            states.append((p, cross(normal, p), score, parents[cell]))
             leader = len(states) - 1 if score > states[leader][2] else leader
         best, in_vain = (leader, 0) if states[leader][2] > states[best][2] else (best, in_vain + 1)
-        if in_vain > TRACING.patience:
+        if in_vain > TRACING.patience or states[best][2] - states[leader][2] > 6 * weight * bar:
             break
     path = [best]
     while path[-1]:
-        path.append(states[path[-1]][4])
-    out = np.empty((len(path), 4))
+        path.append(states[path[-1]][3])
+    out = np.empty((len(path), 3))
     for i in range(len(path)):
         put(out, i, states[path[-1 - i]][0])
-        out[i, 3] = states[path[-1 - i]][3]
     return out
 
 
@@ -184,17 +182,12 @@ def normal_at(points: RealArray, i: int) -> Vector:
 
 
 @compiled
-def before_junction(ground: Ground, path: RealArray, side: float, bar: float) -> int:
-    """Return how many points a path has before it turns into a line that goes on both ways."""
-    for i in range(2, len(path) - 5):
-        before, after = normal_at(path, i - 2), normal_at(path, i + 3)
-        if dot(before, after) < math.cos(TRACING.corner):
-            after = mixed(cross(row_of(path, i + 2), row_of(path, i + 5)), side, after, 0.0)
-            p = row_of(path, i + 2)
-            behind = (-6, -4) if side > 0 else (4, 6)
-            if mean_evidence(ground, p, cross(after, p), *behind) > 1.5 * bar:
-                return i + 1
-    return len(path)
+def are_taken(ground: Ground, points: RealArray) -> Array:
+    """Say which points of a spine run along a filament that is known."""
+    out = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        out[i] = _is_taken(ground, row_of(points, i), normal_at(points, i))
+    return out
 
 
 @compiled
@@ -212,28 +205,42 @@ def first_lap(points: RealArray, width: float) -> tuple[int, int]:
     return 0, 0
 
 
+def _turned_back(path: RealArray, at: int) -> tuple[Vector, Vector]:
+    """Return a point of a path, and the heading from there toward its start."""
+    left = cross(row_of(path, max(at - 3, 0)), row_of(path, min(at + 1, len(path) - 1)))
+    return row_of(path, at), mixed(cross(row_of(path, at), left), 1.0, left, 0.0)
+
+
+def _branch(ground: Ground, start: Vector, heading: Vector, way: float, height: float) -> RealArray:
+    """Return the path from a point, up to where it turns into another line.
+
+    That shows on the way back, which then keeps to the other line.
+    """
+    side, back = (way, -way) if ground.is_edge else (1.0, 1.0)
+    # Seven radians are once round the sphere, and a little more.
+    path = follow(ground, start, heading, side, height, int(7 / (TRACING.step * ground.width)))
+    if len(path) < 8 or first_lap(path, ground.width)[1]:
+        return path
+    home = follow(ground, *_turned_back(path, len(path) - 3), back, height, len(path))
+    is_near = path @ home.T > math.cos(ground.width)
+    if np.sum(~is_near.any(axis=0)) < 6:
+        return path
+    return path[: is_near.any(axis=1).argmax() or None]
+
+
 def course(ground: Ground, seed: Vector, heading: Vector) -> tuple[RealArray, bool] | None:
     """Return the path through a point both ways, and whether it closes on itself."""
     start, heading, height = centred(ground, seed, heading)
     if height < 1:
         return None
-    side = -1.0 if ground.is_edge else 1.0
-    # The most significant pixel is often a knot or a crossing. So the line is followed again, with
-    # the height of the whole.
-    for _ in range(2):
-        bar = float(bar_for(height := max(height, 2.0)))
-        ahead = follow(ground, start, heading, 1.0, height, bar)
-        ahead = ahead[: before_junction(ground, ahead, 1.0, bar)]
+    height = max(0.8 * height, 2.0)  # the most significant place is brighter than most
+    path = ahead = _branch(ground, start, heading, 1.0, height)
+    if not first_lap(ahead, ground.width)[1]:
         # The way back starts a few steps on, where the path has found the line's own heading.
-        at = min(4, len(ahead) - 1)
-        turned = row_of(ahead, at)
-        back = cross(turned, normal_at(ahead, at) if at else cross(start, heading))
-        behind = follow(ground, turned, back, side, height, bar)
-        path = np.vstack([behind[: before_junction(ground, behind, side, bar)][::-1], ahead[at + 1 :]])
-        if len(path) < 4:
-            return None
-        before, height = height, float(np.median(path[:, 3]))
-        if 0.8 < max(height, 2.0) / before < 1.25:
-            break
+        at, back = min(3, len(ahead) - 1), mixed(heading, -1.0, heading, 0.0)
+        behind = _branch(ground, *(_turned_back(ahead, at) if at else (start, back)), -1.0, height)
+        path = np.vstack([behind[::-1], ahead[at + 1 :]])
     first, stop = first_lap(path, ground.width)
-    return (np.vstack([path[first:stop, :3], path[first, :3]]), True) if stop else (path[:, :3], False)
+    if stop:
+        return np.vstack([path[first:stop], path[first]]), True
+    return (path, False) if len(path) > 3 else None
