@@ -60,7 +60,8 @@ class WindowedSpectrum:
             if target == part:
                 by_degree = np.zeros((rows, self.L))
                 by_degree[:, self._start :] = [table[n].real, table[n].imag][:rows]
-                factors.append((source, (sign * by_degree).take(self._degrees, axis=1)))
+                own = (sign * by_degree).astype(self._alm.real.dtype, copy=False)
+                factors.append((source, own.take(self._degrees, axis=1)))
         return factors
 
     def get(self, part: int, n: int) -> Array:

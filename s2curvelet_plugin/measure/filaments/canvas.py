@@ -133,11 +133,15 @@ def disc(geometry: Geometry, centre: Vector, radius: float) -> list[tuple[int, f
     thetas, firsts, counts, starts = geometry
     theta, phi = math.acos(min(max(centre[2], -1.0), 1.0)), math.atan2(centre[1], centre[0])
     cos, sin, found = math.cos(theta), math.sin(theta), [(0, 0.0, 0.0)][:0]
-    for i in range(np.searchsorted(thetas, theta - radius), np.searchsorted(thetas, theta + radius)):
+    for i in range(
+        np.searchsorted(thetas, theta - radius), np.searchsorted(thetas, theta + radius)
+    ):
         z, r, step = math.cos(thetas[i]), math.sin(thetas[i]), 2 * math.pi / counts[i]
         half = math.acos(min(max((math.cos(radius) - z * cos) / (r * sin + 1e-300), -1.0), 1.0))
         first = math.ceil((phi - firsts[i] - half) / step)
-        for k in range(first, min(math.floor((phi - firsts[i] + half) / step) + 1, first + counts[i])):
+        for k in range(
+            first, min(math.floor((phi - firsts[i] + half) / step) + 1, first + counts[i])
+        ):
             turn = firsts[i] + k * step - phi
             south, east = r * math.cos(turn) * cos - z * sin, r * math.sin(turn)
             sine = min(math.hypot(south, east), 1.0) + 1e-12

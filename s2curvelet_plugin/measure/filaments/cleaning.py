@@ -24,8 +24,8 @@ _log = logging.getLogger(__name__)
 class Cleaning(NamedTuple):
     """The constants of the cleaning."""
 
-    # Rows to a width, for which cubics interpolate the finest waves to a few per cent.
-    rows: float = 3.2
+    # The least rows to a width, and to a degree, for which cubics interpolate to a few per cent.
+    rows: tuple[float, float] = (2.7, 1.25)
     # A bright source hides faint ones, so the search for them is repeated, at most so often.
     rounds: int = 4
 
@@ -56,11 +56,11 @@ def band_limit(signal: Signal, width: float) -> int:
     return min(math.ceil(FILTERING.last_degree / width), signal.L)
 
 
-def rows_for(width: float) -> int:
+def rows_for(signal: Signal, width: float) -> int:
     from scipy.fft import next_fast_len
 
-    block = DEVIATING.block
-    return block * next_fast_len(math.ceil(CLEANING.rows * np.pi / width / block), real=True)
+    least = max(CLEANING.rows[0] * np.pi / width, CLEANING.rows[1] * band_limit(signal, width))
+    return DEVIATING.block * next_fast_len(math.ceil(least / DEVIATING.block), real=True)
 
 
 def _harmonics(sky: Sky, L: int, pixels: RealArray | None) -> tuple[ComplexArray, float]:
@@ -77,7 +77,7 @@ def _harmonics(sky: Sky, L: int, pixels: RealArray | None) -> tuple[ComplexArray
 
 def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned:
     """Take the compact sources out of a map, filter it, and measure its local deviation."""
-    L, canvas = band_limit(sky.signal, width), Canvas(rows_for(width), sky.threads)
+    L, canvas = band_limit(sky.signal, width), Canvas(rows_for(sky.signal, width), sky.threads)
     deviation, is_edge = Deviation(sky, canvas, width, L, noise), polarity == "edge"
     remover, (flm, unit), count = Remover(sky), _harmonics(sky, L, None), 0
     with reporting.task("cleaning the map", CLEANING.rounds) as advance:
@@ -101,4 +101,14 @@ def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned
     scale = deviation.of(flm, unit, filters, matched, True)
     matched /= scale
     sharp = canvas.draw(flm, filters.sharp)
-    return Cleaned(canvas, width, is_edge, filters, unit, sharp, canvas.draw(flm, filters.plain), scale, matched)
+    return Cleaned(
+        canvas,
+        width,
+        is_edge,
+        filters,
+        unit,
+        sharp,
+        canvas.draw(flm, filters.plain),
+        scale,
+        matched,
+    )

@@ -25,7 +25,7 @@ BENDING = Bending()
 
 
 def distances_along(points: RealArray) -> RealArray:
-    return np.r_[0, np.cumsum(np.sqrt(np.sum((points[1:] - points[:-1]) ** 2, axis=1)))]
+    return np.concatenate([[0], np.sqrt(((points[1:] - points[:-1]) ** 2).sum(axis=1)).cumsum()])
 
 
 @compiled
@@ -50,10 +50,10 @@ def evenly(points: RealArray, count: int) -> RealArray:
 def sections(values: RealArray, points: RealArray, offsets: RealArray) -> RealArray:
     """Return a map across a curve, from right to left, with a row for each of its points."""
     out = np.empty((len(points), len(offsets)))
-    for k in range(len(offsets)):
-        cos, sin = math.cos(offsets[k]), math.sin(offsets[k])
-        for i in range(len(points)):
-            out[i, k] = value_at(values, mixed(row_of(points, i), cos, normal_at(points, i), sin))
+    for i in range(len(points)):
+        p, normal = row_of(points, i), normal_at(points, i)
+        for k in range(len(offsets)):
+            out[i, k] = value_at(values, mixed(p, 1.0, normal, math.tan(offsets[k])))
     return out
 
 
@@ -87,7 +87,10 @@ def _moved(points: RealArray, offsets: RealArray) -> RealArray:
 def _roughness(count: int) -> RealArray:
     """Return the lower bands of Σ (Δ²δ)²/(2 memory) + Σ (Δ³δ)² memory/2, as a form in δ."""
     bands = np.zeros((4, count))
-    for stencil, weight in (([1, -2, 1], 0.5 / BENDING.memory), ([1, -3, 3, -1], BENDING.memory / 2)):
+    for stencil, weight in (
+        ([1, -2, 1], 0.5 / BENDING.memory),
+        ([1, -3, 3, -1], BENDING.memory / 2),
+    ):
         for d in range(len(stencil)):
             products = weight * np.multiply(stencil[d:], stencil[: len(stencil) - d])
             bands[d, : count - d] += np.convolve(np.ones(count + 1 - len(stencil)), products)

@@ -13,8 +13,10 @@ from ...sphere.sky import Sky
 from .canvas import Canvas, heading_at, mixed, place, point_at
 from .filters import FILTERING, Filters, correlation_area, variance
 
-# The mean of log|x| for a real and for a complex unit Gaussian.
-_MEAN_LOG, _MEAN_COMPLEX_LOG = -(np.euler_gamma + math.log(2)) / 2, -np.euler_gamma / 2
+# The mean of log|z| for a complex unit Gaussian.
+_MEAN_COMPLEX_LOG = -np.euler_gamma / 2
+# A deviation or a variance that is as good as none, where the usual one is 1.
+_LEAST = 1e-3
 
 
 class Deviating(NamedTuple):
@@ -24,21 +26,24 @@ class Deviating(NamedTuple):
     block: int = 3
     # On a Gaussian sky, the covariance of the logarithms sums to this many times ∫ρ² dΩ.
     scatter: float = 0.8
-    # For each of the two measures: the finest smoothing, and how many times the power of chance a
-    # change must have. Faint lines move the second a little, so it needs more.
+    # For the rough map and for the gradient: the finest smoothing, and how many times the power of
+    # chance a change must have. Faint lines move the gradient a little, so it needs more.
     rough: tuple[float, float] = (2.0, 1.6)
     slope: tuple[float, float] = (4.0, 3.0)
     # A mean over less than this share of known sky gives way to the wider one.
     support: float = 0.05
     # A bright line raises any measure. So what is narrower than twice this radius may top the
-    # rest only by this much, as a logarithm: chance needs that, and the cusp of a Galactic plane.
-    narrow: float = 3.0
-    above: float = 1.0
-    tails: tuple[float, float] = (20.0, 0.25)
-    further: float = 0.5
-    most: float = 1.6
-    over: float = 2.0
-    beta: float = 1.0
+    # rest only by this logarithm, which chance needs. A higher one is cut back, at last to the third.
+    narrow: tuple[float, float, float] = (3.0, 1.0, 0.4)
+    # Where the gradient exceeds the rough map the spectrum is redder, and the matched map exceeds
+    # the gradient by this share of that. Both together are at most this logarithm: a greater
+    # excess is that of a sharp edge.
+    redder: tuple[float, float] = (0.5, 1.6)
+    # Smoothing blunts a peak of the deviation, such as a Galactic plane. So what tops the mean over
+    # this FWHM is raised by this share.
+    peaks: tuple[float, float] = (16.0, 0.3)
+    # The filter rings. So the deviation is at least this share of the mean modulus over this FWHM.
+    ringing: tuple[float, float] = (20.0, 0.25)
 
 
 DEVIATING = Deviating()
@@ -65,7 +70,9 @@ class Deviation:
     def _drawn(self, values: Array, fwhm: float, L: int) -> RealArray:
         """Return a map on the signal's pixels, smoothed, on the canvas. Holes keep their values."""
         L = min(L, self._sky.grid.max_L)
-        flm: ComplexArray = self._sky.scalar_harmonics(values / (size := values.max()), L, fit=False)
+        flm: ComplexArray = self._sky.scalar_harmonics(
+            values / (size := values.max()), L, fit=False
+        )
         window = degrees.gaussian(fwhm, L) * degrees.falling(L, L / 2, L)
         return self._canvas.draw(flm, window) * np.float64(size)
 
@@ -80,68 +87,83 @@ class Deviation:
         only the noise. The gradient of the matched map is nearer to what is wanted. If `is_final`,
         the first gives a draft, which the second scales and corrects.
         """
-        coarse, weights, size = self._coarse, self._weights, DEVIATING.block
-        floor = np.float32(max(FILTERING.floor * math.sqrt(self._canvas.mean(matched**2)), 1e-3))
-        shape = self._shape(matched, filters.matched, unit)
+        coarse, width, shape = (
+            self._coarse,
+            self._width,
+            self._shape(matched, filters.matched, unit),
+        )
+        moduli, size = _block_means(np.abs(matched), DEVIATING.block), DEVIATING.block
+        floor = np.float32(max(FILTERING.floor * math.sqrt(coarse.mean(moduli**2)), _LEAST))
+        own = shape[size // 2 :: size, size // 2 :: size] if shape.ndim else shape
         factors = filters.matched * np.arange(len(filters.matched))
         factors /= math.sqrt(variance(filters.spectrum * factors**2))
-        own = degrees.scaled(flm, factors).astype(np.complex64)
-        slopes = np.abs(coarse.grid.synthesise(own, 1, False, coarse.threads))
-        slopes /= shape[size // 2 :: size, size // 2 :: size] if shape.ndim else 1
-        logs = self._without_lines((np.log(np.maximum(slopes, floor / 10)) - np.float32(_MEAN_COMPLEX_LOG)) * weights)
-        level = np.zeros_like(logs)
+        gradient = degrees.scaled(flm, factors).astype(np.complex64)
+        slopes = np.abs(coarse.grid.synthesise(gradient, 1, False, coarse.threads))
+        logs = np.log(np.maximum(slopes, floor / 10) / own) - np.float32(_MEAN_COMPLEX_LOG)
+        logs = self._without_lines(logs * self._weights)
+        draft = self._draft(flm, unit, filters, floor, logs) if is_final else np.zeros_like(logs)
+        level = self._refined(
+            logs - self._weights * draft, filters.spectrum * factors**2, *DEVIATING.slope
+        )
         if is_final:
-            rough = self._canvas.draw(flm, filters.rough)
-            rough /= self._shape(rough, filters.rough, unit)
-            np.log(np.maximum(np.abs(rough, out=rough), floor / 10, out=rough), out=rough)
-            rough -= np.float32(_MEAN_LOG)
-            rough = _block_means(rough if self.inside is None else rough * self.inside, size)
-            spectrum = filters.spectrum * filters.rough**2
-            self._refine(level, self._without_lines(rough), spectrum, *DEVIATING.rough)
-            level -= coarse.mean(level * weights) / coarse.mean(weights)
-            both, alone = (coarse.mean(level * each) + 1e-3 for each in (logs, level * weights))
-            level *= np.float32(min(max(both / alone, 0), DEVIATING.beta))
-        draft = level + np.float32(coarse.mean(logs - weights * level) / coarse.mean(weights))
-        self._refine(level, logs, filters.spectrum * factors**2, *DEVIATING.slope)
+            level -= (usual := np.median(level[self._weights > 0]))
+            more, most = DEVIATING.redder
+            level = draft + usual + np.minimum(level + more * np.maximum(level, 0), most)
+        fwhm, share = DEVIATING.peaks
+        level += share * np.maximum(level - coarse.smooth(level, fwhm * width), 0)
+        fwhm, share = DEVIATING.ringing
+        least = share * coarse.smooth(moduli, fwhm * width) / own
+        np.maximum(level, np.log(np.maximum(least, 1e-30)), out=level)
         if is_final:
-            level -= draft
-            level -= (usual := np.median(level[weights > 0]))
-            level = draft + usual + np.minimum(level + DEVIATING.further * np.maximum(level, 0), DEVIATING.most)
-        beside = coarse.smooth(_block_means(np.abs(matched), size), DEVIATING.tails[0] * self._width)
-        beside /= shape[size // 2 :: size, size // 2 :: size] if shape.ndim else 1
-        np.maximum(level, np.log(np.maximum(DEVIATING.tails[1] * beside, 1e-30)), out=level)
-        L = coarse.rows
-        out = self._canvas.draw(coarse.harmonics(level, L), degrees.falling(L, L / 2, L))
-        out = np.maximum(np.multiply(np.exp(out, out=out), shape, out=out), floor, out=out)
+            L = coarse.rows
+            out = self._canvas.draw(coarse.harmonics(level, L), degrees.falling(L, L / 2, L))
+            np.exp(out, out=out)
+        else:
+            out = np.exp(level).repeat(size, axis=1).repeat(size, axis=0)
+        np.maximum(np.multiply(out, shape, out=out), floor, out=out)
         if self.inside is not None:
             out[~self.inside] = np.inf
         return out
 
+    def _draft(
+        self, flm: ComplexArray, unit: float, filters: Filters, floor: np.float32, others: RealArray
+    ) -> RealArray:
+        """Return the rough map's log-deviation about its mean, as far as some others follow it."""
+        coarse, weights, rough = self._coarse, self._weights, self._canvas.draw(flm, filters.rough)
+        shape = self._shape(rough, filters.rough, unit)
+        np.maximum(np.abs(rough, out=rough), floor / 10, out=rough)
+        np.log(np.divide(rough, shape, out=rough), out=rough)
+        logs = _block_means(rough if self.inside is None else rough * self.inside, DEVIATING.block)
+        spectrum = filters.spectrum * filters.rough**2
+        level = self._refined(self._without_lines(logs), spectrum, *DEVIATING.rough)
+        level -= coarse.mean(level * weights) / coarse.mean(weights)
+        both, alone = (coarse.mean(level * each) + _LEAST for each in (others, level * weights))
+        return level * np.float32(min(max(both / alone, 0), 1))
+
     def _without_lines(self, logs: RealArray) -> RealArray:
-        """Return weighted logarithms, less what their local mean has above its opening."""
+        """Return weighted logarithms, less what their local mean has far above its opening."""
         coarse, weights, fwhm = self._coarse, self._weights, DEVIATING.rough[0] * self._width
-        local = coarse.smooth(logs, fwhm)
+        local, (radius, allowed, left) = coarse.smooth(logs, fwhm), DEVIATING.narrow
         if self.inside is not None:
             share = coarse.smooth(weights, fwhm)
             local = np.where(share > 0.5, local / np.maximum(share, 0.5), np.float32(np.inf))
-        radius = DEVIATING.narrow * self._width
-        least = _least_within(local, radius)
-        opened = -_least_within(-least, radius)
-        with np.errstate(invalid="ignore"):
-            excess = np.nan_to_num(local - opened, nan=0, posinf=0) - np.float32(DEVIATING.above)
-        return logs - weights * np.clip(DEVIATING.over * excess, 0, np.maximum(excess + 0.6, 0))
+        least = _least_within(local, radius * self._width)
+        least[np.isinf(local)] = -np.inf
+        opened = -_least_within(-least, radius * self._width)
+        excess = np.subtract(local, opened, out=np.zeros_like(local), where=np.isfinite(local))
+        return logs - weights * np.maximum(np.minimum(2 * (excess - allowed), excess - left), 0)
 
-    def _refine(
-        self, level: RealArray, logs: RealArray, spectrum: RealArray, finest: float, chance: float
-    ) -> None:
-        """Add to `level` what the weighted logarithms show beyond chance, from wide to fine.
+    def _refined(
+        self, logs: RealArray, spectrum: RealArray, finest: float, chance: float
+    ) -> RealArray:
+        """Return what weighted logarithms show beyond chance, built up from wide to fine.
 
         A mean d under a Gaussian of deviation σ has the variance v = area/4πσ² by chance. It gets
         the gain 1 − chance·v/⟨d²⟩, where ⟨ ⟩ is twice as wide. So an even sky has one deviation.
         """
         coarse, weights, finest = self._coarse, self._weights, finest * self._width
         area = DEVIATING.scatter * correlation_area(spectrum)
-        level += coarse.mean(logs - weights * level) / coarse.mean(weights)
+        level = np.full_like(logs, coarse.mean(logs) / coarse.mean(weights))
         for step in range(max(math.ceil(math.log2(2 / finest)), 0))[::-1]:
             fwhm, share = finest * 2**step, np.float32(1)
             if self.inside is not None:
@@ -150,6 +172,7 @@ class Deviation:
             power = np.maximum(coarse.smooth(detail**2 * share, 2 * fwhm), 1e-12)
             by_chance = area / (4 * np.pi * (fwhm / degrees.FWHM) ** 2)
             level += detail * np.maximum(1 - chance * by_chance / power, 0)
+        return level
 
     def _shape(self, values: RealArray, factors: RealArray, unit: float) -> RealArray:
         """Return the deviation that the stated noise and an even sky would give a filtered map."""
@@ -181,9 +204,15 @@ def _least_within(values: RealArray, radius: float) -> RealArray:
     for row in range(rows):
         theta = (row + 0.5) * math.pi / rows
         for k in range(12):
-            p = mixed(point_at(theta, 0.0), 1.0, heading_at(theta, 0.0, k * math.pi / 6), math.tan(radius))
+            p = mixed(
+                point_at(theta, 0.0), 1.0, heading_at(theta, 0.0, k * math.pi / 6), math.tan(radius)
+            )
             y, x = place(rows, p)
-            line, shift, own = values[min(int(y + 0.5), rows - 1)], round(x + 0.5) % columns, out[row]
+            line, shift, own = (
+                values[min(int(y + 0.5), rows - 1)],
+                round(x + 0.5) % columns,
+                out[row],
+            )
             for column in range(columns - shift):
                 own[column] = min(own[column], line[column + shift])
             for column in range(shift):

@@ -49,17 +49,21 @@ def ends_of(
     the posterior, and not its peak, so they cannot jump when the map changes a little.
     """
     is_known, places = np.isfinite(noise), np.arange(len(heights))
-    smooth = np.convolve(np.where(is_known, heights, 0), [0.3, 0.4, 0.3], "same")
+    smooth = smoothed(np.where(is_known, heights, 0))
     start = int(np.argmax(smooth * np.exp(-0.5 * ((places - start) * step / 3) ** 2)))
     ends, errors = start + np.array([-1.5, 1.5]) / step, np.zeros(2)
     for _ in range(2):
         inside = np.clip(np.minimum(places - ends[0], ends[1] - places), 0, 1)
-        weights = inside * trust / noise**2 * np.exp(-0.5 * ((places - start) * step / ENDING.near) ** 2)
+        weights = (
+            inside * trust / noise**2 * np.exp(-0.5 * ((places - start) * step / ENDING.near) ** 2)
+        )
         height = weights @ heights / (weights.sum() + 1e-300)
         if height <= 0:
             return np.zeros(2), errors
         own = np.where(is_known, noise, noise[start] if is_known[start] else height)
-        least = np.maximum(np.clip(height / 2, ENDING.bars[0] * own, ENDING.bars[1] * own), ENDING.faded * height)
+        least = np.maximum(
+            np.clip(height / 2, ENDING.bars[0] * own, ENDING.bars[1] * own), ENDING.faded * height
+        )
         for side, way in enumerate((-1, 1)):
             out = np.s_[start::way]
             before = _recent(smooth[out].copy(), round(ENDING.memory / step))
@@ -67,13 +71,26 @@ def ends_of(
             gains = np.clip(heights[out] / bar - 1, -1.3, 1.3) * np.sqrt(trust[out])
             empty = 2 * (bar / own[out]) ** 2 / ENDING.temper
             fine = np.arange(0.5, (len(bar) - 1) * ENDING.parts + 1) / ENDING.parts
-            odds = np.interp(fine, places[: len(bar)], np.where(is_known[out], gains, -ENDING.hole) * empty)
+            odds = np.interp(
+                fine, places[: len(bar)], np.where(is_known[out], gains, -ENDING.hole) * empty
+            )
             price = np.maximum(ENDING.gap * empty, ENDING.odds)
-            shares = _posterior(odds * step / ENDING.parts, np.interp(fine, places[: len(bar)], price), step / ENDING.parts)
+            shares = _posterior(
+                odds * step / ENDING.parts,
+                np.interp(fine, places[: len(bar)], price),
+                step / ENDING.parts,
+            )
             fine += 0.5 / ENDING.parts
             ends[side] = start + way * (mean := shares @ fine)
             errors[side] = np.sqrt(shares @ (fine - mean) ** 2 + 1 / (12 * ENDING.parts**2))
     return ends, errors
+
+
+def smoothed(values: RealArray) -> RealArray:
+    """Return means over three steps."""
+    return np.convolve(
+        np.concatenate([values[1:2], values, values[-2:-1]]), [0.3, 0.4, 0.3], "valid"
+    )
 
 
 @compiled

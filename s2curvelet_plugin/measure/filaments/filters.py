@@ -66,10 +66,16 @@ class Filters:
         plain *= 1 - degrees.gaussian(2 * FILTERING.background * width, L)
         passed *= 1 - degrees.gaussian(FILTERING.background * width, L)
         line, el = degrees.gaussian(width, L), np.arange(L) * width
-        profile = line * (1 - degrees.gaussian(FILTERING.edge_background * width, L)) / np.hypot(el, 1) if is_edge else line
+        profile = (
+            line * (1 - degrees.gaussian(FILTERING.edge_background * width, L)) / np.hypot(el, 1)
+            if is_edge
+            else line
+        )
         sharp = passed * degrees.gaussian(FILTERING.sharp * width, L) / np.sqrt(whitening)
         factors = passed * profile / whitening, sharp, sharp * (1 - line) ** 2
-        return cls(spectrum, *(each / math.sqrt(variance(spectrum * each**2)) for each in factors), plain)
+        return cls(
+            spectrum, *(each / math.sqrt(variance(spectrum * each**2)) for each in factors), plain
+        )
 
 
 def variance(spectrum: RealArray) -> float:

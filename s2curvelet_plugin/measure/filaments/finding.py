@@ -16,10 +16,11 @@ from ...options import Angle, PlanOptions, takes
 from ...sphere.grids.healpix import Healpix
 from ...sphere.signal import Signal
 from ...sphere.sky import Sky
+from .atoms import scanning_plan, windows_for
 from .canvas import Canvas
 from .cleaning import band_limit, clean, rows_for
 from .result import Filaments, catalogue_of
-from .significance import scan, scanning_plan
+from .significance import scan
 from .spines import find_spines, label_map
 from .widths import ladder, merged, radius_of, with_trials
 
@@ -130,7 +131,7 @@ def filaments(
         trials = SEARCH.trials * sky.share * 4 * np.pi * np.mean(np.power(widths, -2.0))
         threshold = -ndtri(SEARCH.false_alarms / max(trials, 100))
     threshold = checks.above("threshold", threshold, SEARCH.least_threshold)
-    canvas, grid = Canvas(rows_for(widths[0]), sky.threads), sky.grid
+    canvas, grid = Canvas(rows_for(signal, widths[0]), sky.threads), sky.grid
     need = SEARCH.canvas_bytes * 2 * canvas.rows**2 + SEARCH.map_bytes * math.prod(grid.shape)
     checks.require_working_memory(need, "the search for filaments", "give a greater width")
     noise, (theta, phi) = stated_noise(sky, noise_map=noise_map), grid.angles()
@@ -139,9 +140,10 @@ def filaments(
     found, maps = [], []
     for each, plan in zip(widths, plans, strict=True):
         _log.info("width %.3g deg, threshold %.2f", math.degrees(each), threshold)
-        cleaned, rows = clean(sky, each, polarity, noise), rows_for(each)
-        is_needlessly_fine = math.prod(grid.shape) > 8 * rows**2
-        seen = scan(cleaned, Healpix(2 * rows // 3) if is_needlessly_fine else grid, plan)
+        windows = windows_for(plan, each, polarity == "edge")
+        cleaned, rows = clean(sky, each, polarity, noise), rows_for(signal, each)
+        is_needlessly_fine = math.prod(grid.shape) > 11 * rows**2
+        seen = scan(cleaned, Healpix(4 * rows // 5) if is_needlessly_fine else grid, windows)
         found.append(find_spines(cleaned, seen, each_must, thinnest))
         del cleaned
         own: list[Array] = [seen.significance, seen.direction, seen.template]

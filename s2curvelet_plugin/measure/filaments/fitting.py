@@ -9,7 +9,7 @@ import numpy as np
 from ..._support.arrays import RealArray
 from . import curves
 from .cleaning import Cleaned
-from .ends import ends_of
+from .ends import ends_of, smoothed
 from .profiles import Profile, Profiles
 from .tracing import Ground, are_taken
 
@@ -84,15 +84,19 @@ class Fitter:
 
     def _sections(self, points: RealArray) -> _Sections:
         values = curves.sections(self._cleaned.sharp, points, self._profiles.offsets)
-        return _Sections(values, curves.nearest_all(self._cleaned.scale, points), math.dist(points[0], points[1]))
+        return _Sections(
+            values, curves.nearest_all(self._cleaned.scale, points), math.dist(points[0], points[1])
+        )
 
     def _cuts(self, sections: _Sections, index: int) -> _Cuts:
         profiles, (cuts, scale, step) = self._profiles, sections
         heights = cuts @ profiles.scores[index] / profiles.norms[index]
         slopes = cuts @ profiles.shifts[index] / profiles.shift_norms[index]
         rest = cuts - heights[:, None] * profiles.shapes[index]
-        window = np.exp(-0.5 * (profiles.offsets / (1.2 * max(profiles.widths[index], self._width))) ** 2)
-        misfit = _smoothed(rest**2 @ window / window.sum() / scale**2)
+        window = np.exp(
+            -0.5 * (profiles.offsets / (1.2 * max(profiles.widths[index], self._width))) ** 2
+        )
+        misfit = smoothed(rest**2 @ window / window.sum() / scale**2)
         trust = FITTING.tolerated / np.maximum(misfit, FITTING.tolerated)
         weights = step * trust / scale**2
         noise = scale / (profiles.norms[index] * math.sqrt(self._width))
@@ -104,14 +108,18 @@ class Fitter:
         points = curves.evenly(points, max(round(length / self._step), 4) + 1)
         cuts = self._cuts(sections := self._sections(points), index)
         profile = self._profiles.fit(cuts.mean(sections.values, slice(1, -1)))
-        shares = np.clip(_smoothed(cuts.heights) / profile.amplitude, 0.5, 2)
+        shares = np.clip(smoothed(cuts.heights) / profile.amplitude, 0.5, 2)
         most = 0.4 * max(profile.width, self._width)
         offsets = np.clip(cuts.slopes / (shares * profile.amplitude), -most, most)
         worth = (profile.amplitude * self._profiles.shift_norms[index]) ** 2
-        points, error = curves.settled(points, offsets, worth * cuts.weights * np.minimum(shares, 1) ** 2)
+        points, error = curves.settled(
+            points, offsets, worth * cuts.weights * np.minimum(shares, 1) ** 2
+        )
         return points, profile, error
 
-    def fit(self, ground: Ground, points: RealArray, is_closed: bool, anchor: RealArray) -> Fit | None:
+    def fit(
+        self, ground: Ground, points: RealArray, is_closed: bool, anchor: RealArray
+    ) -> Fit | None:
         """Return the filament along a course, or the part of it that is nearest to a point."""
         index, errors, meets_hole = self._usual, np.zeros(2), False
         for _ in range(2):
@@ -119,17 +127,23 @@ class Fitter:
             index = profile.index
         if not is_closed:
             along, reach = curves.distances_along(points), FITTING.beyond * self._width
-            longer = curves.at_distances(points, along, np.arange(-reach, along[-1] + reach, self._step))
+            longer = curves.at_distances(
+                points, along, np.arange(-reach, along[-1] + reach, self._step)
+            )
             start, is_free = int((longer @ anchor).argmax()), ~are_taken(ground, longer)
             sections = self._sections(longer)
             for _ in range(2):  # the width depends on the ends, and they a little on the width
                 cuts = self._cuts(sections, index)
-                ends, errors = ends_of(cuts.heights * is_free, cuts.noise, cuts.trust, start, FITTING.step)
+                ends, errors = ends_of(
+                    cuts.heights * is_free, cuts.noise, cuts.trust, start, FITTING.step
+                )
                 inner = slice(max(round(ends[0]) + 1, 0), round(ends[1]))
                 if ends[1] - ends[0] < 3:
                     return None
                 index = self._profiles.fit(cuts.mean(sections.values, inner)).index
-            meets_hole = any(np.isinf(cuts.noise[max(round(end) - 3, 0) : round(end) + 4]).any() for end in ends)
+            meets_hole = any(
+                np.isinf(cuts.noise[max(round(end) - 3, 0) : round(end) + 4]).any() for end in ends
+            )
             wanted = np.linspace(ends[0], ends[1], round(ends[1] - ends[0]) + 1)
             points = curves.at_distances(longer, np.arange(len(longer), dtype=float), wanted)
         for _ in range(2):
@@ -156,15 +170,17 @@ class Fitter:
             self._own_score(ground, points, cuts),
             self._profiles.rival(mean) > profile.score,
             meets_hole,
-            self._profiles.seen(np.average(curves.sections(self._cleaned.plain, points[inner], self._profiles.offsets), 0, cuts.weights[inner] + 1e-300), profile),
+            self._profiles.seen(
+                np.average(
+                    curves.sections(self._cleaned.plain, points[inner], self._profiles.offsets),
+                    0,
+                    cuts.weights[inner] + 1e-300,
+                ),
+                profile,
+            ),
         )
 
     def _own_score(self, ground: Ground, points: RealArray, cuts: _Cuts) -> float:
         """Return the amplitude over its error, away from the filaments that are known."""
         weights = cuts.trust / cuts.noise**2 * (curves.nearest_all(ground.taken, points) == 0)
         return float(weights @ cuts.heights * math.sqrt(FITTING.step / (weights.sum() + 1e-300)))
-
-
-def _smoothed(values: RealArray) -> RealArray:
-    """Return means over about a width and a half."""
-    return np.convolve(np.r_[values[1], values, values[-2]], [0.3, 0.4, 0.3], "valid")

@@ -58,7 +58,9 @@ class Profiles:
         passed = np.sinc(cycles) ** 3 * (3 * np.sinc(cycles) - 2 * np.cos(np.pi * cycles))
         passed *= filters.sharp
 
-        def shapes(widths: RealArray, is_edge: bool, offset: float = 0.0, passed: RealArray = passed) -> RealArray:
+        def shapes(
+            widths: RealArray, is_edge: bool, offset: float = 0.0, passed: RealArray = passed
+        ) -> RealArray:
             sigma, phases = widths[:, None] / degrees.FWHM, np.outer(k, t - offset)
             blurred = passed * np.exp(-0.5 * (k * sigma) ** 2) / np.pi
             if is_edge:
@@ -76,7 +78,11 @@ class Profiles:
             return shapes @ precision / norms[:, None], norms
 
         self.shapes, shift = shapes(self.widths, is_edge), 0.01 * width
-        self._plain, self._is_edge, self._width = shapes(self.widths, is_edge, 0.0, filters.plain), is_edge, width
+        self._plain, self._is_edge, self._width = (
+            shapes(self.widths, is_edge, 0.0, filters.plain),
+            is_edge,
+            width,
+        )
         self.scores, self.norms = matched(self.shapes)
         moved = shapes(self.widths, is_edge, shift) - shapes(self.widths, is_edge, -shift)
         self.shifts, self.shift_norms = matched(moved / (2 * shift))
@@ -100,7 +106,9 @@ class Profiles:
         width, score = self.widths[best], max(float(scores[best]), 1e-30)
         if 0 < best < len(scores) - 1:  # the top of a parabola
             low, high = scores[best] - scores[best - 1], scores[best] - scores[best + 1]
-            width *= (self.widths[1] / self.widths[0]) ** (0.5 * (low - high) / (low + high + 1e-300))
+            width *= (self.widths[1] / self.widths[0]) ** (
+                0.5 * (low - high) / (low + high + 1e-300)
+            )
         norm, sharpness = np.interp(width, self.widths, self.norms), self._sharpness[best]
         errors = 1 / sharpness, math.hypot(1, self._growth[best] / sharpness)
         return Profile(best, float(width), score / norm, score, *errors)
@@ -114,7 +122,10 @@ class Profiles:
             rises = [np.interp(at, t, each) - np.interp(-at, t, each) for each in (plain, expected)]
             return float(np.min(rises[0] / rises[1]))
         at = np.array([[-1.0], [1.0]]) * size * np.array([0.8, 1.1, 1.4])
-        drops = [np.interp(0, t, each) - np.interp(at, t, each).mean(axis=1) for each in (plain, expected)]
+        drops = [
+            np.interp(0, t, each) - np.interp(at, t, each).mean(axis=1)
+            for each in (plain, expected)
+        ]
         return float(np.min(drops[0] / drops[1]))
 
     def rival(self, section: RealArray) -> float:

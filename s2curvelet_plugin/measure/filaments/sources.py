@@ -24,7 +24,7 @@ class Sources(NamedTuple):
     height: tuple[float, float] = (3.8, 4.8)
     # The ratio of the longest chord at half height to the shortest, which a close pair keeps under.
     # The half height is lowered by the leeway, in deviations, so that noise cuts no line short.
-    oblong: tuple[float, float] = (2.6, 1.9)
+    oblong: tuple[float, float] = (2.9, 2.0)
     leeway: float = 0.7
     # The share of its height that an arm has, as at a crossing or on a bright line.
     arm: tuple[float, float] = (0.25, 0.1)
@@ -37,6 +37,10 @@ class Sources(NamedTuple):
     # The fit takes the pixels within this radius, or within so many of the source's deviations.
     radius: float = 2.5
     reach: float = 5.0
+    # The ramps steepen above so many deviations.
+    sure: float = 6.0
+    # A smaller share is not worth a fit.
+    least: float = 0.2
     # The widest source, as a deviation.
     widest: float = 2.0
     # A source above so many deviations gets up to so many Gaussians, for its wings and neighbours.
@@ -55,7 +59,8 @@ class _Peak(NamedTuple):
 
     centre: Vector
     value: float
-    is_bright: bool
+    height: float
+    """In deviations."""
     size: float
     """Its FWHM, in widths."""
     angle: float
@@ -68,24 +73,27 @@ def _ramp(value: float, ends: tuple[float, float]) -> float:
     return min(max(0.0, (value - ends[0]) / (ends[1] - ends[0])), 1.0)
 
 
+def _median(values: RealArray) -> float:
+    """Return a middle value, without the overhead of NumPy's median."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 class Remover:
     """Takes sources out of a sky's pixels, which it holds on rings, with NaN in the holes."""
 
     def __init__(self, sky: Sky) -> None:
         self._sky, self._geometry = sky, geometry_of(sky.grid.rings())
-        self._values = self._on_rings()
-
-    def _on_rings(self) -> RealArray:
-        sky = self._sky
-        values = sky.grid.to_rings(np.where(sky.known, sky.pixels(), 0.0), sky.threads)
+        self._values = sky.grid.to_rings(np.where(sky.known, sky.pixels(), 0.0), sky.threads)
         with np.errstate(invalid="ignore"):  # a repeated column counts twice
-            return values / sky.grid.to_rings(sky.known.astype(np.float32), sky.threads)
+            self._values /= sky.grid.to_rings(sky.known.astype(np.float32), sky.threads)
+        self._removed = np.zeros(len(self._values))
 
     def pixels(self) -> RealArray:
         """Return the map as it now is."""
         sky = self._sky
-        removed = sky.grid.from_rings(np.nan_to_num(self._on_rings() - self._values), sky.threads)
-        return np.where(sky.known, sky.pixels() - removed, np.nan)
+        pixels = sky.pixels() - sky.grid.from_rings(self._removed, sky.threads)
+        pixels[~sky.known] = np.nan
+        return pixels
 
     def remove(
         self,
@@ -111,24 +119,29 @@ class Remover:
         for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
             peak, deviation = float(matched[row, column]), float(scale[row, column])
             theta, phi = (row + 0.5) * pixel, (column + 0.5) * pixel
-            size, angle, oblong, arm = _shape(sharp, theta, phi, width, math.copysign(1, peak), deviation)
+            size, angle, oblong, arm = _shape(
+                sharp, theta, phi, width, math.copysign(1, peak), deviation
+            )
             share = _ramp(oblong, SOURCES.oblong) * _ramp(arm, SOURCES.arm)
             share *= _ramp(height := abs(peak) / deviation, SOURCES.height)
-            source = _Peak(point_at(theta, phi), peak, height > SOURCES.bright, size, angle, share)
-            if share and self._take(source, width, kernel):
+            source = _Peak(point_at(theta, phi), peak, height, size, angle, share)
+            if share * max(height / SOURCES.sure, 1) ** 2 > SOURCES.least and self._take(
+                source, width, kernel
+            ):
                 heights.append(height)
         return heights
 
     def _take(self, source: _Peak, width: float, kernel: tuple[RealArray, RealArray]) -> bool:
         """Fit a source, and subtract it if it explains the peak of the matched map."""
-        centre, peak, is_bright, size, angle, share = source
+        centre, peak, height, size, angle, share = source
+        is_bright = height > SOURCES.bright
         sigma = max(size, 1) / degrees.FWHM
         radius = min(max(SOURCES.radius, (SOURCES.reach + is_bright) * sigma), 1 / width)
         at, x, y, count = _window(self._geometry, self._values, centre, radius * width, width)
         if len(at) < 4 * _FIXED:
             return False
         data = self._values[at]
-        data -= (base := np.median(data))
+        data -= _median(data)
         unit = math.copysign(np.abs(data).max(), peak) or 1.0
         data /= unit
         area = np.pi * radius**2 / count
@@ -138,19 +151,28 @@ class Remover:
         found, rest, model = _with_another(np.zeros(_FIXED), fixed, x, y, data, data, first, area)
         seen = model @ np.interp(np.hypot(x, y), *kernel) * area * unit / peak
         share *= _ramp(seen, SOURCES.explained)
-        if not (share > 0.3 * is_bright and abs(found[-1]) < SOURCES.widest):
+        # A part of a bright source would still outshine any line.
+        share = min(share * max(height / SOURCES.sure, 1) ** 2, 1)
+        if not (share > 0 and abs(found[-1]) < SOURCES.widest):
             return False
         for _ in range((SOURCES.parts - 1) * is_bright):
             more = _with_another(found, fixed, x, y, data, rest, np.abs(rest).argmax(), area)
             if more[1] @ more[1] > 0.5 * rest @ rest:
                 break
             found, rest, model = more
+        # A neighbour reaches beyond these pixels, and is removed in its own turn.
+        for height, south, east, size in found[_FIXED + 4 :].reshape(-1, 4):
+            if math.hypot(south, east) + (SOURCES.reach - 1) * abs(size) > radius:
+                model = model - height * np.exp(
+                    -0.5 * ((x - south) ** 2 + (y - east) ** 2) / size**2
+                )
         # What the fit misses grows with the source. Where that tops the noise, the pixel is lost.
-        noise = (np.median(np.abs(rest[model**2 <= np.median(model**2)])) / 0.6745) ** 2 + 1e-30
+        noise = (_median(np.abs(rest[model**2 <= _median(model**2)])) / 0.6745) ** 2 + 1e-30
         square = model**2
         missed = max(square @ (rest**2 - 2 * noise), 0) / (square @ square)
         kept = rest / (1 + missed * square / noise)
-        self._values[at] = base + unit * (data - (1 if is_bright else share) * (model + rest - kept))
+        self._values[at] -= (removed := unit * share * (model + rest - kept))
+        self._removed[at] += removed
         return True
 
 
@@ -165,12 +187,12 @@ def _with_another(
     area: float,
 ) -> tuple[RealArray, RealArray, RealArray]:
     """Fit one more Gaussian, from a pixel. Return the parameters, the residual and the Gaussians."""
-    sigmas = np.geomspace(0.1 * math.sqrt(area), 1.5, 10)
+    sigmas = np.array([0.1 * math.sqrt(area), 0.2, 0.35, 0.6, 1.2])
     shapes = np.exp(-0.5 * ((x - x[at]) ** 2 + (y - y[at]) ** 2) / sigmas[:, None] ** 2)
     shapes -= shapes.mean(axis=1, keepdims=True)
     matches, norms = shapes @ rest, np.sum(shapes**2, axis=1) + 1e-30
     best = np.argmax(matches**2 / norms)
-    found = np.r_[found, matches[best] / norms[best], x[at], y[at], sigmas[best]]
+    found = np.array([*found, matches[best] / norms[best], x[at], y[at], sigmas[best]])
     rest = _fit(found, fixed, x, y, data)
     return found, rest, data - rest - found[:_FIXED] @ fixed
 
@@ -181,7 +203,12 @@ def _window(
 ) -> tuple[IntArray, RealArray, RealArray, int]:
     """Return the known pixels of a disc, their places in widths, and the number of all."""
     pixels = disc(geometry, centre, radius)
-    at, x, y, count = np.empty(len(pixels), np.int64), np.empty(len(pixels)), np.empty(len(pixels)), 0
+    at, x, y, count = (
+        np.empty(len(pixels), np.int64),
+        np.empty(len(pixels)),
+        np.empty(len(pixels)),
+        0,
+    )
     for index, south, east in pixels:
         at[count], x[count], y[count] = index, south / width, east / width
         count += values[index] == values[index]
@@ -217,7 +244,11 @@ def _fit(found: RealArray, fixed: RealArray, x: RealArray, y: RealArray, data: R
     The model is Σ c_k fixed_k + Σ A exp(−|r − r₀|²/2σ²), with (A, x₀, y₀, σ) for each Gaussian.
     """
     size, damping = len(found), 1e-3
-    slopes, system, trial = np.empty((size + 1, len(data))), np.empty((size, size + 1)), found.copy()
+    slopes, system, trial = (
+        np.empty((size + 1, len(data))),
+        np.empty((size, size + 1)),
+        found.copy(),
+    )
     for k in range(_FIXED):
         for i in range(len(data)):
             slopes[k, i] = fixed[k, i]
@@ -289,6 +320,8 @@ def _shape(
         chord = (reach[ray] + reach[ray + half]) / SOURCES.per_width
         longest, shortest = max(longest, chord), min(shortest, chord)
         turn = 2 * math.pi * ray / half
-        moment += (min(beyond[ray], beyond[ray + half]) + deviation) ** 3 * complex(math.cos(turn), math.sin(turn))
+        moment += (min(beyond[ray], beyond[ray + half]) + deviation) ** 3 * complex(
+            math.cos(turn), math.sin(turn)
+        )
     angle = 0.5 * math.atan2(moment.imag, moment.real)
     return longest, angle, longest / max(shortest, 1), beyond.max() / top

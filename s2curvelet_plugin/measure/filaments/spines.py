@@ -15,7 +15,7 @@ from .curves import evenly, nearest_all
 from .fitting import Fit, Fitter
 from .profiles import PROFILING
 from .significance import Scan
-from .tracing import Ground, course, normal_at
+from .tracing import Ground, course, is_promising, normal_at
 
 
 class Spines(NamedTuple):
@@ -24,16 +24,16 @@ class Spines(NamedTuple):
     # A filament is at least this long, and this many times as long as its own width.
     shortest: float = 2.8
     slender: float = 2.0
+    # The plain map shows at least this share of its height on each side, as an edge does not.
+    seen: float = 0.4
     # The scan must see it within this angle, in radians, of its own direction.
     agreement: float = 0.5
     # Pixels this near to a spine start no other, and this near to a course that gave none.
     explained: float = 1.3
-    seen: float = 0.4
     tried: float = 0.7
 
 
 SPINES = Spines()
-DEBUG = {}
 
 
 class Spine(NamedTuple):
@@ -60,18 +60,24 @@ class _Tracer:
         """Return the filament through a point, if there is one."""
         seed, width = point_at(theta, phi), self._width
         self._mark(self.tried, np.array([seed]), SPINES.tried * width)
+        if not is_promising(self._ground, seed, heading_at(theta, phi, angle)):
+            return None
         path = course(self._ground, seed, heading_at(theta, phi, angle))
-        fit = path and self._fitter.fit(self._ground, np.ascontiguousarray(path[0]), path[1], np.array(seed))
+        fit = path and self._fitter.fit(
+            self._ground, np.ascontiguousarray(path[0]), path[1], np.array(seed)
+        )
         if not fit:
-            DEBUG["none" if path else "nopath"] = DEBUG.get("none" if path else "nopath", 0) + 1
             return None
         size = max(width, min(fit.width, 2 * width))
         self._mark(self.tried, fit.points, SPINES.tried * size)
         significance = self._significance(fit.points)
-        why = dict(sig=significance < self._threshold, score=fit.score < self._threshold, short=fit.length < max(SPINES.shortest * width, SPINES.slender * fit.width), thin=fit.width < self._thinnest, wide=fit.width > PROFILING.widths[-2] * width, rival=fit.is_rivalled, seen=fit.seen < SPINES.seen)
-        if any(why.values()):
-            key = "+".join(k for k, v in why.items() if v)
-            DEBUG[key] = DEBUG.get(key, 0) + 1
+        if (
+            min(significance, fit.score) < self._threshold
+            or fit.length < max(SPINES.shortest * width, SPINES.slender * fit.width)
+            or not self._thinnest <= fit.width <= PROFILING.widths[-2] * width
+            or fit.is_rivalled
+            or fit.seen < SPINES.seen
+        ):
             return None
         ground, normals = self._ground, [normal_at(fit.points, i) for i in range(len(fit.points))]
         self._mark(self.tried, fit.points, SPINES.explained * size)
@@ -130,7 +136,12 @@ def _mark(marks: Array, geometry: Geometry, points: RealArray, radius: float, fi
 
 @compiled
 def _paint(
-    labels: Array, nearness: Array, geometry: Geometry, points: RealArray, number: int, radius: float
+    labels: Array,
+    nearness: Array,
+    geometry: Geometry,
+    points: RealArray,
+    number: int,
+    radius: float,
 ) -> None:
     for i in range(len(points)):
         for at, south, east in disc(geometry, row_of(points, i), radius):

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.arrays import Array, ComplexArray, RealArray
-from ...engine import scanning
-from ...layouts.windows import WindowedSpectrum
 from ...sphere import degrees, harmonics
 from ...sphere.grids.rings import Rings
+from .atoms import Atoms
 from .canvas import Canvas
 from .cleaning import Cleaned
 from .filters import correlation_area, variance
@@ -28,23 +27,30 @@ class Striping(NamedTuple):
     area: float = 300.0
     # Nor is the FWHM more than this, in radians, over which scans turn too much.
     widest: float = 0.55
-    # The moduli of the long atom's responses are correlated over this area.
-    along: float = 0.48
-    skew: float = 1.15
+    # By chance, a mean of the moduli varies as if each sample stood for these shares of its own
+    # cell and of the area along the atom. They come from simulations of white and red skies.
     cell: float = 0.8
-    # They are capped at so many deviations to tell stripes from a few bright lines, and at so many
-    # to measure them. The boost makes up for that cap, and for the turning of scans in the area.
-    caps: tuple[float, float] = (1.5, 3.0)
-    boost: float = 1.3
-    # Stripes show in the orders from this one on. Dust and its like prefer a direction too, but
-    # only in the lower ones.
+    along: float = 0.48
+    # The moduli are capped at so many deviations to tell stripes from bright lines, and at so many
+    # to measure them. The boost makes up for the turning of the scans within the area.
+    caps: tuple[float, float] = (1.5, 4.5)
+    boost: float = 1.05
+    # Stripes show in the orders from this one on. Dust prefers a direction too, but in lower ones.
     sharp: int = 6
     # The allowance sets in between these multiples of the power that chance gives those orders.
-    onset: tuple[float, float] = (1.3, 1.6)
+    onset: tuple[float, float] = (1.18, 1.36)
+    # That power is pooled over this many times the FWHM, and must show on this share of the sky.
+    pooled: float = 5.0
+    extent: float = 0.1
+    # A mean square over the angles counts as at most this many times the usual one.
+    outlying: float = 8.0
+    # The most by which a quiet angle is raised.
+    most: float = 1.4
+    # The deviations are uncertain, which widens the tail: beyond 3, a significance counts this much.
+    tail: float = 0.7
 
 
 STRIPING = Striping()
-DEBUG = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +64,19 @@ class Stripes:
 
     @classmethod
     def of(
-        cls, cleaned: Cleaned, spectrum: WindowedSpectrum, atom: RealArray, deviations: RealArray, angles: RealArray
+        cls, cleaned: Cleaned, canvas: Canvas, samples: RealArray, atoms: Atoms
     ) -> "Stripes | None":
-        """Return the stripes that an atom sees in some harmonics, if there are any."""
-        filters, threads = cleaned.filters, cleaned.canvas.threads
-        canvas = Canvas(math.ceil(np.pi / (STRIPING.spacing * cleaned.width)), threads)
+        """Return any stripes, given the maps of the orders on the canvas of `canvas_for`."""
+        filters, threads, angles = cleaned.filters, canvas.threads, atoms.angles
         grid, own = canvas.grid, correlation_area(filters.spectrum * filters.matched**2)
-        orders = range(2, min(spectrum.orders[-1] + 1, canvas.rows), 2)
-        if orders[-1] < STRIPING.sharp:
+        orders = range(2, min(atoms.orders[-1] + 1, canvas.rows), 2)
+        if not orders or orders[-1] < STRIPING.sharp:
             return None
         known = np.isfinite(cleaned.scale.flat[cleaned.canvas.grid.holding(*grid.angles())])
         fwhm = min(degrees.FWHM * math.sqrt(STRIPING.area * own / (4 * np.pi)), STRIPING.widest)
         share = np.maximum(canvas.smooth(known, fwhm), 0.1)
         rings, areas = grid.rings(), grid.ring_areas().copy()
-        moduli = np.abs(atom @ scanning.order_maps(spectrum, rings, np.float32, threads))
+        moduli = np.abs(atoms.long @ samples)
         waves = np.array([f(n * angles) for n in orders for f in (np.cos, np.sin)], np.float32)
         L = min(math.ceil(7.2 / fwhm) + orders[-1], canvas.rows)
 
@@ -91,22 +96,26 @@ class Stripes:
 
         maps, cell = by_order(STRIPING.caps[0]), np.pi / 4 * (np.pi / canvas.rows) ** 2
         sharp, by_chance = slice(STRIPING.sharp // 2 - 1, None), 1e-30
-        lengths = _lengths(atom, deviations)
+        lengths = _lengths(atoms)
         for n, pair in zip(orders[sharp], maps[sharp], strict=True):
             kept = variance(degrees.gaussian(fwhm, L, n) ** 2 * (np.arange(L) >= n))
             area = STRIPING.cell * cell + STRIPING.along * lengths[n // 2] * own
             by_chance += canvas.mean(np.sum(pair**2, axis=0)) * kept * area
-        power = np.sum(smoothed(maps)[sharp] ** 2, axis=(0, 1)) * share * known
-        excess = canvas.smooth(power, 3 * fwhm) * canvas.mean(known) / by_chance
-        excess /= np.maximum(canvas.smooth(known, 3 * fwhm), 0.01)
-        DEBUG["power"] = np.quantile(excess[known], [0.05, 0.5, 0.95])
+        power = np.sum(smoothed(maps)[sharp] ** 2, axis=(0, 1)) * share * canvas.mean(known)
+        # A geometric mean, since lines have their power in a few places and stripes everywhere.
+        logs, pooled = np.log(power / by_chance + 1e-3) * known, STRIPING.pooled * fwhm
+        excess = np.exp(
+            canvas.smooth(logs, pooled) / np.maximum(canvas.smooth(known, pooled), 0.01)
+        )
         gain = (np.interp(excess, STRIPING.onset, (0, 1)) * known).astype(np.float32)
-        if not gain.any():
+        if canvas.mean(gain) <= STRIPING.extent * canvas.mean(known):
             return None
         _log.info("stripes are allowed for on %.0f%% of the sphere", 100 * canvas.mean(gain))
         # The local deviation is blind to lines, and so to stripes.
-        logs = np.log(np.mean(moduli**2, axis=0) + 1e-4).reshape(grid.shape) * known
-        size = np.maximum(STRIPING.skew * np.exp(canvas.smooth(logs, fwhm) / share / 2), 1)
+        squares = np.mean(moduli**2, axis=0).reshape(grid.shape) + np.float32(1e-4)
+        usual = np.exp(canvas.smooth(np.log(squares) * known, fwhm) / share)
+        squares = canvas.smooth(np.minimum(squares, STRIPING.outlying * usual) * known, fwhm)
+        size = np.sqrt(np.maximum(squares / share, 1))
         moduli /= size.reshape(-1)
         maps = smoothed(by_order(STRIPING.caps[1])) * (STRIPING.boost * gain)
         alm = {n: alm_of(pair, n) for n, pair in zip(orders, maps, strict=True)}
@@ -120,16 +129,21 @@ class Stripes:
         return out
 
     def gains(self, maps: Array) -> tuple[RealArray, RealArray]:
-        """Return 1/s, and 1 over the rest, which has a mean square of 1. No angle gains."""
+        """Return 1/s, and 1 over the rest, which has a mean square of 1."""
         common, rest = np.exp(-maps[0]), np.maximum(1 + self.waves @ maps[1:], np.float32(0.1))
-        return common, np.minimum(np.sqrt(np.mean(rest**2, axis=0)) / rest, 1 / common)
+        return common, np.minimum(np.sqrt(np.mean(rest**2, axis=0)) / rest, STRIPING.most / common)
 
 
-def _lengths(atom: RealArray, deviations: RealArray) -> RealArray:
+def canvas_for(cleaned: Cleaned) -> Canvas:
+    """Return the canvas on which stripes are measured."""
+    return Canvas(math.ceil(np.pi / (STRIPING.spacing * cleaned.width)), cleaned.canvas.threads)
+
+
+def _lengths(atoms: Atoms) -> RealArray:
     """Return how much further than the map's own square each even order of R² is correlated.
 
-    With the variance v of each order of the response R, that is (√v ∗ √v)² / (v ∗ v).
+    With the variance v of each order ±n of the response R, that is (√v ∗ √v)² / (v ∗ v).
     """
-    v = ((atom[0] * deviations) ** 2)[atom[0] != 0]
-    v = np.r_[v[:0:-1] / 2, v[0], v[1:] / 2] if len(deviations) % 2 else np.r_[v[::-1], v]
+    v = atoms.long_variances
+    v = np.r_[v[::-1], v] if atoms.orders[0] else np.r_[v[:0:-1], 2 * v[0], v[1:]]
     return (np.convolve(v**0.5, v**0.5) ** 2 / (np.convolve(v, v) + 1e-30))[len(v) - 1 :]

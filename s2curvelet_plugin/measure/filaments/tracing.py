@@ -37,6 +37,8 @@ class Tracing(NamedTuple):
     lane: float = 0.25
     # Another filament whose heading has a larger cosine with this one's is the same line.
     parallel: float = 0.94
+    # A path starts only where one side falls by this share of the other.
+    lopsided: float = 0.15
     # A path goes on while its evidence is above this share of the height at its start, within these
     # limits; a path through noise keeps up nearly 1. That is generous: the fit decides the ends.
     share: float = 0.3
@@ -55,6 +57,7 @@ class Ground(NamedTuple):
     """What a path is traced on."""
 
     matched: RealArray
+    plain: RealArray
     scale: RealArray
     taken: Array
     """The heading, as a column of `normals`, of any filament that is near; else 0."""
@@ -74,7 +77,16 @@ class Ground(NamedTuple):
         near, far = (np.average(j0(k * apart), weights=power) for k in (1, 2))
         gain = (2 - 2 * far if is_edge else 1.5 - 2 * near + far / 2) ** -0.5
         taken, normals = np.zeros(cleaned.scale.shape, np.int32), np.zeros((1, 3))
-        return cls(cleaned.matched, cleaned.scale, taken, normals, cleaned.width, is_edge, gain)
+        return cls(
+            cleaned.matched,
+            cleaned.plain,
+            cleaned.scale,
+            taken,
+            normals,
+            cleaned.width,
+            is_edge,
+            gain,
+        )
 
 
 @compiled
@@ -111,6 +123,23 @@ def centred(ground: Ground, p: Vector, heading: Vector) -> tuple[Vector, Vector,
         if (abs(own) if ground.is_edge else own) > abs(height):
             best, height = there, own
     return best, mixed(heading, -1.0 if height < 0 else 1.0, heading, 0.0), abs(height)
+
+
+@compiled
+def is_promising(ground: Ground, seed: Vector, heading: Vector) -> bool:
+    """Say whether a line runs near a point, and the plain map falls beside it or rises across it.
+
+    The filter rings round bright lines and edges, and most significant pixels lie there.
+    """
+    p, heading, height = centred(ground, seed, heading)
+    normal, left, right = cross(p, heading), 0.0, 0.0
+    for step in range(-2, 3):
+        there = mixed(p, 1.0, heading, step * ground.width)
+        crest = value_at(ground.plain, there)
+        left += crest - value_at(ground.plain, mixed(there, 1.0, normal, 1.5 * ground.width))
+        right += crest - value_at(ground.plain, mixed(there, 1.0, normal, -1.5 * ground.width))
+    left = -left if ground.is_edge else left
+    return height > 1 and min(left, right) > TRACING.lopsided * max(left, right)
 
 
 @compiled
@@ -231,8 +260,6 @@ def _branch(ground: Ground, start: Vector, heading: Vector, way: float, height: 
 def course(ground: Ground, seed: Vector, heading: Vector) -> tuple[RealArray, bool] | None:
     """Return the path through a point both ways, and whether it closes on itself."""
     start, heading, height = centred(ground, seed, heading)
-    if height < 1:
-        return None
     height = max(0.8 * height, 2.0)  # the most significant place is brighter than most
     path = ahead = _branch(ground, start, heading, 1.0, height)
     if not first_lap(ahead, ground.width)[1]:

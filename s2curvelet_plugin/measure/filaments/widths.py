@@ -80,7 +80,9 @@ def ladder(given: Any, signal: Signal, radius: float | None) -> list[float]:
     if len(ends) != 2:
         raise ValueError(f"width has {len(ends)} values; give one, or the least and the greatest")
     low, high = (
-        units.converted("width", end, "km") / radius if _is_length(end) else units.radians("width", end)
+        units.converted("width", end, "km") / radius
+        if _is_length(end)
+        else units.radians("width", end)
         for end in ends
     )
     size, unit = (radius, "km") if radius and _is_length(given) else (180 / np.pi, "deg")
@@ -91,7 +93,9 @@ def ladder(given: Any, signal: Signal, radius: float | None) -> list[float]:
                 f"to {most * size:.4g} {unit}, in radians or as a Quantity"
             )
     if low > high:
-        raise ValueError(f"width is from {low * size:.4g} to {high * size:.4g} {unit}; give the least first")
+        raise ValueError(
+            f"width is from {low * size:.4g} to {high * size:.4g} {unit}; give the least first"
+        )
     steps = math.ceil(math.log(high / low, WIDTHS.ratio) - 1e-9)
     return [float(each) for each in np.geomspace(low, high, steps + 1)]
 

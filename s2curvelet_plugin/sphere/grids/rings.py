@@ -47,7 +47,11 @@ class Rings:
     def options(self, L: int, spin: int) -> dict[str, Any]:
         """Return the keywords of ducc0's transforms on these rings."""
         geometry = {"theta": self.theta, "nphi": self.nphi, "phi0": self.phi0}
-        interpolate = _INTERPOLATE_FROM <= L <= (len(self.theta) + 1) // 2
+        interpolate = (
+            (_INTERPOLATE_FROM // 4 if spin > 2 else _INTERPOLATE_FROM)
+            <= L
+            <= (len(self.theta) + 1) // 2
+        )
         transform = {"lmax": L - 1, "spin": spin, "theta_interpol": interpolate}
         return {**geometry, "ringstart": self.starts, **transform}
 
