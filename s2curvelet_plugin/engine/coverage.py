@@ -47,7 +47,7 @@ class Coverage:
     @cached_property
     def _cube(self) -> BoolArray:
         pixels = math.prod(self._origin.grid.shape) if self._origin.grid else 1
-        size = min(max(2 * math.isqrt(pixels), 256), _MAX_FACE)
+        size = min(max(math.isqrt(pixels), min(2 * math.isqrt(pixels), 1024), 256), _MAX_FACE)
         axis, cube = (2 * np.arange(size) + 1) / size - 1, np.empty((6, size, size), dtype=bool)
         for face, start in itertools.product(range(6), range(0, size, _ROWS)):
             rows = slice(start, start + _ROWS)
@@ -56,8 +56,8 @@ class Coverage:
             cube[face, rows] = self._origin.hidden(*angles.T).reshape(-1, size)
         return cube
 
-    def of_block(self, band: Band, block: int) -> RealArray:
-        """Return the coverage of each value of a block."""
+    def of_block(self, band: Band, block: int, least: float = 0.0) -> RealArray:
+        """Return the coverage of each value of a block, or any figure below `least` if it is."""
         out = np.ones(band.sampler.blocks[block])
         if self._origin.is_partial:
             with self._one_at_a_time:  # a stream prepares only once a block asks
@@ -66,7 +66,9 @@ class Coverage:
             theta, phi, turn = (
                 np.broadcast_to(each, out.shape).flatten() for each in band.sampler.atoms(block)
             )
-            _subtract_hidden(theta, phi, turn, *self._points[band.key], cube, out.reshape(-1))
+            _subtract_hidden(
+                theta, phi, turn, *self._points[band.key], cube, least, out.reshape(-1)
+            )
         return out
 
 
@@ -109,6 +111,7 @@ def _subtract_hidden(
     points: RealArray,
     weights: RealArray,
     cube: BoolArray,
+    least: float,
     out: RealArray,
 ) -> None:
     half = 0.5 * cube.shape[1] * (1 - 1e-9)
@@ -132,4 +135,6 @@ def _subtract_hidden(
             hidden += (
                 weights[k] * cube[face + (main < 0), int(half + u * scale), int(half + v * scale)]
             )
+            if hidden > 1.000001 - least:
+                break
         out[i] = max(1 - hidden, 0.0)

@@ -41,7 +41,7 @@ class Deviating(NamedTuple):
     redder: tuple[float, float] = (0.5, 1.6)
     # Smoothing blunts a peak of the deviation, such as a Galactic plane. So what tops the mean over
     # this FWHM is raised by this share.
-    peaks: tuple[float, float] = (16.0, 0.3)
+    peaks: tuple[float, float] = (16.0, 0.2)
     # The filter rings. So the deviation is at least this share of the mean modulus over this FWHM.
     ringing: tuple[float, float] = (20.0, 0.25)
 

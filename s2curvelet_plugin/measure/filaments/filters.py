@@ -31,7 +31,7 @@ class Filtering(NamedTuple):
     steepest: float = 3.0
     # It sets in where the power is about this many times that of the last degree. A smaller excess
     # is often that of the lines themselves.
-    onset: float = 3.0
+    onset: float = 1.5
     # A map with no noise still has those errors, of about this share of its rms.
     floor: float = 5e-3
     # And the harmonics are right to this share of the whole map, with its mean.

@@ -8,10 +8,10 @@ import numpy as np
 from astropy import units
 from astropy.table import Column, Table
 
-from .._support.reporting import aligned
-from ..sphere import frames
-from ..sphere.signal import Signal
-from ..transform import Transform
+from ..._support.reporting import aligned
+from ...sphere import frames
+from ...sphere.signal import Signal
+from ...transform import Transform
 
 _DESCRIBED = {
     "scale": "The index j of the scale",

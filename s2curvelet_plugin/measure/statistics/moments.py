@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Array, BoolArray, ComplexArray, RealArray
-from ..blocks import Block
-from ..sphere import degrees
-from ..sphere.grids.rings import HarmonicGrid
-from ..sphere.signal import Signal
-from ..transform import Transform, frame_of
+from ..._support import reporting
+from ..._support.arrays import Array, BoolArray, ComplexArray, RealArray, as_reals
+from ..._support.jit import compiled_sums
+from ..._support.parallel import thread_map
+from ...engine.coverage import Coverage
+from ...engine.frame import Band
+from ...sphere import degrees
+from ...sphere.grids.rings import HarmonicGrid
+from ...transform import Transform, frame_of
+from .footprints import Footprints
 
 
 class Selecting(NamedTuple):
@@ -37,6 +41,9 @@ class Selecting(NamedTuple):
 
 SELECTING = Selecting()
 
+# Scales with fewer values than this are quicker on one thread than it is to start two.
+_THREADED = 1 << 16
+
 
 @dataclass(frozen=True, eq=False)
 class Wavelet:
@@ -57,6 +64,11 @@ class Wavelet:
         pairs = complex(sum(np.vdot(row[:-2], row[2:]) for row in rows) / (energy.sum() or 1))
         is_odd = not any(row[el % 2 :: 2].any() for el, row in enumerate(rows))
         return cls(energy, pairs if abs(pairs) > SELECTING.round_below else complex(np.nan), is_odd)
+
+    @property
+    def ell(self) -> float:
+        """The mean degree, by energy."""
+        return float(np.average(np.arange(len(self.energy)), weights=self.energy))
 
     @property
     def modes(self) -> float:
@@ -88,19 +100,20 @@ class Selection:
 
     @classmethod
     def of(
-        cls, plan: Transform, scales: Sequence[int], masks: Sequence[Signal]
+        cls, plan: Transform, scales: Sequence[int], masks: Sequence[Footprints]
     ) -> list["Selection"]:
-        """Return, for each scale, the atoms that the holes of none of the signals spoil."""
-        places: dict[object, dict[int, _Places]] = {j: {} for j in scales}
-        compact = [j for j in scales if _is_compact(plan, j)]
-        rounds = cls.of(_round_plan(plan), compact, masks) if compact else []
-        by_scale = {each.j: each for each in rounds}
-        for mask in masks:
-            plan.survey(mask, lambda block: _narrow(block, places[block.j]), scales=scales)
-        return [cls(plan, j, places[j], by_scale.get(j)) for j in scales]
+        """Return, for each scale, the atoms that the large holes of no mask spoil."""
+        compact = {j for j in scales if frame_of(plan).band(j).layout == "compact"}
+        rounds, out = _round_plan(plan) if compact else plan, []
+        with reporting.task("finding the clean atoms", len(scales)) as advance:
+            for j in scales:
+                round_ = cls(rounds, j, masks, None) if j in compact else None
+                out.append(cls(plan, j, masks, round_))
+                advance(1)
+        return out
 
     def __init__(
-        self, plan: Transform, j: int, places: dict[int, _Places], round_: "Selection | None"
+        self, plan: Transform, j: int, masks: Sequence[Footprints], round_: "Selection | None"
     ) -> None:
         self.round = round_
         """In layout `compact`, the round wavelets of the same scale, which give the skewness.
@@ -108,9 +121,15 @@ class Selection:
         Compact samples follow the envelope of the coefficients and not their oscillation, so
         their cubes alias: a bright equator could have any skewness, of either sign.
         """
-        self._plan, self.j, self.wavelet = plan, j, Wavelet.of(plan, j)
-        self._places = places
-        totals = np.sum([places[start].totals for start in sorted(places)], axis=0)
+        self._band, self.j, self.wavelet = frame_of(plan).band(j), j, Wavelet.of(plan, j)
+        band, ell = self._band, (round_ or self).wavelet.ell
+        self.block_bytes = max(map(math.prod, band.sampler.blocks)) * band.dtype.itemsize
+        coverages = [Coverage(frame_of(plan), each.at(ell)) for each in masks]
+        blocks = range(len(band.regions))
+        self._places = thread_map(
+            lambda block: _places(band, block, coverages), blocks, plan.threads
+        )
+        totals = np.sum([each.totals for each in self._places], axis=0)
         self._whole, self._clean, self._turns = totals[0].real, totals[1].real, totals[2]
         self.share = float(self._clean.sum() / (self._whole.sum() or 1))
         kept = self._clean[self._whole > 0] / self._whole[self._whole > 0]
@@ -118,77 +137,89 @@ class Selection:
         self.has_every_orientation = bool(self.share and kept.min() > least * kept.max())
         self.is_enough = self.share >= 1 or self.share * self.wavelet.modes >= fewest
 
-    def _sums(self, block: Block, parts: int, directions: Directions | None) -> dict[str, Array]:
-        places, values = self._places[block.region.start], [block.values, *block.guides]
-        if _is_half_turn(block):
+    def _block_sums(
+        self, block: int, values: list[Array], parts: int, directions: Directions | None
+    ) -> dict[str, Array]:
+        places = self._places[block]
+        if _is_half_turn(self._band, block):
             values = [_with_midpoints(each) for each in values]
         shape, rows = values[0].shape, len(places.weights)
         clean = _unpacked(places.bits, (rows, values[0].size // rows))
-        values = [each.reshape(clean.shape) * clean for each in values]
-        energies = [np.abs(each).astype(float, copy=False) ** 2 for each in values[:parts]]
-        energy = sum(energies[1:], energies[0])
-
-        def total(a: Array, b: Array) -> Array:
-            return np.sum(places.weights * np.einsum("ij,ij->i", a, b))
-
-        def product(a: Array, b: Array) -> Array:
-            """Sum the product of the real coefficients; if compact, averaged over their phase."""
-            real = total(a.real.astype(float, copy=False), b.real)
-            return (real + total(a.imag.astype(float), b.imag)) / 2 if self.round else real
-
-        by_row = places.weights * energy.sum(axis=1)
+        values = [np.ascontiguousarray(each).reshape(clean.shape) for each in values]
+        own = [_moments(as_reals(each), clean) * places.weights for each in values]
+        by_row = sum(each[0] for each in own[:parts])
+        energies, squares, cubes, fourths, squared_energies = own[0].sum(axis=1)
+        if self.round:  # averaged over the phase: the mean of cos² is 1/2, and of cos⁴ 3/8
+            squares, fourths = energies / 2, 3 / 8 * squared_energies
         sums = {
             "energy": _by_sector(places.sectors, by_row).real,
             "turned": _by_sector(places.sectors, by_row * places.turns),
-            "second part": total(energies[1], clean) if parts == 2 else np.zeros(()),
-            "squares": product(values[0], values[0]),
+            "parts": np.array([each[0].sum() for each in own[:parts]]),
+            "moments": np.array([squares, cubes, fourths]),
         }
-        if self.round:  # the mean of cos⁴ is 3/8
-            sums |= {"cubes": np.zeros(()), "fourths": 3 / 8 * total(energies[0], energies[0])}
-        else:
-            first = values[0].real.astype(float)
-            square = first * first
-            sums |= {"cubes": total(square, first), "fourths": total(square, square)}
         if len(values) > parts:
-            sums["products"] = product(values[0], values[parts])
-            sums["their squares"] = product(values[parts], values[parts])
+            ours, theirs = values[0] * clean, values[parts]
+            products = (ours * theirs.conj()).real / 2 if self.round else ours.real * theirs.real
+            sums["products"] = places.weights @ products.sum(axis=1, dtype=float)
+            sums["their squares"] = own[parts][0].sum() / 2 if self.round else own[parts][1].sum()
         if directions is not None:
-            theta, phi = np.broadcast_arrays(*block.atoms()[:2])
+            theta, phi = np.broadcast_arrays(*self._band.sampler.atoms(block)[:2])
             local = directions.values.flat[directions.grid.holding(theta, phi)]
-            local = np.broadcast_to(local, shape).reshape(clean.shape).conj()
-            for name, factor in (("aligned", energy), ("by chance", clean)):
-                along = places.weights * places.turns * np.einsum("ij,ij->i", factor, local)
+            local = np.broadcast_to(local, shape).reshape(clean.shape).conj() * clean
+            energy = sum(np.abs(each) ** 2 for each in values[:parts])
+            for name, terms in (("aligned", energy * local), ("by chance", local)):
+                along = places.weights * places.turns * terms.sum(axis=1, dtype=complex)
                 sums[name] = _by_sector(places.sectors, along)
         return sums
 
+    def _sums(
+        self, flms: Sequence[ComplexArray], parts: int, threads: int, directions: Directions | None
+    ) -> dict[str, Array]:
+        """Return the sums over all blocks, in single precision if the harmonics have no more."""
+        band, count = self._band, len(self._places)
+        band = replace(band, precision=min(band.precision, flms[0].real.dtype))
+        across, within = (
+            (1, threads) if count == 1 else (threads if band.size > _THREADED else 1, 1)
+        )
+
+        def work(block: int) -> dict[str, Array]:
+            values = [band.sampled(block, flm, within) for flm in flms]
+            return self._block_sums(block, values, parts, directions)
+
+        blocks = thread_map(work, range(count), across)
+        return {name: np.sum([each[name] for each in blocks], axis=0) for name in blocks[0]}
+
+    def powers(self, parts: Sequence[ComplexArray], threads: int) -> RealArray:
+        """Return the mean C_ℓ of each of a signal's real parts."""
+        sums = self._sums(parts, len(parts), threads, None)
+        return sums["parts"] / (self._clean.sum() * self._band.noise() ** 2)
+
     def measure(
         self,
-        parts: Sequence[Signal],
-        other: Signal | None = None,
+        parts: Sequence[ComplexArray],
+        threads: int,
+        other: ComplexArray | None = None,
         directions: Directions | None = None,
     ) -> dict[str, complex]:
-        """Return the statistics of a signal, given as its one or two real parts.
+        """Return the statistics of a signal, given the harmonics of its one or two real parts.
 
         "anisotropy" is complex, with twice the angle from south toward east as its phase.
         """
-        blocks = self._plan.survey(
-            parts[0],
-            lambda block: self._sums(block, len(parts), directions),
-            scales=[self.j],
-            guides=[*parts[1:], *([other] if other else [])],
+        sums = self._sums(
+            [*parts, *([] if other is None else [other])], len(parts), threads, directions
         )
-        sums = {name: np.sum([each[name] for each in blocks], axis=0) for name in blocks[0]}
         measure, energy = self._clean.sum(), sums["energy"].sum()
-        squares = sums["squares"] if sums["squares"] > SELECTING.rounding * energy else np.nan
-        gain = measure * self._plan.noise(self.j) ** 2
+        squares, cubes, fourths = sums["moments"]
+        squares = squares if squares > SELECTING.rounding * energy else np.nan
+        gain = measure * self._band.noise() ** 2
         found = {
             "power": energy / gain,
-            "power_b": sums["second part"] / gain,
-            "skewness": sums["cubes"] / squares * math.sqrt(measure / squares),
-            "kurtosis": sums["fourths"] / squares * measure / squares - 3,
+            "power_b": sums["parts"][1:].sum() / gain,
+            "skewness": cubes / squares * math.sqrt(measure / squares),
+            "kurtosis": fourths / squares * measure / squares - 3,
         }
         if self.round and self.round.is_enough and np.isfinite(squares):
-            found["skewness"] = self.round.measure(parts[:1])["skewness"]
+            found["skewness"] = self.round.measure(parts[:1], threads)["skewness"]
         elif self.round or self.wavelet.is_odd:
             found["skewness"] = np.nan
         # Each sector counts as it would on the whole sphere.
@@ -202,7 +233,7 @@ class Selection:
 
         contrast = self.wavelet.contrast
         found["anisotropy"] = excess(sums["turned"], self._turns)
-        if other:
+        if other is not None:
             theirs = sums["their squares"] or np.nan
             found["correlation"] = sums["products"] / math.sqrt(squares * theirs)
         if directions is not None:
@@ -210,9 +241,26 @@ class Selection:
         return found
 
 
-def _is_compact(plan: Transform, j: int) -> bool:
-    layout = plan.layout
-    return (layout if isinstance(layout, str) else layout[j]) == "compact"
+@compiled_sums
+def _moments(values: RealArray, clean: BoolArray) -> RealArray:
+    """Return Σ|w|², Σx², Σx³, Σx⁴ and Σ|w|⁴ over each row's clean values w = x + iy, as reals."""
+    rows, columns, parts = values.shape
+    out, flat = np.empty((5, rows)), values.reshape(rows, -1)
+    for row in range(rows):
+        energies = squares = cubes = fourths = squared_energies = 0.0
+        for i in range(columns):
+            x, y = np.float64(flat[row, i * parts]), np.float64(flat[row, i * parts + parts - 1])
+            square = x * x * clean[row, i]
+            energy = square + y * y * clean[row, i] * (parts - 1)
+            energies, squared_energies = energies + energy, squared_energies + energy * energy
+            squares, cubes, fourths = (
+                squares + square,
+                cubes + square * x,
+                fourths + square * square,
+            )
+        out[0, row], out[1, row], out[2, row] = energies, squares, cubes
+        out[3, row], out[4, row] = fourths, squared_energies
+    return out
 
 
 def _round_plan(plan: Transform) -> Transform:
@@ -221,24 +269,22 @@ def _round_plan(plan: Transform) -> Transform:
     return Transform("axisymmetric", kernel=frame_of(plan).tiling.kernels, **same)
 
 
-def _narrow(block: Block, places: dict[int, _Places]) -> None:
-    """Note the clean atoms of a block, less any that an earlier mask spoilt."""
-    clean, turn = block.coverage() >= SELECTING.clean_share, block.atoms().orientation
-    if _is_half_turn(block):
+def _places(band: Band, block: int, coverages: Sequence[Coverage]) -> _Places:
+    """Return the atoms of a block that are clean under every mask."""
+    clean, turn = np.ones(band.sampler.blocks[block], bool), band.sampler.atoms(block).orientation
+    for coverage in coverages:
+        clean &= coverage.of_block(band, block, SELECTING.clean_share) >= SELECTING.clean_share
+    if _is_half_turn(band, block):
         clean = np.concatenate([clean, clean & np.roll(clean, -1, axis=0)])
         turn = np.concatenate([turn, turn + turn[1] / 2])
-    weights, turn = np.broadcast_arrays(np.atleast_1d(block.weights()), turn)
+    weights, turn = np.broadcast_arrays(np.atleast_1d(band.sampler.weights(block)), turn)
     shape = clean.shape[:-1] + weights.shape[-1:]
     weights, turn = (np.broadcast_to(each, shape).ravel() for each in (weights, turn))
     clean = clean.reshape(len(turn), -1)
-    if before := places.get(block.region.start):
-        clean &= _unpacked(before.bits, clean.shape)
     sectors = np.rint(turn * SELECTING.sectors / np.pi).astype(int) % SELECTING.sectors
     turns, kept = np.exp(2j * turn), weights * clean.sum(axis=1)
     totals = [_by_sector(sectors, x) for x in (weights * clean.shape[1], kept, kept * turns)]
-    places[block.region.start] = _Places(
-        np.packbits(clean), weights, turns, sectors, np.array(totals)
-    )
+    return _Places(np.packbits(clean), weights, turns, sectors, np.array(totals))
 
 
 def _unpacked(bits: Array, shape: tuple[int, ...]) -> BoolArray:
@@ -252,11 +298,11 @@ def _by_sector(sectors: Array, values: Array) -> ComplexArray:
     return real + 1j * imaginary
 
 
-def _is_half_turn(block: Block) -> bool:
+def _is_half_turn(band: Band, block: int) -> bool:
     """Say whether a block has the fewest angles that steer it, over half a turn."""
-    if block.values.ndim != 3:
+    if len(shape := band.sampler.blocks[block]) != 3:
         return False
-    turn, count = block.atoms().orientation, len(block.values)
+    turn, count = band.sampler.atoms(block).orientation, shape[0]
     return count > 1 and turn.shape == (count, 1, 1) and math.isclose(turn.flat[1] * count, np.pi)
 
 

@@ -1,0 +1,130 @@
+"""Isotropic Gaussian skies like the data, and what the data's masks make of them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._support.arrays import Array, ComplexArray, RealArray
+from ...noise.spectra import smoothed
+from ...restore.preparing import filled
+from ...sphere import degrees, harmonics
+from ...sphere.sky import Sky
+
+Parts: TypeAlias = list[ComplexArray]
+"""The harmonics of a signal's real parts: the map, or E and B, or its real and imaginary part."""
+
+
+class Drawing(NamedTuple):
+    """The constants of the simulated skies."""
+
+    # Simulated signals are correlated as the real ones are in bands this wide, with this many
+    # harmonics, which give a correlation to 0.1.
+    band_ratio: float = 1.2
+    band_modes: int = 100
+    # What the pixels hold beyond L has its own spectrum up to this many times L, and is white after.
+    beyond: float = 1.5
+
+
+DRAWING = Drawing()
+
+
+class Observed:
+    """One signal, with its holes filled, and a way to observe other skies as it was."""
+
+    def __init__(self, sky: Sky) -> None:
+        self.sky, flm = sky, filled(sky)
+        # Of order 1, so that fourth powers neither overflow nor vanish.
+        self.size = float(np.abs(flm).max()) or 1.0
+        self.parts = self._parts_of(flm / self.size)
+        self.spectra = np.array([degrees.power(each, 1)[0] for each in self.parts])
+        if sky.is_partial:
+            self.spectra = smoothed(self.spectra, 2) * (np.arange(sky.signal.L) > 1) / sky.share
+            self._note_detail(sky.residual(flm) / self.size)
+
+    def _parts_of(self, flm: ComplexArray) -> Parts:
+        return degrees.real_parts(flm, self.sky.signal.spin, self.sky.signal.reality)
+
+    def _note_detail(self, rest: Array) -> None:
+        """Measure what the pixels hold beyond L: a hole scatters it into every scale."""
+        sky, L = self.sky, self.sky.signal.L
+        top = max(min(math.ceil(DRAWING.beyond * L), sky.grid.max_L), L)
+        self._variance, self._level = sky.mean(np.abs(rest) ** 2), 1.0
+        spectra = degrees.power(sky.harmonics_of(rest, top), sky.parts) / sky.share
+        self._detail = np.sqrt(smoothed(spectra, L) * (np.arange(top) >= L) * sky.parts)
+        left = self._variance / sky.share - spectra.sum(axis=0) @ degrees.orders(top) / (4 * np.pi)
+        free = 1 - top**2 / math.prod(sky.grid.whole.shape)
+        self._white = math.sqrt(max(left, 0) / max(free, 0.25) / sky.parts)
+
+    def seen(self, parts: Parts, rng: np.random.Generator, *, learn: bool = False) -> Parts:
+        """Return what the mask and the fill make of a sky, which gets the detail of the data.
+
+        Some of that detail is only the misfit of the fill. With `learn`, its level is moved to
+        where a simulated sky leaves as much unexplained as the data do.
+        """
+        sky, top, level = self.sky, self._detail.shape[1], math.sqrt(self._level)
+        if not sky.is_partial:
+            return parts
+        noise = rng.standard_normal((*sky.grid.shape, sky.parts)) * (level * self._white)
+        pixels = noise.view(complex if sky.parts == 2 else float)[..., 0]
+        flm = degrees.scaled(sky.white(top, rng), level * self._detail)
+        flm -= sky.grid.integrate(pixels, top, sky.signal.spin, sky.threads)
+        flm += harmonics.resize(
+            degrees.joined([p.astype(complex) for p in parts], sky.signal.spin), top
+        )
+        pixels += sky.map_of(flm)
+        pixels[~sky.known] = np.nan
+        sky = Sky.of(sky.signal.with_pixels(pixels, fit=False, threads=sky.threads), sky.threads)
+        flm = filled(sky)
+        if learn and self._variance:
+            excess = sky.mean(np.abs(sky.residual(flm)) ** 2) / self._variance - 1
+            self._level = min(max(self._level - excess, 0), 2)
+        return self._parts_of(flm)
+
+    def match(self, energies: RealArray, powers: RealArray) -> None:
+        """Bend the spectra until they give some scales these powers, by (scale, part).
+
+        `energies` has a row of weights by degree for each scale.
+        """
+        logs = np.log(np.arange(self.spectra.shape[1]) + 0.5)
+        weights = energies / energies.sum(axis=1, keepdims=True)
+        for spectrum, wanted in zip(self.spectra, np.maximum(powers.T, 0), strict=True):
+            for _ in range(4):
+                ratios = np.clip(wanted / (weights @ spectrum + 1e-300), 0.2, 5)
+                spectrum *= np.exp(np.interp(logs, weights @ logs, np.log(ratios)))
+
+
+class Simulator:
+    """Draws skies with the present spectra of some signals, and with their correlations."""
+
+    def __init__(self, signals: Sequence[Observed]) -> None:
+        self._signals = signals
+        self._mixing = _mixing([part for each in signals for part in each.parts])
+
+    def draw(self, rng: np.random.Generator) -> list[Parts]:
+        """Return the parts of each signal, in single precision."""
+        roots = np.sqrt(np.vstack([each.spectra for each in self._signals]))
+        L, parts = roots.shape[1], []
+        draws = [rng.standard_normal(2 * L * L, np.float32).view(np.complex64) for _ in roots]
+        for row in self._mixing * roots[:, None]:
+            flm = np.zeros(L * L, np.complex64)
+            for draw, factors in zip(draws, row, strict=True):
+                degrees.scaled(draw, factors, out=flm, add=True)
+            parts.append(degrees.project(flm, 0, True))
+        first = len(self._signals[0].parts)
+        return [parts[:first], parts[first:]][: len(self._signals)]
+
+
+def _mixing(parts: Parts) -> RealArray:
+    """Return the factors, by (part, draw, degree), that give white draws the parts' correlations."""
+    products = np.array([[degrees.dot(a, b, 1)[0] for b in parts] for a in parts])
+    roots = np.sqrt(np.maximum(products.diagonal().T, 0) / degrees.orders(products.shape[-1]))
+    products /= np.where((norms := roots[:, None] * roots) > 0, norms, np.inf)
+    mixing = np.zeros(products.shape)
+    for band in degrees.bands(1, products.shape[-1], DRAWING.band_ratio, DRAWING.band_modes):
+        sums = products[..., band].sum(axis=-1)
+        sizes = np.sqrt(np.maximum(sums.diagonal(), 1))
+        values, axes = np.linalg.eigh(sums / np.outer(sizes, sizes))
+        mixing[..., band] = ((axes * np.sqrt(np.maximum(values, 0))) @ axes.T)[..., None]
+    return mixing
