@@ -72,6 +72,24 @@ def _angles(text: str) -> tuple[float, ...]:
     return tuple(_angle(part.strip()) for part in text.split(","))
 
 
+def _length(text: str) -> object:
+    """Parse "300km" or "500m" into a Quantity."""
+    from astropy.units import Quantity
+
+    if not (match := re.fullmatch(r"(.*?[\d.]) *(k?m)", text.strip())):
+        raise ValueError(f"{text!r} is no length; give it in km or m, as in 6371km")
+    return Quantity(float(match[1]), match[2])
+
+
+def _sizes(text: str) -> object:
+    """Parse an angle or a length, or several."""
+    sizes = tuple(
+        (_length if part.endswith("m") else _angle)(part)
+        for part in map(str.strip, text.split(","))
+    )
+    return sizes if len(sizes) > 1 else sizes[0]
+
+
 def _angle_or_file(text: str) -> float | Path:
     is_angle = re.match(r"[\d.]+ *[a-z]*$", text) and not Path(text).exists()
     return _angle(text) if is_angle else Path(text)
@@ -87,6 +105,8 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "ANGLE": _angle,
     "ANGLE|RADIANS": lambda text: _angle(text) if text[-1:].isalpha() else float(text),
     "ANGLE[,ANGLE]": _angles,
+    "LENGTH": _length,
+    "SIZE[,SIZE]": _sizes,
     "LON,LAT": _angles,
     "ANGLE|FILE": _angle_or_file,
     "J,J": _numbers(int),

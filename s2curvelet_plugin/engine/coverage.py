@@ -15,6 +15,7 @@ import numpy as np
 
 from .._support.arrays import Array, BoolArray, RealArray
 from .._support.jit import compiled
+from .._support.parallel import split_range, thread_map
 from ..sphere.grids.healpix import Healpix
 from ..sphere.origin import Origin
 from .frame import Band, Frame, Key
@@ -28,6 +29,8 @@ _FLATTENING = 0.75
 _MAX_FACE = 4096
 # The rows of a face that are looked up at once: few calls, and temporaries of some 10 MB at most.
 _ROWS = 64
+# The atoms that a thread takes at a time.
+_RUN = 1 << 14
 
 
 class Coverage:
@@ -56,7 +59,7 @@ class Coverage:
             cube[face, rows] = self._origin.hidden(*angles.T).reshape(-1, size)
         return cube
 
-    def of_block(self, band: Band, block: int, least: float = 0.0) -> RealArray:
+    def of_block(self, band: Band, block: int, least: float = 0.0, threads: int = 1) -> RealArray:
         """Return the coverage of each value of a block, or any figure below `least` if it is."""
         out = np.ones(band.sampler.blocks[block])
         if self._origin.is_partial:
@@ -66,9 +69,14 @@ class Coverage:
             theta, phi, turn = (
                 np.broadcast_to(each, out.shape).flatten() for each in band.sampler.atoms(block)
             )
-            _subtract_hidden(
-                theta, phi, turn, *self._points[band.key], cube, least, out.reshape(-1)
-            )
+            flat, (points, weights) = out.reshape(-1), self._points[band.key]
+
+            def work(run: range) -> None:
+                own = slice(run.start, run.stop)
+                atoms = theta[own], phi[own], turn[own]
+                _subtract_hidden(*atoms, points, weights, cube, least, flat[own])
+
+            thread_map(work, split_range(0, flat.size, 1 + flat.size // _RUN), threads)
         return out
 
 

@@ -55,6 +55,11 @@ class Band:
         stops = np.cumsum(sizes, dtype=int).tolist()
         return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]
 
+    def threads(self, threads: int) -> tuple[int, int]:
+        """Return the threads to use across the blocks, and within each."""
+        threads = threads if self.size >= _THREADED_SIZE else 1
+        return (threads, 1) if len(self.regions) > 1 else (1, threads)
+
     def block_of(self, values: Array, block: int) -> Array:
         """View one block of the scale's values."""
         return values.reshape(-1)[self.regions[block]].reshape(self.sampler.blocks[block])
@@ -156,11 +161,6 @@ class Frame:
             "bands": bands,
         }
 
-    def _threads(self, band: Band) -> tuple[int, int]:
-        """Return the threads to use across a band's blocks, and within each."""
-        threads = self.threads if band.size >= _THREADED_SIZE else 1
-        return (threads, 1) if len(band.regions) > 1 else (1, threads)
-
     def _stripes(self, degrees: range, threads: int) -> list[range]:
         """Cut degrees for threads, at places that leave every sum the same to the bit."""
         return split_range(degrees.start, degrees.stop, 2 * threads - 1, STRIP)
@@ -175,7 +175,7 @@ class Frame:
         bands, results = self._chosen(keys), []
         with reporting.task(label, sum(band.size for band in bands)) as advance:
             for band in bands:
-                across, within = self._threads(band)
+                across, within = band.threads(self.threads)
 
                 def work(block: int, band: Band = band, within: int = within) -> _Result:
                     result = job(band, block, within)
@@ -216,7 +216,7 @@ class Frame:
         bands, flm = self._chosen(keys), np.zeros(self.L**2, dtype=complex)
         with reporting.task(label, sum(band.size for band in bands)) as advance:
             for band in bands:
-                across, within = self._threads(band)
+                across, within = band.threads(self.threads)
 
                 def prepare(
                     block: int, band: Band = band, within: int = within

@@ -10,6 +10,7 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Array, RealArray
 from .._support.checks import PathLike
+from ..engine import scanning
 from ..functions import plan_for
 from ..hookspecs import Family
 from ..io.writing import write_maps
@@ -20,7 +21,7 @@ from ..sphere import degrees, frames, units
 from ..sphere.missing import marked
 from ..sphere.signal import Signal, grid_of
 from ..sphere.sky import Sky
-from ..transform import Transform, peak_of
+from ..transform import Transform, frame_of, peak_of
 
 
 class Reading(NamedTuple):
@@ -135,7 +136,8 @@ def ridges(
         The scales j to sum; scale j suits lines about 1/λ^j radians in half-width. The default is
         the two below the last.
     polarity
-        "bright" lines, "dark" ones, or "both". A complex signal has no sign: its modulus is used.
+        "bright" lines, "dark" ones, "both", or "edge" for steps, whose direction is along them. A
+        complex signal has no sign: its modulus is used.
     position_angle
         Measure from north toward east instead, as astronomers do, in the map's own coordinates.
     blur
@@ -162,7 +164,7 @@ def ridges(
     >>> round(np.degrees(found.position_angles[found.strength.argmax()]))  # along the equator
     90
     """
-    checks.choice("polarity", polarity, ("bright", "dark", "both"))
+    checks.choice("polarity", polarity, ("bright", "dark", "both", "edge"))
     width = units.radians("blur", blur, np.inf)
     family = options.get("family", "curvelet")
     options = {"layout": "steerable", **options} if options.get("N") else options
@@ -174,15 +176,17 @@ def ridges(
     if not chosen:
         raise ValueError("scales is empty; name one or more")
     whole, measure = filled_signal(signal, plan.threads), partial(_peaks, polarity, width)
+    scan = partial(scanning.scan, scales=chosen, edges=polarity == "edge")
     try:
-        strength, direction = plan.scan(whole, measure, scales=chosen)
+        strength, direction = scan(frame_of(plan), whole, measure=measure)
     except checks.NoDirection:
         # With an even N, directional wavelets detect edges. The next N detects lines.
         by_default = isinstance(family, str | Family) and "N" not in options
         if not (by_default and isinstance(plan.N, int) and 1 < plan.N < plan.L):
             raise
         plan = plan_for(signal, **options | {"N": plan.N + 1})
-        strength, direction = plan.scan(whole, measure, scales=chosen)
+        strength, direction = scan(frame_of(plan), whole, measure=measure)
+    direction += np.pi / 2 * (polarity == "edge")  # the angle of an edge's wavelet is its normal
     if (grid := grid_of(signal)).is_interpolated:
         noise = unit_noise(signal, plan.threads)
         (power,) = plan.scan(noise, lambda r, _: np.mean(abs(r) ** 2, axis=0), scales=chosen)

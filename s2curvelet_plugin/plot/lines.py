@@ -121,8 +121,13 @@ def filaments(
     signal = signal or signal_on(Healpix(1), Metadata(frame=frame))
     checks.instance(signal, Signal)
     width = f" of width {degrees(table.meta['width'])}" if "width" in table.meta else ""
+    if "width_min" in table.meta:
+        width = (
+            f" of width {degrees(table.meta['width_min'])} to {degrees(table.meta['width_max'])}"
+        )
+    name = "Edges" if table.meta.get("polarity") == "edge" else "Filaments"
     is_blank = over is None and not isinstance(found, Filaments)
-    sheet, axes = _background(signal, options, f"Filaments{width}", is_blank)
+    sheet, axes = _background(signal, options, name + width, is_blank)
     view, turn = sheet.view, frames.rotation(frame, signal.frame)
     if ticks and isinstance(found, Filaments):
         if turn is not None:

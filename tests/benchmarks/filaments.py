@@ -2,9 +2,9 @@
 
 import logging
 import tempfile
-import time
 import warnings
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -13,9 +13,19 @@ import numpy as np
 
 import s2curvelet_plugin as s2c
 
-from ..lines import WIDTH, among_sources, arc, pair, rows_near, share_found
-from ..scenes import gaussian, real_file
-from .harness import THREADS, peak_growth, table
+from ..lines import (
+    WIDTH,
+    among_sources,
+    arc,
+    arcs_in,
+    lengths_again,
+    null_skies,
+    pair,
+    rows_near,
+    share_found,
+)
+from ..scenes import real_file
+from .harness import THREADS, floor, peak_growth, race, table, unchecked
 
 SEED = 1000
 healpix = s2c.Signal.from_healpix
@@ -92,32 +102,55 @@ def among_point_sources():
 
 
 def false_alarms(runs=20):
-    mask = hp.read_map(real_file("survey_mask_apodised.fits")) > 0
-    step = np.where(hp.pix2vec(64, np.arange(mask.size))[0] > 0.2, 3.0, 1.0)
+    rows = []
+    for name, sky in null_skies(128).items():
+        with warnings.catch_warnings(action="ignore", category=s2c.MissingPixelsWarning):
+            found = [s2c.filaments(healpix(sky(seed))) for seed in range(SEED, SEED + runs)]
+        above = np.mean([np.mean(f.significance[np.isfinite(f.significance)] > 3) for f in found])
+        rows.append([name, f"{above:.2%}", f"{sum(not len(f.catalogue) for f in found)} of {runs}"])
+    return table(["Sky with no line", "Pixels above 3", "Empty catalogues"], rows)
 
-    def white(seed):
-        return np.random.default_rng(seed).normal(size=mask.size)
 
-    def red(seed):
-        return gaussian((np.arange(192) + 1.0) ** -2.7, 64, seed)
+def arcs_in_dust(runs=15):
+    dust = hp.ud_grade(dust_and_polarisation()[0], 128)
+    misses, errors = np.hstack([arcs_in(dust, seed) for seed in range(SEED, SEED + runs)])
+    rows = []
+    for k, name in enumerate(["Length", "Width", "Amplitude", "Position angle"]):
+        shown, miss = "{:.1f}°" if k == 3 else "{:.0%}", abs(misses[:, k])
+        typical = [shown.format(np.nanmedian(each)) for each in (miss, errors[:, k])]
+        within = "" if k == 3 else f"{np.mean(miss < 0.2):.0%}"
+        rows.append([name, *typical, within, f"{np.mean(miss < 2 * errors[:, k]):.0%}"])
+    return table(
+        ["", "Median miss", "Median stated error", "Within 20%", "Within two errors"], rows
+    )
 
-    skies = {
-        "White": lambda seed: s2c.filaments(healpix(white(seed))),
-        "White, under a survey's mask": lambda seed: s2c.filaments(
-            healpix(white(seed)).masked(mask)
-        ),
-        "Red": lambda seed: s2c.filaments(healpix(red(seed))),
-        "Red, under the mask": lambda seed: s2c.filaments(healpix(red(seed)).masked(mask)),
-        "White, with a step of 3 in the noise map": lambda seed: s2c.filaments(
-            healpix(step * white(seed)), noise_map=step
+
+def rotations():
+    dust = s2c.read(real_file("planck_dust_ebv_nside256.fits.gz"), clip=(0.005, None), log=True)
+    first, rng = s2c.filaments(dust).catalogue, np.random.default_rng(SEED)
+    turns = [hp.Rotator(rot=rng.uniform(0, 360, 3)) for _ in range(6)]
+    ways = {
+        "Its harmonics": lambda turn: hp.alm2map(turn.rotate_alm(dust.to_alm()), 256),
+        "Its pixels, by linear interpolation": lambda turn: turn.rotate_map_pixel(
+            dust.to_healpix()
         ),
     }
-    rows = []
-    for name, search in skies.items():
-        found = [search(seed) for seed in range(SEED, SEED + runs)]
-        above = np.mean([np.mean(f.significance[np.isfinite(f.significance)] > 3) for f in found])
-        rows.append([name, f"{above:.3%}", f"{sum(not len(f.catalogue) for f in found)} of {runs}"])
-    return table(["Gaussian sky", "Pixels above 3", "Empty catalogues"], rows)
+    rows = [["Not at all", len(first), ""]]
+    for name, turned in ways.items():
+        found = [s2c.filaments(healpix(turned(turn))).catalogue for turn in turns]
+        ratios = [
+            lengths_again(first[:20], *each)
+            for each in zip(found, (t.mat for t in turns), strict=True)
+        ]
+        same, counts = np.sum(abs(np.array(ratios) - 1) < 0.2, axis=1), list(map(len, found))
+        rows.append(
+            [
+                name,
+                f"{min(counts)} to {max(counts)}",
+                f"{same.mean():.1f} ({same.min()} to {same.max()})",
+            ]
+        )
+    return table(["How the dust is turned", "Rows", "Of the first 20, as long within 20%"], rows)
 
 
 def measurements():
@@ -186,7 +219,6 @@ def alignment():
     templates = {
         "`filaments`, default width (42′)": ours(512, None),
         "`filaments`, least width (27′)": ours(512, 4 / 512),
-        "`filaments`, read at L = 640, least width (21′)": ours(640, 4 / 640),
         "sphericalrht, lines of 75′ and a background of 30′ (its defaults)": _hough(
             dust, 1.25, 0.5
         )[1],
@@ -209,28 +241,34 @@ pixels += np.random.default_rng(0).normal(0, 1, pixels.size)
 """
 
 
-def _share(nside, state, ours, theirs):
-    label = f"Time at nside {nside}, as a share of sphericalrht's, {state}"
-    return [label, f"{ours / theirs:.2f} ({ours:.1f} s against {theirs:.0f} s)"]
-
-
 def cost():
     names, rows = {"np": np}, []
     s2c.filaments(s2c.example_sky(32))  # loads the compiled loops
-    for nside, state in ((128, "as it is"), (512, "held to a sixteenth of its pixels")):
-        exec(_SKY.format(seed=SEED, nside=nside), names)
-        pixels = names["pixels"]
-        _hough(pixels, 1.25, 0.5)  # sphericalrht keeps its kernel on disk
-        start = time.perf_counter()
-        s2c.filaments(healpix(pixels), threads=THREADS)
-        ours = time.perf_counter() - start
-        _hough(pixels, 1.25, 0.5)
-        theirs = time.perf_counter() - start - ours
-        rows.append(_share(nside, state, ours, theirs))
-    with _hough_job(pixels, 1.25, 0.5) as (job, _):
-        start = time.perf_counter()
-        job.prep_intensity(return_alm=True)
-        rows.append(_share(nside, "as it is, first step only", ours, time.perf_counter() - start))
+    exec(_SKY.format(seed=SEED, nside=512), names)
+    dust = hp.alm2map(hp.map2alm(dust_and_polarisation()[0]), 512)
+    white = np.random.default_rng(SEED).normal(size=dust.size)
+    skies = {
+        "white noise": white,
+        "dust": dust + 0.03 * white,
+        "broad lines among sources": names["pixels"],
+        "striped noise": null_skies(512)["Striped noise"](SEED),
+    }
+    for name, pixels in skies.items():
+        search = partial(s2c.filaments, healpix(pixels), threads=THREADS)
+        times = race(3, ours=(search, unchecked), floor=(floor(512), unchecked))
+        rows.append(
+            [
+                f"Time at nside 512, {name}",
+                f"{times['ours'] / times['floor']:.0f} floors ({times['ours']:.1f} s)",
+            ]
+        )
+    exec(_SKY.format(seed=SEED, nside=128), names)
+    search = partial(s2c.filaments, healpix(names["pixels"]), threads=THREADS)
+    times = race(
+        1, ours=(search, unchecked), theirs=(partial(_hough, names["pixels"], 1.25, 0.5), unchecked)
+    )
+    share = f"{times['ours'] / times['theirs']:.2f} ({times['ours']:.1f} s against {times['theirs']:.0f} s)"
+    rows.append(["Time at nside 128, as a share of sphericalrht's", share])
     work = f"s2c.filaments(s2c.Signal.from_healpix(pixels), threads={THREADS})"
     peak = peak_growth(_SKY.format(seed=SEED, nside=2048), work) + 8 * 12 * 2048**2
     rows.append(["Peak memory at nside 2048, with the map", f"{peak / 1e9:.1f} GB"])

@@ -1,22 +1,34 @@
 """Whether `statistics` under a survey's mask agrees with the whole sky, within the right errors."""
 
+from functools import partial
+
+import healpy as hp
 import numpy as np
 
 import s2curvelet_plugin as s2c
 
 from ..scenes import gaussian, real_file
-from .harness import table
+from .harness import THREADS, floor, race, table, unchecked
 
-NAMES = ("power", "skewness", "kurtosis", "anisotropy", "correlation", "alignment")
-FIRST_SEED, SKIES, WITH_ERRORS = 90_000, 36, 3
+NAMES = ("power", "power_b", "skewness", "kurtosis", "anisotropy", "correlation", "alignment")
+FIRST_SEED, SKIES, WITH_ERRORS = 90_000, 36, 4
 
 
-def pair(seed):
-    """Return an intensity with C_l ~ 1/l² and a large mean, and Q + iU with TE correlation 0.6."""
-    spectrum = (np.arange(128) > 1) / (np.arange(128) + 1.0) ** 2
-    shared, own = (gaussian(spectrum, 64, 2 * seed + k, spin=2) for k in (0, 1))
-    intensity = s2c.Signal.from_healpix(1000 + gaussian(spectrum, 64, 2 * seed))
-    return intensity, s2c.Signal.from_healpix(0.6 * shared + 0.8 * own, spin=2)
+def pair(seed, nside):
+    """Return Q + iU with C_l ~ 1/l² and a tenth as much B, and an intensity with a large mean.
+
+    Their correlation is 0.6.
+    """
+    spectrum = (np.arange(2 * nside) > 1) / (np.arange(2 * nside) + 1.0) ** 2
+    shared, own, other = (gaussian(spectrum, nside, 3 * seed + k, spin=2) for k in range(3))
+    intensity = s2c.Signal.from_healpix(1000 + gaussian(spectrum, nside, 3 * seed))
+    return s2c.Signal.from_healpix(0.6 * shared + 0.8 * own + 0.3j * other, spin=2), intensity
+
+
+def survey(nside):
+    """Return a survey's footprint, with 2% of its pixels missing at random."""
+    footprint = hp.ud_grade(hp.read_map(real_file("survey_mask_apodised.fits")), nside) > 0
+    return footprint & (np.random.default_rng(FIRST_SEED).random(footprint.size) > 0.02)
 
 
 def values(tables, name):
@@ -33,28 +45,34 @@ def rms(array):
 
 def masked():
     """Compare the errors with the scatter over skies, and each masked sky with its whole self."""
-    mask, whole, cut = s2c.read(real_file("survey_mask_apodised.fits")), [], []
-    for index in range(SKIES):
-        first, second = pair(FIRST_SEED + index)
-        options = {"simulations": 40 * (index < WITH_ERRORS), "seed": index, "threads": 1}
-        whole.append(s2c.statistics(first, second, **options))
-        cut.append(s2c.statistics(first.masked(mask), second.masked(mask), **options))
+    cells, wmap = {name: [name] for name in NAMES}, real_file("wmap7_temperature_mask_nside32.fits")
+    for mask in (survey(64), hp.read_map(wmap) > 0.5):
+        whole, cut = [], []
+        for index in range(SKIES):
+            signals = pair(FIRST_SEED + index, hp.get_nside(mask))
+            options = {"simulations": 40 * (index < WITH_ERRORS), "seed": index}
+            whole.append(s2c.statistics(*signals, simulations=0))
+            cut.append(s2c.statistics(*(each.masked(mask) for each in signals), **options))
+        for name, row in cells.items():
+            full, part = values(whole, name), values(cut, name)
+            kept = np.isfinite(part).all(axis=0)
+            error = rms(values(cut[:WITH_ERRORS], f"{name}_error"))[kept]
+            row += [kept.sum(), _span(part[:, kept].std(axis=0, ddof=1) / error, ".2f")]
+            row += [_span((part - full)[:, kept].mean(axis=0) / error, "+.2f")]
+    header = ["Survey: scales", "Scatter / error", "Bias / error", "WMAP: scales"]
+    return table(["Statistic", *header, *header[1:3]], cells.values())
+
+
+def _span(figures, form):
+    ends = [format(each, form).replace("-", "−") for each in np.sort(figures)]
+    return " to ".join(dict.fromkeys(ends[:1] + ends[-1:]))
+
+
+def cost():
+    whole = s2c.Signal.from_healpix(np.random.default_rng(0).normal(size=12 * 512**2))
     rows = []
-    for name in NAMES:
-        full, part = values(whole, name), values(cut, name)
-        errors = [rms(values(tables[:WITH_ERRORS], f"{name}_error")) for tables in (whole, cut)]
-        apart = (part - full) / errors[1]
-        rows += [
-            [
-                name,
-                f"{cut[0]['ell_min'][k]}–{cut[0]['ell_max'][k]}",
-                f"{full[:, k].std(ddof=1) / errors[0][k]:.2f}",
-                f"{part[:, k].std(ddof=1) / errors[1][k]:.2f}",
-                f"{apart[:, k].mean():+.2f}".replace("-", "−"),
-                f"{rms(apart[:, k]):.2f}",
-            ]
-            # A scale that only some skies leave undetermined stays, and shows as nan.
-            for k in np.flatnonzero(np.isfinite(part).any(axis=0))
-        ]
-    header = ["Statistic", "Degrees", "Scatter / error, whole", "Scatter / error, masked"]
-    return table([*header, "(Masked − whole) / error, mean", "The same, rms"], rows)
+    for name, signal in (("Whole sky", whole), ("A survey with holes", whole.masked(survey(512)))):
+        work = partial(s2c.statistics, signal, threads=THREADS)
+        times = race(1, ours=(work, unchecked), floor=(floor(512), unchecked))
+        rows.append([name, f"{times['ours'] / times['floor']:.0f}", f"{times['ours']:.0f}"])
+    return table(["At nside 512, with 40 simulations", "Floors", "Seconds"], rows)

@@ -4,11 +4,25 @@ import healpy as hp
 import numpy as np
 import pytest
 from astropy import units
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
+from scipy.special import ndtr
 
 import s2curvelet_plugin as s2c
 
-from ..lines import WIDTH, among_sources, arc, pair, points, rows_near, share_found
+from ..lines import (
+    WIDTH,
+    among_sources,
+    arc,
+    arcs_in,
+    lengths_again,
+    null_skies,
+    pair,
+    points,
+    rows_near,
+    share_found,
+    spine_of,
+)
 from ..scenes import gaussian, noisy
 
 healpix = s2c.Signal.from_healpix
@@ -88,6 +102,118 @@ def test_gaussian_skies_have_gaussian_significance_and_no_rows(kind):
     assert rows <= 1
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::s2curvelet_plugin.MissingPixelsWarning")
+@pytest.mark.parametrize("kind", [name for name in null_skies(1) if "under white" not in name][1:])
+def test_hard_sky_with_no_line_gives_no_row(kind):
+    found = [s2c.filaments(healpix(null_skies(128)[kind](seed))) for seed in (20, 21)]
+    above = [np.mean(f.significance[np.isfinite(f.significance)] > 3) for f in found]
+    assert 0.5 < np.mean(above) / 0.00135 < 2
+    assert [len(f.catalogue) for f in found] == [0, 0]
+
+
+@pytest.mark.parametrize("extra", ["mean", "hot", "cold", "hot and masked"])
+def test_huge_mean_or_one_huge_pixel_changes_no_row(extra):
+    pixels = noisy(arc(64, 0, 20, 40, 40, width=0.05) + arc(64, 150, -30, 100, 30, width=0.05), 0.1)
+    at = hp.ang2pix(64, 10, 15, lonlat=True)
+    pixels += 3e5 * (extra == "mean")
+    pixels[at] += {"mean": 0, "cold": -1e6}.get(extra, 1e6)
+    signal = healpix(pixels).masked(points(64)[2] < 0.9) if "masked" in extra else healpix(pixels)
+    lengths = sorted(s2c.filaments(signal).catalogue["length"])
+    assert lengths == pytest.approx([30, 40], rel=0.05)
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+def test_ring_is_one_row_once_round(noise):
+    radius = np.degrees(np.arccos(np.array([0.6, 0, 0.8]) @ points(128)))
+    ring = noisy(np.exp(-0.5 * ((radius - 10) / 0.6) ** 2), noise)
+    (row,) = s2c.filaments(healpix(ring)).catalogue
+    assert row["length"] == pytest.approx(360 * np.sin(np.radians(10)), rel=0.01)
+    assert 0 < row["length_error"] < 0.3
+
+
+def test_gap_cuts_a_line_in_two_and_a_hole_flags_the_end_that_it_hides():
+    line = sum(arc(64, lon, 0, 90, 40, width=0.05) for lon in (-25, 25))
+    signal = healpix(noisy(line, 0.1)).masked(points(64)[1] < np.sin(np.radians(35)))
+    table = s2c.filaments(signal).catalogue
+    table.sort("length")
+    assert list(table["length"]) == pytest.approx([30, 40], abs=2)
+    assert list(table["flag"]) == [4, 0]
+
+
+def test_line_thinner_than_a_pixel_is_dropped():
+    alm = hp.map2alm(arc(256, 0, 0, 30, 60, width=0.005), lmax=127)
+    found = s2c.filaments(healpix(noisy(hp.alm2map(alm, 64), 0.01)))
+    assert found.significance.max() > 8
+    assert not len(found.catalogue)
+
+
+def test_errors_match_the_misses_on_a_red_sky():
+    spectrum = 0.7 * (np.arange(384) + 3.0) ** -2.7
+    misses, errors = np.hstack([arcs_in(gaussian(spectrum, 128, seed), seed) for seed in (0, 1)])
+    assert np.mean(abs(misses[:, :2]) < 0.2) > 0.9
+    ratios = np.sqrt(np.mean((misses / errors) ** 2, axis=0))
+    assert np.all((ratios > 0.4) & (ratios < 1.4))
+
+
+def test_range_of_widths_lists_each_line_once_at_its_own_width():
+    thin, wide = arc(128, 0, 20, 40, 30, width=0.02), arc(128, 150, -30, 100, 70, width=0.14)
+    sky = healpix(noisy(thin + 0.3 * wide, 0.2))
+    found = s2c.filaments(sky, width=[1.2, 7.5] * units.deg)
+    assert sorted(np.radians(found.catalogue["width"])) == pytest.approx([0.02, 0.14], rel=0.15)
+    assert np.degrees(found.width) == pytest.approx(3)
+    assert np.all(found.labels[(thin > 0.8) | (wide > 0.8)] > 0)
+    assert len(s2c.filaments(sky, width=1.2 * units.deg).catalogue) == 1
+
+
+@pytest.mark.slow
+def test_range_of_widths_has_gaussian_significance():
+    found = [
+        s2c.filaments(healpix(null_skies(64)["White noise"](k)), width=(0.04, 0.16))
+        for k in range(8)
+    ]
+    assert 0.6 < np.mean([f.significance > 3 for f in found]) / 0.00135 < 1.5
+
+
+@pytest.mark.parametrize(("noise", "blur"), [(0, 1e-9), (0.1, 1e-9), (0.1, 1.2)])
+def test_step_is_an_edge_in_its_place_and_no_line(noise, blur):
+    pole = hp.ang2vec(30, 10, lonlat=True)
+    sky = healpix(noisy(2 * ndtr((50 - np.degrees(np.arccos(pole @ points(64)))) / blur), noise))
+    found = s2c.filaments(sky, polarity="edge")
+    (row,) = found.catalogue
+    assert abs(np.arccos(spine_of(row) @ pole) - np.radians(50)).max() < found.width / 4
+    assert row["amplitude"] == pytest.approx(2, rel=0.1)
+    if blur > 1:
+        assert row["width"] == pytest.approx(2.355 * blur, rel=0.1)
+    middle = SkyCoord(row["lon"], row["lat"], unit="deg")
+    uphill = middle.position_angle(SkyCoord(30, 10, unit="deg")).deg
+    assert abs((row["rise_angle"] - uphill + 180) % 360 - 180) < 3
+    at = hp.ang2pix(64, row["lon"], row["lat"], lonlat=True)
+    assert apart(np.degrees(found.direction[at]), uphill + 90) < 5
+    for polarity in ("bright", "dark"):
+        assert not len(s2c.filaments(sky, polarity=polarity).catalogue)
+
+
+def test_line_is_no_edge():
+    assert not len(s2c.filaments(healpix(coarse()), width=0.1, polarity="edge").catalogue)
+
+
+def test_width_may_be_a_length_on_a_body(run):
+    plain = s2c.filaments(healpix(coarse()), width=0.1).catalogue
+    given = s2c.filaments(healpix(coarse()), width=50 * units.km, body_radius=5e5 * units.m)
+    known = s2c.filaments(healpix(coarse(), frame="mars"), width=338.95 * units.km)
+    for found, radius in ((given, 500), (known, 3389.5)):
+        assert found.width == pytest.approx(0.1)
+        assert found.catalogue["length_km"][0] == pytest.approx(
+            radius * np.radians(plain["length"][0]), rel=1e-4
+        )
+    hp.write_map("sky.fits", coarse(), dtype=float)
+    run("filaments", "sky.fits", "--width", "40km,80km", "--body-radius", "500km", "-o", "out.fits")
+    assert Table.read("out.fits")["width_km"].quantity.to_value("km") == pytest.approx(
+        [50], rel=0.15
+    )
+
+
 def test_edge_of_a_mask_on_a_bright_sky_is_no_filament():
     z = points(32)[2]
     found = s2c.filaments(healpix(noisy(100 + 30 * z, 1)).masked(abs(z - 0.2) > 0.15))
@@ -144,6 +270,11 @@ def test_bad_requests_are_refused():
         ({"width": 2.0}, "give radians"),
         ({"width": 0.01}, "give from"),
         ({"polarity": "both"}, "bright, dark"),
+        ({"width": (0.15, 0.1)}, "the least first"),
+        ({"width": (0.1, 0.12, 0.15)}, "has 3 values"),
+        ({"width": 300 * units.km}, "give body_radius"),
+        ({"width": 300 * units.km, "body_radius": 6371}, "is no length"),
+        ({"width": 3 * units.km, "body_radius": 6371 * units.km}, "width is 3 km; .* from 398"),
         ({"threshold": 1}, "greater than 2"),
         ({"family": "axisymmetric"}, "^family 'axisymmetric' cannot tell the direction"),
     ]:
@@ -188,3 +319,16 @@ def test_real_dust_filaments_lie_across_their_polarisation(data):
     assert np.cos(np.angle(template / observed))[strong].mean() > 0.3
     assert len(repr(found)) < 1500
     assert found.catalogue["length"].max() < 375  # the Galactic plane, once round
+
+
+@pytest.mark.slow
+def test_real_dust_gives_the_same_rows_in_another_frame_and_measures_arcs(data):
+    dust = s2c.read(data("planck_dust_ebv_nside256.fits.gz"), clip=(0.005, None), log=True)
+    first, turned = s2c.filaments(dust).catalogue, dust.rotated("G")
+    assert len(first) >= 32
+    ratios = lengths_again(first[:20], s2c.filaments(turned).catalogue, hp.Rotator(coord="CG").mat)
+    assert np.sum(abs(ratios - 1) < 0.2) >= 18
+    coarser = hp.ud_grade(turned.to_healpix(), 128)
+    misses, errors = np.hstack([arcs_in(coarser, seed) for seed in range(3)])
+    assert np.mean(abs(misses[:, :2]).max(axis=1) < 0.2) > 0.85
+    assert np.mean(abs(misses) < 2 * errors) > 0.85

@@ -5,6 +5,11 @@ from astropy.coordinates import position_angle
 from astropy.io import fits
 
 import s2curvelet_plugin as s2c
+from s2curvelet_plugin.engine import scanning
+from s2curvelet_plugin.layouts.windows import WindowedSpectrum
+from s2curvelet_plugin.sphere.grids.rings import Rings
+from s2curvelet_plugin.transform import frame_of
+from s2curvelet_plugin.wigner.orders import steering_matrix
 
 from ..support import local_axes
 
@@ -95,3 +100,26 @@ def test_pieces_change_nothing(monkeypatch):
 def test_families_without_a_ridge_are_refused(options):
     with pytest.raises(ValueError, match="cannot tell the direction"):
         s2c.ridges(s2c.example_sky(8), **options)
+
+
+def test_edge_peaks_on_the_step_and_runs_along_it():
+    theta, phi = s2c.Grid.of("healpix", nside=32).angles()
+    step = np.tanh(np.sin(theta) * np.sin(phi - 0.3) / 0.02)
+    found = s2c.ridges(s2c.Signal.from_healpix(step), polarity="edge")
+    ring = np.flatnonzero(np.isclose(theta, np.pi / 2) & (phi < 1))
+    best = ring[found.strength[ring].argmax()]
+    assert abs(phi[best] - 0.3) < np.pi / 128  # half a pixel
+    assert abs(np.sin(found.position_angles[best])) < 0.03
+
+
+def test_wavelet_of_an_edge_is_the_imaginary_part_of_a_compact_coefficient():
+    signal = s2c.example_sky(32)
+    plan = s2c.plan_for(signal)
+    ((values, atoms),) = plan.survey(signal, lambda b: (b.values, b.atoms()), scales=[5])[2:3]
+    theta, phi, turn = (np.broadcast_to(each, values.shape).ravel()[::37] for each in atoms)
+    windows = scanning.line_windows(frame_of(plan), [5], edges=True)
+    spectrum = WindowedSpectrum(windows, True, signal.flm)
+    rings = Rings(theta, np.ones(len(theta), np.uint64), phi % (2 * np.pi))
+    stack = scanning.order_maps(spectrum, rings, np.float64, 1)
+    ours = np.vecdot(steering_matrix(windows.orders, turn + np.pi / 2), stack.T)
+    assert abs(np.corrcoef(ours, values.imag.ravel()[::37])[0, 1]) > 0.995

@@ -169,10 +169,64 @@ def test_errors_of_a_strongly_correlated_pair_match_the_scatter():
 def test_survey_mask_agrees_with_the_whole_sky(data):
     signal = sky(7, 1 / (np.arange(128) + 1.0) ** 2, nside=64)
     mask = s2c.read(data("survey_mask_apodised.fits"))
-    cut, whole = s2c.statistics(signal.masked(mask), simulations=10)[2:], quick(signal)[2:]
+    cut, whole = s2c.statistics(signal.masked(mask))[2:], quick(signal)[2:]
     for name in ("power", "skewness", "kurtosis"):
         assert np.all(abs(cut[name] - whole[name]) < 3 * cut[f"{name}_error"])
     assert np.all(cut["power_error"] < 0.25 * cut["power"])
+
+
+def with_holes(keep, share=0.02):
+    return keep & (np.random.default_rng(3).random(keep.size) > share)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("holes", [0, 0.02])
+def test_pure_e_has_no_b_under_a_mask(holes):
+    keep = with_holes(hp.pix2vec(32, np.arange(12288))[0] > -0.2, holes)
+    signal = sky(1, (np.arange(64) > 1) / (np.arange(64) + 1.0) ** 2, spin=2, nside=32)
+    table = s2c.statistics(signal.masked(keep), simulations=12, J_min=4)
+    assert np.all(abs(table["power_b"]) < 3 * table["power_b_error"])
+    assert np.all(table["power_b_error"] < 1e-3 * table["power"])
+
+
+@pytest.mark.slow
+def test_small_holes_cost_no_scale_and_bias_no_power():
+    footprint = hp.pix2vec(64, np.arange(49152))[0] > -0.2
+    signal = s2c.Signal.from_healpix(np.random.default_rng(0).normal(size=49152))
+    plain = quick(signal.masked(footprint))
+    holed = s2c.statistics(signal.masked(with_holes(footprint, 0.1)), simulations=10)
+    assert np.array_equal(np.isnan(holed["power"]), np.isnan(plain["power"]))
+    assert np.allclose(holed["clean_fraction"], plain["clean_fraction"], atol=0.03)
+    # The pixels that are lost add a third of the error. Zeros there would lose a tenth of the power.
+    assert np.all(abs(holed["power"] - plain["power"])[2:] < 1.3 * holed["power_error"][2:])
+    assert holed["power_error"][-2] < 0.025 * holed["power"][-2]
+
+
+@pytest.mark.slow
+def test_wmap_mask_leaves_the_scales_of_its_footprint(data):
+    signal = sky(7, 1 / (np.arange(64) + 1.0) ** 2, nside=32)
+    cut = s2c.statistics(signal.masked(s2c.read(data("wmap7_temperature_mask_nside32.fits"))))
+    for name in ("power", "skewness", "kurtosis"):
+        assert np.all(abs(cut[name] - quick(signal)[name])[2:] < 3 * cut[f"{name}_error"][2:])
+
+
+@pytest.mark.slow
+def test_b_that_a_bright_rim_may_have_leaked_is_blank():
+    z, spectrum = hp.pix2vec(32, np.arange(12288))[2], (np.arange(64) + 1.0) ** -2.3
+    pixels = gaussian(spectrum * (np.arange(64) > 1), 32, spin=2) * (
+        1 + 25 * np.exp(-abs(z) / 0.17)
+    )
+    both = s2c.Signal.from_healpix(pixels, spin=2)
+    e = both.to_alm()[0]
+    pure = s2c.Signal.from_healpix(s2c.Signal.from_alm((e, 0 * e), spin=2).to_healpix(32), spin=2)
+    found = row(quick(pure.masked(abs(z) > 0.34)), 5)
+    assert np.isnan(found["power_b"])
+    assert np.isfinite(found["power"])
+    assert "too uneven" in found["note"]
+    assert (
+        row(quick(s2c.Signal.from_healpix(1j * pixels, spin=2).masked(abs(z) > 0.34)), 5)["power_b"]
+        > 0
+    )
 
 
 def test_monopole_dipole_and_hidden_pixels_change_nothing():

@@ -62,7 +62,7 @@ TASKS = [
         {
             "scales": Flag("--scales J,J", "The scales to sum."),
             "blur": Flag("--blur ANGLE|RADIANS", "0 for straight lines.  [default: 0.3]"),
-            "polarity": Flag("--polarity NAME", "bright (default), dark or both."),
+            "polarity": Flag("--polarity NAME", "bright (default), dark, both or edge."),
             "position_angle": Flag("--position-angle", "From north toward east."),
         },
         suffix=".fits",
@@ -82,8 +82,12 @@ TASKS = [
                 "Write SIGNIFICANCE, POSITION_ANGLE, LABEL, Q and U (COSMO) on the grid of IN.",
                 holds="output",
             ),
-            "width": Flag("--width ANGLE", "The FWHM to seek, as 1deg.  [default: three pixels]"),
-            "polarity": Flag("--polarity NAME", "bright (default) or dark."),
+            "width": Flag(
+                "--width SIZE[,SIZE]",
+                "The FWHM to seek, as 1deg or 300km, or a range.  [default: three pixels]",
+            ),
+            "polarity": Flag("--polarity NAME", "bright (default), dark or edge."),
+            "body_radius": Flag("--body-radius LENGTH", "As 6371km. It adds columns in km."),
             "noise_map": NOISE_MAP,
             "threshold": Flag("--threshold FLOAT", "A row's significance.  [default: by the area]"),
         },

@@ -33,7 +33,7 @@ class Deviating(NamedTuple):
     # A mean over less than this share of known sky gives way to the wider one.
     support: float = 0.05
     # A bright line raises any measure. So what is narrower than twice this radius may top the
-    # rest only by this logarithm, which chance needs. A higher one is cut back, at last to the third.
+    # rest only by this logarithm, which chance needs. More is cut back, at last to the third.
     narrow: tuple[float, float, float] = (3.0, 1.0, 0.4)
     # Where the gradient exceeds the rough map the spectrum is redder, and the matched map exceeds
     # the gradient by this share of that. Both together are at most this logarithm: a greater
@@ -165,7 +165,7 @@ class Deviation:
         area = DEVIATING.scatter * correlation_area(spectrum)
         level = np.full_like(logs, coarse.mean(logs) / coarse.mean(weights))
         for step in range(max(math.ceil(math.log2(2 / finest)), 0))[::-1]:
-            fwhm, share = finest * 2**step, np.float32(1)
+            fwhm, share = finest * 2**step, np.ones((), np.float32)
             if self.inside is not None:
                 share = np.maximum(coarse.smooth(weights, fwhm), DEVIATING.support)
             detail = coarse.smooth(logs - weights * level, fwhm) / share

@@ -43,7 +43,7 @@ FILTERING = Filtering()
 
 @dataclass(frozen=True, eq=False)
 class Filters:
-    """Factors by degree, each of which gives the background a variance of 1."""
+    """Factors by degree. All but the last give the background a variance of 1."""
 
     spectrum: RealArray
     """C_ℓ of the background."""
@@ -58,7 +58,7 @@ class Filters:
 
     @classmethod
     def of(cls, sky: Sky, flm: ComplexArray, width: float, is_edge: bool) -> "Filters":
-        """Return the filters for the harmonics of a sky, which are at most 1."""
+        """Return the filters for the harmonics of a sky, in units of their largest."""
         L = math.isqrt(flm.size)
         spectrum, whitening = _spectra(sky, flm, width)
         passed = degrees.falling(L, (1 - FILTERING.fade) * L, L)
@@ -73,9 +73,8 @@ class Filters:
         )
         sharp = passed * degrees.gaussian(FILTERING.sharp * width, L) / np.sqrt(whitening)
         factors = passed * profile / whitening, sharp, sharp * (1 - line) ** 2
-        return cls(
-            spectrum, *(each / math.sqrt(variance(spectrum * each**2)) for each in factors), plain
-        )
+        matched, sharp, rough = (each / math.sqrt(variance(spectrum * each**2)) for each in factors)
+        return cls(spectrum, matched, sharp, rough, plain)
 
 
 def variance(spectrum: RealArray) -> float:

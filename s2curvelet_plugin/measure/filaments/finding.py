@@ -21,7 +21,7 @@ from .canvas import Canvas
 from .cleaning import band_limit, clean, rows_for
 from .result import Filaments, catalogue_of
 from .significance import scan
-from .spines import find_spines, label_map
+from .spines import Spine, find_spines, label_map
 from .widths import ladder, merged, radius_of, with_trials
 
 if TYPE_CHECKING:
@@ -61,26 +61,31 @@ def filaments(
     body_radius: "Quantity | None" = None,
     **options: Unpack[PlanOptions],
 ) -> Filaments:
-    """Find the filaments of a map, and measure them.
+    """Find the filaments or the edges of a map, and measure them, with errors.
 
-    Compact sources, missing pixels and a background that varies, even by orders of magnitude, are
-    allowed for.
+    Compact sources, missing pixels, stripes and a background that varies, even by orders of
+    magnitude, are allowed for.
 
     Parameters
     ----------
     signal
         A real map.
     width
-        The FWHM of the lines to seek, as they appear in the map, in radians or as a Quantity. Lines
-        from half to twice as wide are found too. By default 2π/L, which is three HEALPix pixels,
-        and at least 20′.
+        The FWHM of the lines to seek, as they appear in the map: in radians, or as a Quantity,
+        which may be a length. Lines from half to twice as wide are found too. A pair is the least
+        and the greatest of a range. By default 2π/L, which is three HEALPix pixels, and at least
+        20′. On a sky with structure at every scale, the widths found follow the width sought.
     polarity
-        "bright" lines or "dark" ones.
+        "bright" lines, "dark" ones, or "edge": steps, such as fronts and coasts. An edge's width is
+        the FWHM of its slope.
     noise_map
         The rms of each pixel's noise. Give it if that changes abruptly. Slow changes are measured.
     threshold
         The significance that a row of the catalogue must reach. By default that which a Gaussian
         sky of this area reaches about once in twenty.
+    body_radius
+        A Quantity. It turns a `width` that is a length into an angle, and adds columns in km. A
+        length needs none if the signal's frame names the Earth, the Moon, the Sun or a planet.
     family, options
         As for `Transform`. The family must have a direction. `N` is 25 unless given, and a higher
         one lets the atoms grow longer. A `Transform` lends its family, `lam`, any `N` and its
@@ -94,17 +99,17 @@ def filaments(
     Raises
     ------
     ValueError
-        If the signal is complex, or the width is under two pixels or over 12°.
+        If the signal is complex, or a width is under two pixels or over 12°.
     MemoryError
         If the work would not fit; a greater width needs less.
 
     Notes
     -----
-    The map is smoothed to the width and loses its background and its compact sources. It is divided
-    by its local deviation, and limited to 7 of them. Curvelets then answer at every orientation.
-    The strongest answer becomes a significance through its distribution on a Gaussian sky of the
-    same spectrum. From each significant pixel a spine is followed on the smoothed map itself, so
-    the length of the atom does not add to that of the filament.
+    The map loses its compact sources. It is filtered by b/C, where b is the line's profile and C
+    the background's spectrum, and divided by its local deviation. Curvelets then answer at every
+    orientation, and the strongest answer becomes a significance through its distribution on a
+    Gaussian sky. From each significant place a ridge is fitted to the whitened map, with its
+    bends, width, amplitude and ends.
 
     Examples
     --------
@@ -137,7 +142,8 @@ def filaments(
     noise, (theta, phi) = stated_noise(sky, noise_map=noise_map), grid.angles()
     thinnest = max(SEARCH.thinnest / signal.L, math.sqrt(4 * np.pi) / pixel_L(grid.whole))
     each_must = float(with_trials(np.array(threshold), widths, undo=True))
-    found, maps = [], []
+    found: list[list[Spine]] = []
+    maps: list[Array] = []
     for each, plan in zip(widths, plans, strict=True):
         _log.info("width %.3g deg, threshold %.2f", math.degrees(each), threshold)
         windows = windows_for(plan, each, polarity == "edge")

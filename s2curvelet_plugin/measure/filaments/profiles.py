@@ -29,8 +29,8 @@ PROFILING = Profiling()
 class Profile(NamedTuple):
     """The best shape for a mean section."""
 
-    index: int
-    """Of the nearest FWHM that was tried."""
+    rung: int
+    """The index of the nearest FWHM that was tried."""
     width: float
     amplitude: float
     score: float
@@ -78,11 +78,8 @@ class Profiles:
             return shapes @ precision / norms[:, None], norms
 
         self.shapes, shift = shapes(self.widths, is_edge), 0.01 * width
-        self._plain, self._is_edge, self._width = (
-            shapes(self.widths, is_edge, 0.0, filters.plain),
-            is_edge,
-            width,
-        )
+        self._plain = shapes(self.widths, is_edge, 0.0, filters.plain)
+        self._is_edge, self._width = is_edge, width
         self.scores, self.norms = matched(self.shapes)
         moved = shapes(self.widths, is_edge, shift) - shapes(self.widths, is_edge, -shift)
         self.shifts, self.shift_norms = matched(moved / (2 * shift))
@@ -106,9 +103,8 @@ class Profiles:
         width, score = self.widths[best], max(float(scores[best]), 1e-30)
         if 0 < best < len(scores) - 1:  # the top of a parabola
             low, high = scores[best] - scores[best - 1], scores[best] - scores[best + 1]
-            width *= (self.widths[1] / self.widths[0]) ** (
-                0.5 * (low - high) / (low + high + 1e-300)
-            )
+            shift = 0.5 * (low - high) / (low + high + 1e-300)
+            width *= (self.widths[1] / self.widths[0]) ** shift
         norm, sharpness = np.interp(width, self.widths, self.norms), self._sharpness[best]
         errors = 1 / sharpness, math.hypot(1, self._growth[best] / sharpness)
         return Profile(best, float(width), score / norm, score, *errors)
@@ -116,7 +112,7 @@ class Profiles:
     def seen(self, plain: RealArray, profile: Profile) -> float:
         """Return the share of a fitted shape that the plain map shows, on its worse side."""
         t, size = self.offsets, max(profile.width, self._width)
-        expected = profile.amplitude * self._plain[profile.index]
+        expected = profile.amplitude * self._plain[profile.rung]
         if self._is_edge:
             at = np.array([1, 2.5]) * size
             rises = [np.interp(at, t, each) - np.interp(-at, t, each) for each in (plain, expected)]
@@ -129,5 +125,5 @@ class Profiles:
         return float(np.min(drops[0] / drops[1]))
 
     def rival(self, section: RealArray) -> float:
-        """Return the best score of the other shapes: beside an edge or a trough a map looks bright."""
+        """Return the best score of other shapes: a whitened map is bright beside an edge too."""
         return float((self._rivals @ section).max())

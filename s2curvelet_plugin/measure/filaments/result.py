@@ -41,7 +41,7 @@ class Filaments:
     catalogue: "Table"
     """A row for each filament, from the most significant. Each column has a `description`."""
     width: float
-    """The FWHM that was sought, in radians."""
+    """The FWHM that was sought, in radians; of a range, the geometric mean of its ends."""
     signal: Signal
     """The signal that was searched."""
     _template: Array = field(default_factory=lambda: np.zeros(0))
@@ -112,7 +112,8 @@ class Filaments:
 
     def __repr__(self) -> str:
         table, count = self.catalogue, len(self.catalogue)
-        title = f"Filaments: {count}, of width about {math.degrees(self.width):.3g} deg"
+        kind = "Edges" if table.meta.get("polarity") == "edge" else "Filaments"
+        title = f"{kind}: {count}, of width about {math.degrees(self.width):.3g} deg"
         names = [name for name in table.colnames if not re.search("spine|_error|_km", name)]
         shown = table[names][:_PRINTED_ROWS]
         rest = [f"and {count - len(shown)} more"] * (count > len(shown))
@@ -165,10 +166,11 @@ def catalogue_of(
     if is_edge:  # the higher side is on the left, and north through east turns to the right
         rise = (90 - np.degrees(bearings)) % 360 % 360
         columns["rise_angle"] = rise, "deg", "toward the higher side, from north through east"
-    for name in ("length", "width", "length_error", "width_error") if radius else ():
-        columns[f"{name}_km"] = each(name) * radius, "km", f"{name} on the body's surface"
+    if radius:
+        meta = meta | {"radius_km": radius}
+        for name in ("length", "width", "length_error", "width_error"):
+            columns[f"{name}_km"] = each(name) * radius, "km", f"{name} on the body's surface"
     table = Table(meta={"frame": frame or "unknown", **meta})
-    table.meta.update({"radius_km": radius} if radius else {})
     for name, (values, own_unit, text) in columns.items():
         is_small = name.startswith("amplitude") or "error" in name
         shown = None if name in ("id", "flag") else ".3g" if is_small else ".2f"

@@ -12,7 +12,7 @@ from ..._support.arrays import Array, BoolArray, IntArray, RealArray
 from ..._support.jit import compiled, compiled_sums
 from ...sphere import degrees
 from ...sphere.sky import Sky
-from .canvas import Vector, disc, geometry_of, heading_at, mixed, point_at, value_at
+from .canvas import Geometry, Vector, disc, geometry_of, heading_at, mixed, point_at, value_at
 
 
 class Sources(NamedTuple):
@@ -149,7 +149,7 @@ class Remover:
         fixed = np.array([x**0, x, y, np.exp(-0.5 * (across * degrees.FWHM) ** 2)])
         first = np.where(x * x + y * y < max(0.5, area), data, -np.inf).argmax()
         found, rest, model = _with_another(np.zeros(_FIXED), fixed, x, y, data, data, first, area)
-        seen = model @ np.interp(np.hypot(x, y), *kernel) * area * unit / peak
+        seen = float(model @ np.interp(np.hypot(x, y), *kernel)) * area * unit / peak
         share *= _ramp(seen, SOURCES.explained)
         # A part of a bright source would still outshine any line.
         share = min(share * max(height / SOURCES.sure, 1) ** 2, 1)
@@ -161,15 +161,13 @@ class Remover:
                 break
             found, rest, model = more
         # A neighbour reaches beyond these pixels, and is removed in its own turn.
-        for height, south, east, size in found[_FIXED + 4 :].reshape(-1, 4):
+        for top, south, east, size in found[_FIXED + 4 :].reshape(-1, 4):
             if math.hypot(south, east) + (SOURCES.reach - 1) * abs(size) > radius:
-                model = model - height * np.exp(
-                    -0.5 * ((x - south) ** 2 + (y - east) ** 2) / size**2
-                )
+                model = model - top * np.exp(-0.5 * ((x - south) ** 2 + (y - east) ** 2) / size**2)
         # What the fit misses grows with the source. Where that tops the noise, the pixel is lost.
         noise = (_median(np.abs(rest[model**2 <= _median(model**2)])) / 0.6745) ** 2 + 1e-30
         square = model**2
-        missed = max(square @ (rest**2 - 2 * noise), 0) / (square @ square)
+        missed = max(float(square @ (rest**2 - 2 * noise)), 0) / (square @ square + 1e-300)
         kept = rest / (1 + missed * square / noise)
         self._values[at] -= (removed := unit * share * (model + rest - kept))
         self._removed[at] += removed
@@ -186,7 +184,7 @@ def _with_another(
     at: np.intp,
     area: float,
 ) -> tuple[RealArray, RealArray, RealArray]:
-    """Fit one more Gaussian, from a pixel. Return the parameters, the residual and the Gaussians."""
+    """Fit one more Gaussian, from a pixel. Return the parameters, the residual and their sum."""
     sigmas = np.array([0.1 * math.sqrt(area), 0.2, 0.35, 0.6, 1.2])
     shapes = np.exp(-0.5 * ((x - x[at]) ** 2 + (y - y[at]) ** 2) / sigmas[:, None] ** 2)
     shapes -= shapes.mean(axis=1, keepdims=True)
@@ -199,7 +197,7 @@ def _with_another(
 
 @compiled
 def _window(
-    geometry: tuple[Array, ...], values: RealArray, centre: Vector, radius: float, width: float
+    geometry: Geometry, values: RealArray, centre: Vector, radius: float, width: float
 ) -> tuple[IntArray, RealArray, RealArray, int]:
     """Return the known pixels of a disc, their places in widths, and the number of all."""
     pixels = disc(geometry, centre, radius)
@@ -219,7 +217,7 @@ def _window(
 def _misfit(
     found: RealArray, x: RealArray, y: RealArray, data: RealArray, slopes: RealArray
 ) -> float:
-    """Put the model's derivatives in the rows of `slopes`, and then the residual; return its square."""
+    """Put the model's derivatives in the rows of `slopes`, and last the residual; return χ²."""
     total = 0.0
     for i in range(len(data)):
         rest = data[i]
@@ -297,7 +295,7 @@ def _are_peaks(values: RealArray, rows: IntArray, columns: IntArray) -> BoolArra
 def _shape(
     sharp: RealArray, theta: float, phi: float, width: float, sign: float, deviation: float
 ) -> tuple[float, float, float, float]:
-    """Return a peak's FWHM in widths, the angle of any line through it, how oblong it is, and its arm."""
+    """Return a peak's FWHM in widths, any line's angle, the ratio of its chords, and its arm."""
     centre, step, half = point_at(theta, phi), width / SOURCES.per_width, SOURCES.rays // 2
     top = sign * value_at(sharp, centre)
     level = 0.5 * top - SOURCES.leeway * deviation

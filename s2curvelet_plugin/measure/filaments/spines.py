@@ -54,19 +54,14 @@ class _Tracer:
         self.tried = np.zeros(cleaned.scale.shape, dtype=np.int32)
 
     def _mark(self, marks: Array, points: RealArray, radius: float, first: int = 1) -> None:
-        _mark(marks.reshape(-1), self._geometry, np.ascontiguousarray(points), radius, first)
+        _mark(marks.reshape(-1), self._geometry, points, radius, first)
 
     def trace(self, theta: float, phi: float, angle: float) -> Spine | None:
         """Return the filament through a point, if there is one."""
-        seed, width = point_at(theta, phi), self._width
+        seed, heading, width = point_at(theta, phi), heading_at(theta, phi, angle), self._width
         self._mark(self.tried, np.array([seed]), SPINES.tried * width)
-        if not is_promising(self._ground, seed, heading_at(theta, phi, angle)):
-            return None
-        path = course(self._ground, seed, heading_at(theta, phi, angle))
-        fit = path and self._fitter.fit(
-            self._ground, np.ascontiguousarray(path[0]), path[1], np.array(seed)
-        )
-        if not fit:
+        path = is_promising(self._ground, seed, heading) and course(self._ground, seed, heading)
+        if not path or not (fit := self._fitter.fit(self._ground, *path, np.array(seed))):
             return None
         size = max(width, min(fit.width, 2 * width))
         self._mark(self.tried, fit.points, SPINES.tried * size)

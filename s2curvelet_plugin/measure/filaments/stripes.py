@@ -46,7 +46,7 @@ class Striping(NamedTuple):
     outlying: float = 8.0
     # The most by which a quiet angle is raised.
     most: float = 1.4
-    # The deviations are uncertain, which widens the tail: beyond 3, a significance counts this much.
+    # The deviations are uncertain, which widens the tail: beyond 3, it counts this much.
     tail: float = 0.7
 
 

@@ -60,7 +60,7 @@ class Ground(NamedTuple):
     plain: RealArray
     scale: RealArray
     taken: Array
-    """The heading, as a column of `normals`, of any filament that is near; else 0."""
+    """The row of `normals` that belongs to any known filament that is near; else 0."""
     normals: RealArray
     width: float
     is_edge: bool
@@ -144,7 +144,9 @@ def is_promising(ground: Ground, seed: Vector, heading: Vector) -> bool:
 
 @compiled
 def _is_taken(ground: Ground, p: Vector, normal: Vector) -> bool:
-    return abs(dot(row_of(ground.normals, nearest(ground.taken, p)), normal)) > TRACING.parallel
+    return (
+        abs(dot(row_of(ground.normals, int(nearest(ground.taken, p))), normal)) > TRACING.parallel
+    )
 
 
 @compiled

@@ -88,8 +88,11 @@ def statistics(
     signals = [signal] if other is None else _on_common_sky(signal, other, plan.threads)
     study = Study(plan, signals, rng)
     values, errors = study.results(simulations)
-    notes, size = study.unpaired | study.notes, study.signals[0].size
-    rows = [_row(each, values, errors, size, notes.get(each.j)) for each in study.scales]
+    notes = {j: [note] for j, note in (study.unpaired | study.notes).items()}
+    for j in study.doubtful:
+        notes.setdefault(j, []).append("the sky is too uneven to tell its B from the mask's")
+    size = study.signals[0].size
+    rows = [_row(each, values, errors, size, notes.get(each.j, [])) for each in study.scales]
     table = table_of(rows, signal, other, plan, simulations, number)
     table.meta.update({"note": "; ".join(changes)} if changes else {})
     return table
@@ -135,7 +138,7 @@ def _on_common_sky(signal: Signal, other: Signal, threads: int) -> list[Signal]:
 
 
 def _row(
-    scale: Selection, values: Measured, errors: Measured, size: float, note: str | None
+    scale: Selection, values: Measured, errors: Measured, size: float, notes: list[str]
 ) -> Row:
     """Return one scale's values and errors, with angles in degrees."""
     wavelet = scale.wavelet
@@ -159,7 +162,6 @@ def _row(
             row["position_angle_error"] = math.degrees(error / max(2 * abs(value), 1e-300))
             value = abs(value)
         row[name], row[f"{name}_error"] = value.real, error
-    notes = [note] if note else []
     if found:
         reasons = {
             "round wavelets have no direction": np.isnan(wavelet.contrast),

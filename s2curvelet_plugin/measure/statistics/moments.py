@@ -41,9 +41,6 @@ class Selecting(NamedTuple):
 
 SELECTING = Selecting()
 
-# Scales with fewer values than this are quicker on one thread than it is to start two.
-_THREADED = 1 << 16
-
 
 @dataclass(frozen=True, eq=False)
 class Wavelet:
@@ -125,9 +122,9 @@ class Selection:
         band, ell = self._band, (round_ or self).wavelet.ell
         self.block_bytes = max(map(math.prod, band.sampler.blocks)) * band.dtype.itemsize
         coverages = [Coverage(frame_of(plan), each.at(ell)) for each in masks]
-        blocks = range(len(band.regions))
+        across, within = band.threads(plan.threads)
         self._places = thread_map(
-            lambda block: _places(band, block, coverages), blocks, plan.threads
+            lambda block: _places(band, block, coverages, within), range(len(band.regions)), across
         )
         totals = np.sum([each.totals for each in self._places], axis=0)
         self._whole, self._clean, self._turns = totals[0].real, totals[1].real, totals[2]
@@ -147,7 +144,7 @@ class Selection:
         clean = _unpacked(places.bits, (rows, values[0].size // rows))
         values = [np.ascontiguousarray(each).reshape(clean.shape) for each in values]
         own = [_moments(as_reals(each), clean) * places.weights for each in values]
-        by_row = sum(each[0] for each in own[:parts])
+        by_row = np.sum([each[0] for each in own[:parts]], axis=0)
         energies, squares, cubes, fourths, squared_energies = own[0].sum(axis=1)
         if self.round:  # averaged over the phase: the mean of cos² is 1/2, and of cos⁴ 3/8
             squares, fourths = energies / 2, 3 / 8 * squared_energies
@@ -178,9 +175,7 @@ class Selection:
         """Return the sums over all blocks, in single precision if the harmonics have no more."""
         band, count = self._band, len(self._places)
         band = replace(band, precision=min(band.precision, flms[0].real.dtype))
-        across, within = (
-            (1, threads) if count == 1 else (threads if band.size > _THREADED else 1, 1)
-        )
+        across, within = band.threads(threads)
 
         def work(block: int) -> dict[str, Array]:
             values = [band.sampled(block, flm, within) for flm in flms]
@@ -269,11 +264,13 @@ def _round_plan(plan: Transform) -> Transform:
     return Transform("axisymmetric", kernel=frame_of(plan).tiling.kernels, **same)
 
 
-def _places(band: Band, block: int, coverages: Sequence[Coverage]) -> _Places:
+def _places(band: Band, block: int, coverages: Sequence[Coverage], threads: int) -> _Places:
     """Return the atoms of a block that are clean under every mask."""
     clean, turn = np.ones(band.sampler.blocks[block], bool), band.sampler.atoms(block).orientation
     for coverage in coverages:
-        clean &= coverage.of_block(band, block, SELECTING.clean_share) >= SELECTING.clean_share
+        clean &= (
+            coverage.of_block(band, block, SELECTING.clean_share, threads) >= SELECTING.clean_share
+        )
     if _is_half_turn(band, block):
         clean = np.concatenate([clean, clean & np.roll(clean, -1, axis=0)])
         turn = np.concatenate([turn, turn + turn[1] / 2])

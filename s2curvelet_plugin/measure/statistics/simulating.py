@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._support.arrays import Array, ComplexArray, RealArray
+from ...noise.evenness import local_amplitude
 from ...noise.spectra import smoothed
 from ...restore.preparing import filled
 from ...sphere import degrees, harmonics
@@ -23,8 +24,10 @@ class Drawing(NamedTuple):
     # harmonics, which give a correlation to 0.1.
     band_ratio: float = 1.2
     band_modes: int = 100
-    # What the pixels hold beyond L has its own spectrum up to this many times L, and is white after.
+    # What the pixels hold beyond L has its own spectrum up to this many times L, and is then white.
     beyond: float = 1.5
+    # A sky is uneven if a fiftieth of it has this many times its usual amplitude. Chance gives 1.3.
+    uneven: float = 1.5
 
 
 DRAWING = Drawing()
@@ -42,6 +45,11 @@ class Observed:
         if sky.is_partial:
             self.spectra = smoothed(self.spectra, 2) * (np.arange(sky.signal.L) > 1) / sky.share
             self._note_detail(sky.residual(flm) / self.size)
+
+    def is_even(self) -> bool:
+        """Say whether the sky is about as rough everywhere, as the simulated ones are."""
+        amplitude = local_amplitude(self.sky, self.sky.residual(self.sky.trend()), 1e-4)
+        return bool(np.quantile(amplitude[self.sky.known], 0.98) < DRAWING.uneven)
 
     def _parts_of(self, flm: ComplexArray) -> Parts:
         return degrees.real_parts(flm, self.sky.signal.spin, self.sky.signal.reality)
@@ -117,7 +125,7 @@ class Simulator:
 
 
 def _mixing(parts: Parts) -> RealArray:
-    """Return the factors, by (part, draw, degree), that give white draws the parts' correlations."""
+    """Return the factors, by (part, draw, degree), that correlate white draws as the parts are."""
     products = np.array([[degrees.dot(a, b, 1)[0] for b in parts] for a in parts])
     roots = np.sqrt(np.maximum(products.diagonal().T, 0) / degrees.orders(products.shape[-1]))
     products /= np.where((norms := roots[:, None] * roots) > 0, norms, np.inf)

@@ -31,6 +31,8 @@ class Studying(NamedTuple):
     # The most that the holes may change the clean coefficients, as a share of their power. Beyond,
     # a value would rest on the simulations more than on the sky.
     most_leakage: float = 0.25
+    # The same for the B mode of an uneven sky, whose bright rims leak ten times as much or more.
+    uneven_leakage: float = 0.02
     # A bias under this share of the error stays, so that under a gentle mask no seed moves a value.
     harmless: float = 0.1
     # Two simulations run side by side, since each leaves threads idle, unless a block of
@@ -62,6 +64,8 @@ class Study:
         """Why a scale has no values."""
         self.unpaired: dict[int, str] = {}
         """Why it has none that need the second signal."""
+        self.doubtful: set[int] = set()
+        """The scales whose B mode may be all leakage, for all that even skies can tell."""
         self._check()
 
     @property
@@ -79,40 +83,45 @@ class Study:
             [each.powers(ours, self._plan.threads) for each in scales], (-1, len(parts))
         )
 
-    def _check(self) -> None:
-        """Match the simulations to the data, and note the scales that hold nothing of their own."""
-        scales = self._usable
-        own = [self._powers(scales, each.parts) for each in self.signals]
-        biases, leaks = [0 * each for each in own], [np.zeros(len(scales)) for _ in own]
+    def _calibrate(self, index: int, scales: Sequence[Selection]) -> tuple[RealArray, RealArray]:
+        """Match the simulations to one signal. Return its power, and what the mask leaks into it.
+
+        Both are by (scale, part). The leak is the power of what masking and filling change.
+        """
+        signal = self.signals[index]
+        powers = raw = self._powers(scales, signal.parts)
+        if not (signal.sky.is_partial and scales):
+            return powers, 0 * powers
         energies = np.array([each.wavelet.energy for each in scales])
+        signal.match(energies, powers)
+        for _ in range(STUDYING.rounds):
+            truth = self._simulator.draw(self._rng)[index]
+            seen = signal.seen(truth, self._rng, learn=True)
+            powers = raw - self._powers(scales, seen) + self._powers(scales, truth)
+            signal.match(energies, powers)
+        change: Parts = [a - b for a, b in zip(seen, truth, strict=True)]
+        rounds = [each.round if each.round and each.round.is_enough else each for each in scales]
+        return powers, np.maximum(self._powers(scales, change), self._powers(rounds, change))
+
+    def _check(self) -> None:
+        """Note the scales that hold nothing of their own."""
         for index, signal in enumerate(self.signals):
-            if signal.sky.is_partial and scales:
-                signal.match(energies, own[index])
-                for _ in range(STUDYING.rounds):
-                    truth = self._simulator.draw(self._rng)[index]
-                    seen = signal.seen(truth, self._rng, learn=True)
-                    biases[index] = self._powers(scales, seen) - self._powers(scales, truth)
-                    signal.match(energies, own[index] - biases[index])
-                change = [a - b for a, b in zip(seen, truth, strict=True)]
-                rounds = [
-                    each.round if each.round and each.round.is_enough else each for each in scales
-                ]
-                leaks[index] = np.maximum(
-                    *(self._powers(each, change).sum(axis=1) for each in (scales, rounds))
-                )
             whose, lost = (" in the other", self.unpaired) if index else ("", self.notes)
             floor = SELECTING.rounding * sum(map(energy, signal.parts)) / self._plan.L**2
-            for scale, power, bias, leak in zip(
-                scales, own[index], biases[index], leaks[index], strict=True
-            ):
-                if power.sum() <= floor:
+            powers, leaks = self._calibrate(index, scales := self._usable)
+            for scale, power, leak in zip(scales, powers, leaks, strict=True):
+                if max(power.sum(), leak.sum()) <= floor:
                     lost[scale.j] = f"no power{whose}"
-                elif leak > STUDYING.most_leakage * (power - bias).sum():
+                elif leak.sum() > STUDYING.most_leakage * power.sum():
                     lost[scale.j] = f"the mask leaks other scales into this one{whose}"
+                elif not index and leak[1:].sum() > STUDYING.uneven_leakage * abs(power[1:].sum()):
+                    self.doubtful.add(scale.j)
+        if self.doubtful and self.signals[0].is_even():
+            self.doubtful.clear()
 
     def _measure(self, signals: Sequence[Parts], threads: int) -> Measured:
         """Return the statistics of the usable scales."""
-        ours, found = self._for_plan(signals[0]), {}
+        ours, found = self._for_plan(signals[0]), Measured()
         for scale in self._usable:
             if len(signals) == 1 or scale.j in self.unpaired:
                 own = scale.measure(ours, threads)
@@ -122,6 +131,7 @@ class Study:
                 flm = degrees.joined(theirs, spin) if spin else theirs[0]
                 directions = _directions(self._plan, scale, flm, spin, threads)
                 own = scale.measure(ours, threads, self._for_plan(theirs[:1])[0], directions)
+            own |= {"power_b": np.nan} if scale.j in self.doubtful else {}
             found |= {(scale.j, name): value for name, value in own.items()}
         return found
 
