@@ -267,7 +267,8 @@ def cost():
     times = race(
         1, ours=(search, unchecked), theirs=(partial(_hough, names["pixels"], 1.25, 0.5), unchecked)
     )
-    share = f"{times['ours'] / times['theirs']:.2f} ({times['ours']:.1f} s against {times['theirs']:.0f} s)"
+    ours, theirs = times["ours"], times["theirs"]
+    share = f"{ours / theirs:.2f} ({ours:.1f} s against {theirs:.0f} s)"
     rows.append(["Time at nside 128, as a share of sphericalrht's", share])
     work = f"s2c.filaments(s2c.Signal.from_healpix(pixels), threads={THREADS})"
     peak = peak_growth(_SKY.format(seed=SEED, nside=2048), work) + 8 * 12 * 2048**2

@@ -197,7 +197,7 @@ def test_small_holes_cost_no_scale_and_bias_no_power():
     holed = s2c.statistics(signal.masked(with_holes(footprint, 0.1)), simulations=10)
     assert np.array_equal(np.isnan(holed["power"]), np.isnan(plain["power"]))
     assert np.allclose(holed["clean_fraction"], plain["clean_fraction"], atol=0.03)
-    # The pixels that are lost add a third of the error. Zeros there would lose a tenth of the power.
+    # The lost pixels add a third of the error. Zeros there would lose a tenth of the power.
     assert np.all(abs(holed["power"] - plain["power"])[2:] < 1.3 * holed["power_error"][2:])
     assert holed["power_error"][-2] < 0.025 * holed["power"][-2]
 

@@ -53,7 +53,8 @@ def ends_of(
     start = int(np.argmax(smooth * np.exp(-0.5 * ((places - start) * step / 3) ** 2)))
     ends, errors = start + np.array([-1.5, 1.5]) / step, np.zeros(2)
     for _ in range(2):
-        inside = np.clip(np.minimum(places - ends[0], ends[1] - places), 0, 1)
+        # The ends are blurred, so the last width of each says little of the height.
+        inside = np.clip(np.minimum(places - ends[0], ends[1] - places) * step, 0, 1.5) ** 3
         weights = (
             inside * trust / noise**2 * np.exp(-0.5 * ((places - start) * step / ENDING.near) ** 2)
         )
