@@ -17,15 +17,15 @@ def filaments(data: Path) -> Figure:
     dust = s2c.read(data / "planck_dust_ebv_nside256.fits.gz", clip=(0.005, None), log=True)
     view = {
         "frame": "G",
-        "centre": (0, 19) * deg,
-        "size": (50, 26) * deg,
-        "limits": (-2.3, 1),
+        "centre": (56, -35) * deg,
+        "size": (34, 18) * deg,
+        "limits": (-3.3, -1.6),
         "unit": "ln E(B−V)",
     }
     figure = Figure((9, 4.9), layout="constrained")
-    found = s2c.filaments(dust, threshold=3.5)
+    found = s2c.filaments(dust)
     return s2c.plot.filaments(
-        found, title="Dust in Ophiuchus, from Planck", axes=figure.subplots(), **view
+        found, title="Dust in Aquarius, from Planck", axes=figure.subplots(), **view
     )
 
 

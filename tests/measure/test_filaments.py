@@ -149,7 +149,7 @@ def test_line_thinner_than_a_pixel_is_dropped():
 
 
 def test_errors_match_the_misses_on_a_red_sky():
-    spectrum = 0.7 * (np.arange(384) + 3.0) ** -2.7
+    spectrum = 3 * (np.arange(384) + 3.0) ** -2.7
     misses, errors = np.hstack([arcs_in(gaussian(spectrum, 128, seed), seed) for seed in (0, 1)])
     assert np.mean(abs(misses[:, :2]) < 0.2) > 0.9
     ratios = np.sqrt(np.mean((misses / errors) ** 2, axis=0))

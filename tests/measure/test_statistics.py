@@ -206,8 +206,9 @@ def test_small_holes_cost_no_scale_and_bias_no_power():
 def test_wmap_mask_leaves_the_scales_of_its_footprint(data):
     signal = sky(7, 1 / (np.arange(64) + 1.0) ** 2, nside=32)
     cut = s2c.statistics(signal.masked(s2c.read(data("wmap7_temperature_mask_nside32.fits"))))
-    for name in ("power", "skewness", "kurtosis"):
-        assert np.all(abs(cut[name] - quick(signal)[name])[2:] < 3 * cut[f"{name}_error"][2:])
+    names = "power", "skewness", "kurtosis"
+    misses = [((cut[name] - quick(signal)[name]) / cut[f"{name}_error"])[2:] for name in names]
+    assert np.sqrt(np.mean(np.square(misses))) < 1.6  # which nine values top once in 150
 
 
 @pytest.mark.slow

@@ -22,6 +22,9 @@ class Fitting(NamedTuple):
     beyond: float = 4.0
     # A section whose residual has more than this many times the background's variance counts less.
     tolerated: float = 2.2
+    # A bright line raises the local deviation. So errors shrink, down to the second share of their
+    # variance, where the residual has less than the first, which a pure background leaves.
+    residual: tuple[float, float] = (0.75, 0.3)
     # That residual is weighted by a Gaussian of this deviation, in the line's own width if greater.
     window: float = 1.2
 
@@ -71,6 +74,8 @@ class _Cuts(NamedTuple):
     """The background's deviation of a height, averaged over one width."""
     trust: RealArray
     """From 1, down to 0 where something else disturbs the section."""
+    misfit: RealArray
+    """The variance of its residual, over that of the background."""
     weights: RealArray
     """The length of sky of deviation 1 that each is worth."""
 
@@ -103,7 +108,7 @@ class Fitter:
         trust = FITTING.tolerated / np.maximum(misfit, FITTING.tolerated)
         weights = step * trust / scale**2
         noise = scale / (profiles.norms[rung] * math.sqrt(self._width))
-        return _Cuts(heights, slopes, noise, trust, weights)
+        return _Cuts(heights, slopes, noise, trust, misfit, weights)
 
     def _settled(self, points: RealArray, rung: int) -> tuple[RealArray, int, float]:
         """Return a spine on the crest, its width's rung, and the error of its heading.
@@ -165,7 +170,10 @@ class Fitter:
         cuts = self._cuts(sections := self._sections(points), rung)
         profile = profiles.fit(mean := cuts.mean(sections.values, inner))
         plain = cuts.mean(curves.sections(self._cleaned.plain, points, profiles.offsets), inner)
-        score = profile.score * math.sqrt(cuts.weights[inner].sum()) + 1e-30
+        usual, least = FITTING.residual
+        misfit = np.average(cuts.misfit, weights=cuts.weights + 1e-300)
+        share = math.sqrt(min(max(misfit / usual, least), 1))
+        score = profile.score * math.sqrt(cuts.weights[inner].sum()) / share + 1e-30
         amplitude = profile.amplitude * self._cleaned.unit
         # A ring is longer by 2π times any error of its radius.
         sideways = 1 / (score * profiles.shift_norms[rung] / profiles.norms[rung])
@@ -178,7 +186,7 @@ class Fitter:
             width_error=profile.width * profile.width_error / score,
             amplitude=amplitude,
             amplitude_error=abs(amplitude) * profile.amplitude_error / score,
-            position_angle_error=angle_error,
+            position_angle_error=angle_error * share,
             score=self._own_score(ground, points, cuts),
             is_rivalled=profiles.rival(mean) > profile.score,
             seen=profiles.seen(plain, profile),

@@ -62,6 +62,7 @@ def scan(cleaned: Cleaned, grid: HarmonicGrid, windows: Windows) -> Scan:
         _allow_for_holes(cleaned.scale, theta, phi, *flat)
     significance = atoms.significance(strength)
     if stripes:
+        significance += STRIPING.lowered
         significance -= (1 - STRIPING.tail) * np.maximum(significance - 3, 0)
     return Scan(grid, significance, direction, template)
 

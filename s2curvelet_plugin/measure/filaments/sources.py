@@ -44,7 +44,7 @@ class Sources(NamedTuple):
     # The widest source, as a deviation.
     widest: float = 2.0
     # A source above so many deviations gets up to so many Gaussians, for its wings and neighbours.
-    bright: float = 25.0
+    bright: float = 15.0
     parts: int = 4
 
 
@@ -64,7 +64,7 @@ class _Peak(NamedTuple):
     size: float
     """Its FWHM, in widths."""
     angle: float
-    """The position angle of any line through it."""
+    """The position angle of a line through it; NaN if there is none."""
     share: float
     """How far it looks like a source."""
 
@@ -146,7 +146,8 @@ class Remover:
         data /= unit
         area = np.pi * radius**2 / count
         across = x * math.sin(angle) + y * math.cos(angle)
-        fixed = np.array([x**0, x, y, np.exp(-0.5 * (across * degrees.FWHM) ** 2)])
+        line = 0 * x if math.isnan(angle) else np.exp(-0.5 * (across * degrees.FWHM) ** 2)
+        fixed = np.array([x**0, x, y, line])
         first = np.where(x * x + y * y < max(0.5, area), data, -np.inf).argmax()
         found, rest, model = _with_another(np.zeros(_FIXED), fixed, x, y, data, data, first, area)
         seen = float(model @ np.interp(np.hypot(x, y), *kernel)) * area * unit / peak
@@ -313,13 +314,12 @@ def _shape(
         beyond[ray] = least
         if not reach[ray] or top <= 0:
             return 0.0, 0.0, np.inf, 1.0
-    longest, shortest, moment = 0.0, np.inf, 0j
+    longest, shortest, through, moment = 0.0, np.inf, 0.0, 0j
     for ray in range(half):
         chord = (reach[ray] + reach[ray + half]) / SOURCES.per_width
         longest, shortest = max(longest, chord), min(shortest, chord)
-        turn = 2 * math.pi * ray / half
-        moment += (min(beyond[ray], beyond[ray + half]) + deviation) ** 3 * complex(
-            math.cos(turn), math.sin(turn)
-        )
-    angle = 0.5 * math.atan2(moment.imag, moment.real)
+        turn, both = 2 * math.pi * ray / half, min(beyond[ray], beyond[ray + half])
+        through = max(through, both)
+        moment += (both + deviation) ** 3 * complex(math.cos(turn), math.sin(turn))
+    angle = 0.5 * math.atan2(moment.imag, moment.real) if through > deviation else np.nan
     return longest, angle, longest / max(shortest, 1), beyond.max() / top

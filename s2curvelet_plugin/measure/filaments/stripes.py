@@ -46,8 +46,10 @@ class Striping(NamedTuple):
     outlying: float = 8.0
     # The most by which a quiet angle is raised.
     most: float = 1.4
-    # The deviations are uncertain, which widens the tail: beyond 3, it counts this much.
-    tail: float = 0.7
+    # The mean blurs the stripes over the angles beside them, which lowers a significance by about
+    # this. And it is uncertain, which widens the tail: beyond 3, a significance counts this much.
+    lowered: float = 0.17
+    tail: float = 0.6
 
 
 STRIPING = Striping()
