@@ -76,7 +76,7 @@ def _length(text: str) -> object:
     """Parse "300km" or "500m" into a Quantity."""
     from astropy.units import Quantity
 
-    if not (match := re.fullmatch(r"(.*?[\d.]) *(k?m)", text.strip())):
+    if not (match := re.fullmatch(r"(.*?[\d.]) *([kM]?m)", text.strip())):
         raise ValueError(f"{text!r} is no length; give it in km or m, as in 6371km")
     return Quantity(float(match[1]), match[2])
 

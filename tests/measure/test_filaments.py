@@ -194,6 +194,30 @@ def test_step_is_an_edge_in_its_place_and_no_line(noise, blur):
         assert not len(s2c.filaments(sky, polarity=polarity).catalogue)
 
 
+@pytest.mark.parametrize(("polarity", "noise"), [("bright", 0.03), ("edge", 0.1), ("edge", 0.01)])
+def test_very_clear_great_circle_is_not_taken_for_stripes(polarity, noise):
+    across = np.arcsin(hp.ang2vec(40, 30, lonlat=True) @ points(64)) / 0.022
+    sky = ndtr(across) if polarity == "edge" else np.exp(-0.5 * across**2)
+    (row,) = s2c.filaments(healpix(noisy(sky, noise)), polarity=polarity).catalogue
+    assert row["length"] == pytest.approx(360, rel=0.01)
+    assert row["significance"] > 8
+
+
+def test_huge_dipole_and_quadrupole_change_no_row():
+    (x, _, z), line = points(64), noisy(arc(64, 40, 30, 60, 40, width=0.05), 0.1)
+    (plain,), (tilted,) = (
+        s2c.filaments(healpix(m)).catalogue for m in (line, line + 1e4 * x + 300 * z**2)
+    )
+    for name in ("length", "significance", "width_error"):
+        assert tilted[name] == pytest.approx(plain[name], rel=0.02)
+
+
+def test_sparse_counts_draw_a_warning():
+    counts = np.random.default_rng(0).poisson(0.05, 12288) * 1.0
+    with pytest.warns(UserWarning, match="far from Gaussian"):
+        s2c.filaments(healpix(counts))
+
+
 def test_line_is_no_edge():
     assert not len(s2c.filaments(healpix(coarse()), width=0.1, polarity="edge").catalogue)
 

@@ -4,6 +4,7 @@ import pytest
 from astropy.table import Table
 
 import s2curvelet_plugin as s2c
+from s2curvelet_plugin.measure.statistics import study
 from s2curvelet_plugin.restore.preparing import filled_signal
 
 from ..scenes import discs, gaussian
@@ -96,7 +97,8 @@ def test_polarised_power_and_correlation_are_those_of_healpy(plan):
 
 
 @pytest.mark.parametrize("family", ["curvelet", "axisymmetric"])
-def test_moments_are_the_literal_sums_over_clean_coefficients(family):
+def test_moments_are_the_literal_sums_over_clean_coefficients(family, monkeypatch):
+    monkeypatch.setattr(study, "STUDYING", study.STUDYING._replace(harmless=1e9))  # no bias
     for signal in (whole := s2c.example_sky(NSIDE), whole.masked(THETA < 2.4)):
         coeffs = s2c.analysis(filled_signal(signal, 1), family)
         clean = coeffs.coverage(4) >= 0.99
@@ -200,6 +202,21 @@ def test_small_holes_cost_no_scale_and_bias_no_power():
     # The lost pixels add a third of the error. Zeros there would lose a tenth of the power.
     assert np.all(abs(holed["power"] - plain["power"])[2:] < 1.3 * holed["power_error"][2:])
     assert holed["power_error"][-2] < 0.025 * holed["power"][-2]
+
+
+@pytest.mark.slow
+def test_holes_do_not_raise_the_correlation_of_maps_that_share_detail_beyond_L():
+    first, own = np.random.default_rng(5).normal(size=(2, 12288))
+    a, b = s2c.Signal.from_healpix(first), s2c.Signal.from_healpix(first + own)
+    cut = quick(a.masked(with_holes(np.ones(12288, bool), 0.1)), b, J_min=5)
+    assert np.allclose(cut["correlation"], quick(a, b, J_min=5)["correlation"], atol=0.025)
+
+
+def test_note_says_where_clean_atoms_lie_in_quiet_sky():
+    z = hp.pix2vec(32, np.arange(12288))[2]
+    pixels = np.random.default_rng(0).normal(size=z.size) * np.where(abs(z) > 0.7, 1, 3)
+    table = quick(s2c.Signal.from_healpix(pixels).masked(abs(z) > 0.35), J_min=5)
+    assert "times its mean power" in table["note"][-1]
 
 
 @pytest.mark.slow

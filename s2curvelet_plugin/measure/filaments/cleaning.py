@@ -15,7 +15,7 @@ from ...sphere.signal import Signal
 from ...sphere.sky import Sky
 from .canvas import Canvas
 from .deviation import DEVIATING, Deviation
-from .filters import FILTERING, Filters
+from .filters import FILTERING, Filters, remove_trend
 from .sources import SOURCES, Remover
 
 _log = logging.getLogger(__name__)
@@ -63,7 +63,9 @@ def rows_for(signal: Signal, width: float) -> int:
     return DEVIATING.block * next_fast_len(math.ceil(least / DEVIATING.block), real=True)
 
 
-def _harmonics(sky: Sky, L: int, pixels: RealArray | None) -> tuple[ComplexArray, float]:
+def _harmonics(
+    sky: Sky, width: float, L: int, pixels: RealArray | None
+) -> tuple[ComplexArray, float]:
     """Return the harmonics of the sky or of other pixels on it, filled, over their largest."""
     signal = sky.signal
     if pixels is None and sky.is_partial and signal.L > L:
@@ -72,23 +74,27 @@ def _harmonics(sky: Sky, L: int, pixels: RealArray | None) -> tuple[ComplexArray
         signal = signal.with_pixels(pixels, L=L, fit=not sky.is_partial, threads=sky.threads)
     flm = filled(Sky.of(signal, sky.threads)) if sky.is_partial else signal.flm[: L * L]
     unit = float(np.abs(flm).max()) or 1.0
-    return flm / unit, unit
+    remove_trend(sky, flm := flm / unit, width)
+    return flm, unit
 
 
 def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned:
     """Take the compact sources out of a map, filter it, and measure its local deviation."""
     L, canvas = band_limit(sky.signal, width), Canvas(rows_for(sky.signal, width), sky.threads)
     deviation, is_edge = Deviation(sky, canvas, width, L, noise), polarity == "edge"
-    remover, (flm, unit), count = Remover(sky), _harmonics(sky, L, None), 0
+    remover, (flm, unit), count = Remover(sky), _harmonics(sky, width, L, None), 0
     with reporting.task("cleaning the map", CLEANING.rounds) as advance:
         for _ in range(CLEANING.rounds):
             filters = Filters.of(sky, flm, width, False)
             matched, sharp = canvas.draw(flm, filters.matched), canvas.draw(flm, filters.sharp)
-            scale = deviation.of(flm, unit, filters, matched, False)
+            scale = deviation.of(flm, unit, filters, matched, None)
             heights = remover.remove(matched, sharp, scale, filters.matched / unit, width)
             del matched, sharp, scale
             if heights:
-                count, (flm, unit) = count + len(heights), _harmonics(sky, L, remover.pixels())
+                count, (flm, unit) = (
+                    count + len(heights),
+                    _harmonics(sky, width, L, remover.pixels()),
+                )
             advance(1)
             if max(heights, default=0) < SOURCES.bright:
                 break
@@ -98,7 +104,7 @@ def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned
         flm, unit = -flm, -unit
     filters = Filters.of(sky, flm, width, is_edge)
     matched = canvas.draw(flm, filters.matched)
-    scale = deviation.of(flm, unit, filters, matched, True)
+    scale = deviation.of(flm, unit, filters, matched, polarity)
     matched /= scale
     sharp = canvas.draw(flm, filters.sharp)
     return Cleaned(

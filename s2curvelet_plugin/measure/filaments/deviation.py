@@ -36,9 +36,10 @@ class Deviating(NamedTuple):
     # rest only by this logarithm, which chance needs. More is cut back, at last to the third.
     narrow: tuple[float, float, float] = (3.0, 1.0, 0.4)
     # Where the gradient exceeds the rough map the spectrum is redder, and the matched map exceeds
-    # the gradient by this share of that. Both together are at most this logarithm: a greater
-    # excess is that of a sharp edge.
-    redder: tuple[float, float] = (0.5, 1.6)
+    # the gradient by this share of that. Both together are at most this logarithm, for lines and
+    # for edges: a greater excess is that of an edge itself.
+    redder: float = 0.5
+    most: tuple[float, float] = (1.6, 0.8)
     # Smoothing blunts a peak of the deviation, such as a Galactic plane. So what tops the mean over
     # this FWHM is raised by this share.
     peaks: tuple[float, float] = (16.0, 0.2)
@@ -77,16 +78,22 @@ class Deviation:
         return self._canvas.draw(flm, window) * np.float64(size)
 
     def of(
-        self, flm: ComplexArray, unit: float, filters: Filters, matched: RealArray, is_final: bool
+        self,
+        flm: ComplexArray,
+        unit: float,
+        filters: Filters,
+        matched: RealArray,
+        polarity: str | None,
     ) -> RealArray:
         """Return the deviation of the matched map; infinite where the sky is missing.
 
         Notes
         -----
         Two measures see little of a line. The rough map has many independent values, but may show
-        only the noise. The gradient of the matched map is nearer to what is wanted. If `is_final`,
-        the first gives a draft, which the second scales and corrects.
+        only the noise. The gradient of the matched map is nearer to what is wanted. The first gives
+        a draft, which the second scales and corrects. Sources, with no polarity, need no draft.
         """
+        is_final = polarity is not None
         coarse, width, shape = (
             self._coarse,
             self._width,
@@ -107,7 +114,7 @@ class Deviation:
         )
         if is_final:
             level -= (usual := np.median(level[self._weights > 0]))
-            more, most = DEVIATING.redder
+            more, most = DEVIATING.redder, DEVIATING.most[polarity == "edge"]
             level = draft + usual + np.minimum(level + more * np.maximum(level, 0), most)
         fwhm, share = DEVIATING.peaks
         level += share * np.maximum(level - coarse.smooth(level, fwhm * width), 0)

@@ -21,6 +21,8 @@ class Filtering(NamedTuple):
     fade: float = 0.35
     # What is broader than this is background, even on white noise.
     background: float = 12.0
+    # The highest degree of the trend, for widths that leave it room.
+    trend: int = 4
     # The smoothing of the map on which shapes are fitted.
     sharp: float = 0.4
     # An edge has most of its power at the lowest degrees, which cannot place it. So its background
@@ -75,6 +77,29 @@ class Filters:
         factors = passed * profile / whitening, sharp, sharp * (1 - line) ** 2
         matched, sharp, rough = (each / math.sqrt(variance(spectrum * each**2)) for each in factors)
         return cls(spectrum, matched, sharp, rough, plain)
+
+
+def remove_trend(sky: Sky, flm: ComplexArray, width: float) -> None:
+    """Take the first few degrees out of some harmonics, as far as they are background.
+
+    A huge dipole leaks through any filter. But without its own lowest degrees a bright line would
+    ring over the whole sky. So they are fitted to the band-passed map by least absolute values.
+    """
+    top, L = min(max(int(0.25 / width), 1), FILTERING.trend) + 1, math.isqrt(flm.size)
+    band = degrees.gaussian(width, L) * (1 - degrees.gaussian(FILTERING.background * width, L))
+    sample = Healpix(min(math.ceil(8 / math.sqrt(sky.share)), 64))
+    if not (known := sky.knows(*sample.angles())).any():
+        return
+    units = np.eye(top * top)[1:] * np.array([1, 1j])[:, None, None]
+    modes = np.array([degrees.project(each, 0, True) for each in np.vstack(units)])
+    basis = np.transpose([sky.map_of(each, sample)[known] for each in modes])
+    values = sky.map_of(degrees.scaled(flm, band), sample)[known]
+    weights = np.ones(len(values))
+    for _ in range(8):  # each round weighs the places by the last one's misses
+        found = np.linalg.lstsq(basis * weights[:, None], values * weights, rcond=1e-2)[0]
+        rest = np.abs(values - basis @ found)
+        weights = np.maximum(rest, np.median(rest) + 1e-300) ** -0.5
+    flm[: top * top] -= degrees.scaled(found @ modes, np.r_[0, 1 / band[1:top]])
 
 
 def variance(spectrum: RealArray) -> float:

@@ -39,6 +39,8 @@ class Search(NamedTuple):
     # default threshold lets one through on this share of such skies.
     trials: float = 2.0
     false_alarms: float = 0.05
+    # Counts are far from Gaussian with fewer than this many in a square width.
+    fewest_counts: float = 2.5
     # Below this threshold, chance lines cover the sky.
     least_threshold: float = 2.0
     # Peak bytes for each pixel of the canvas, and for each of the signal.
@@ -139,6 +141,7 @@ def filaments(
     canvas, grid = Canvas(rows_for(signal, widths[0]), sky.threads), sky.grid
     need = SEARCH.canvas_bytes * 2 * canvas.rows**2 + SEARCH.map_bytes * math.prod(grid.shape)
     checks.require_working_memory(need, "the search for filaments", "give a greater width")
+    _warn_if_sparse(sky, widths[0])
     noise, (theta, phi) = stated_noise(sky, noise_map=noise_map), grid.angles()
     thinnest = max(SEARCH.thinnest / signal.L, math.sqrt(4 * np.pi) / pixel_L(grid.whole))
     each_must = float(with_trials(np.array(threshold), widths, undo=True))
@@ -176,3 +179,16 @@ def filaments(
         meta |= {"width_min": math.degrees(widths[0]), "width_max": math.degrees(widths[-1])}
     table = catalogue_of(spines, signal, meta, radius)
     return Filaments(maps[0], maps[1], labels, table, middle, signal, maps[2])
+
+
+def _warn_if_sparse(sky: Sky, width: float) -> None:
+    """Warn of a map of counts that has too few of them, in pixels that mostly stand alone."""
+    values = sky.pixels().flat[sky.sample(100_000)]
+    each = np.mean(values > 0) * width**2 * math.prod(sky.grid.whole.shape) / (4 * np.pi)
+    if each < SEARCH.fewest_counts and values.min() == 0 and np.count_nonzero(values) > 50:
+        is_hit = (sky.pixels() > 0) & sky.known
+        if np.median(sky.smooth(is_hit, 2)[is_hit]) < 0.5:
+            checks.warn(
+                f"the map is zero but for lone pixels, {each:.2g} in a square width. Such counts are "
+                "far from Gaussian, and chance lines pass for rows; give a greater width"
+            )

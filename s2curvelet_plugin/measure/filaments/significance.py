@@ -1,5 +1,6 @@
 """The answer of long atoms at every pixel, and how unlikely it is on a Gaussian sky."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -15,7 +16,9 @@ from ...sphere.grids.rings import HarmonicGrid, Rings
 from .atoms import SCANNING, Atoms
 from .canvas import Canvas, geometry_of, heading_at, mixed, nearest, point_at
 from .cleaning import Cleaned
-from .stripes import STRIPING, Stripes, canvas_for
+from .stripes import STRIPING, Stripes, canvas_for, without_lines
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,14 @@ def scan(cleaned: Cleaned, grid: HarmonicGrid, windows: Windows) -> Scan:
     del tamed, flm
     rings, coarse = grid.rings(), canvas_for(cleaned)
     maps, samples = _answers(spectrum, atoms, rings, _pixels_near(rings, coarse), None, threads)
-    if stripes := Stripes.of(cleaned, coarse, samples, atoms):
+    if stripes := Stripes.of(cleaned, coarse, samples, power, atoms):
+        # Long atoms see a very bright line from afar. So the stripes must show without it too.
+        flm = cleaned.canvas.harmonics(without_lines(cleaned.matched), L)
+        faint = WindowedSpectrum(windows, True, flm)
+        samples = scanning.order_maps(faint, coarse.grid.rings(), np.float32, threads)
+        stripes = Stripes.of(cleaned, coarse, samples, degrees.power(flm, 1)[0], atoms)
+    if stripes:
+        _log.info("the sky is striped, and that is allowed for")
         maps, _ = _answers(spectrum, atoms, rings, np.zeros(0, int), stripes, threads)
     strength, bearing, cosines, sines = (grid.from_rings(each, threads) for each in maps)
     # The angle of an edge's atom is that of its normal.

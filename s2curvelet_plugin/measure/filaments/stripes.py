@@ -1,6 +1,5 @@
 """Stripes, as a survey's scans leave them: the deviation of the long atom at each orientation."""
 
-import logging
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,8 +13,6 @@ from .atoms import Atoms
 from .canvas import Canvas
 from .cleaning import Cleaned
 from .filters import correlation_area, variance
-
-_log = logging.getLogger(__name__)
 
 
 class Striping(NamedTuple):
@@ -35,6 +32,8 @@ class Striping(NamedTuple):
     # to measure them. The boost makes up for the turning of the scans within the area.
     caps: tuple[float, float] = (1.5, 4.5)
     boost: float = 1.05
+    # What has more deviations than this is a line, and no stripe.
+    brightest: float = 4.5
     # Stripes show in the orders from this one on. Dust prefers a direction too, but in lower ones.
     sharp: int = 6
     # The allowance sets in between these multiples of the power that chance gives those orders.
@@ -66,11 +65,11 @@ class Stripes:
 
     @classmethod
     def of(
-        cls, cleaned: Cleaned, canvas: Canvas, samples: RealArray, atoms: Atoms
+        cls, cleaned: Cleaned, canvas: Canvas, samples: RealArray, power: RealArray, atoms: Atoms
     ) -> "Stripes | None":
-        """Return any stripes, given the maps of the orders on the canvas of `canvas_for`."""
-        filters, threads, angles = cleaned.filters, canvas.threads, atoms.angles
-        grid, own = canvas.grid, correlation_area(filters.spectrum * filters.matched**2)
+        """Return any stripes, given the maps of the orders on a `canvas_for`, and their spectrum."""
+        threads, angles = canvas.threads, atoms.angles
+        grid, own = canvas.grid, correlation_area(power + 1e-30)
         orders = range(2, min(atoms.orders[-1] + 1, canvas.rows), 2)
         if not orders or orders[-1] < STRIPING.sharp:
             return None
@@ -112,7 +111,6 @@ class Stripes:
         gain = (np.interp(excess, STRIPING.onset, (0, 1)) * known).astype(np.float32)
         if canvas.mean(gain) <= STRIPING.extent * canvas.mean(known):
             return None
-        _log.info("stripes are allowed for on %.0f%% of the sphere", 100 * canvas.mean(gain))
         # The local deviation is blind to lines, and so to stripes.
         squares = np.mean(moduli**2, axis=0).reshape(grid.shape) + np.float32(1e-4)
         usual = np.exp(canvas.smooth(np.log(squares) * known, fwhm) / share)
@@ -134,6 +132,13 @@ class Stripes:
         """Return 1/s, and 1 over the rest, which has a mean square of 1."""
         common, rest = np.exp(-maps[0]), np.maximum(1 + self.waves @ maps[1:], np.float32(0.1))
         return common, np.minimum(np.sqrt(np.mean(rest**2, axis=0)) / rest, STRIPING.most / common)
+
+
+def without_lines(matched: RealArray) -> RealArray:
+    """Return a map in deviations without what is too bright to be one stripe among many."""
+    return matched * np.exp(
+        -(np.minimum(np.square(matched / np.float32(STRIPING.brightest)), 9) ** 2)
+    )
 
 
 def canvas_for(cleaned: Cleaned) -> Canvas:

@@ -64,7 +64,7 @@ def radius_of(signal: Signal, given: Any, width: Any) -> float | None:
     if _is_length(width) and signal.frame not in _RADII:
         raise ValueError(
             "width is a length, and the map is of no body whose radius is known; give body_radius "
-            "(--body-radius), or an angle"
+            "(--body-radius), or the body as its frame (--in-frame), or an angle"
         )
     return _RADII[str(signal.frame)] if _is_length(width) else None
 

@@ -91,6 +91,9 @@ def statistics(
     notes = {j: [note] for j, note in (study.unpaired | study.notes).items()}
     for j in study.doubtful:
         notes.setdefault(j, []).append("the sky is too uneven to tell its B from the mask's")
+    for j, ratio in study.levels().items():
+        text = f"the clean atoms lie where the sky has {ratio:.2g} times its mean power"
+        notes.setdefault(j, []).append(text)
     size = study.signals[0].size
     rows = [_row(each, values, errors, size, notes.get(each.j, [])) for each in study.scales]
     table = table_of(rows, signal, other, plan, simulations, number)

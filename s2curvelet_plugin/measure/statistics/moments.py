@@ -184,6 +184,18 @@ class Selection:
         blocks = thread_map(work, range(count), across)
         return {name: np.sum([each[name] for each in blocks], axis=0) for name in blocks[0]}
 
+    def mean_of(self, values: RealArray, grid: HarmonicGrid) -> float:
+        """Return the mean of a map over the centres of the clean atoms."""
+        total = measure = 0.0
+        for block, places in enumerate(self._places):
+            sampler = self._band.sampler
+            clean = _unpacked(places.bits, shape := sampler.blocks[block])
+            own = (*sampler.atoms(block)[:2], sampler.weights(block))
+            theta, phi, weights = (np.broadcast_to(each, shape)[clean] for each in own)
+            total += weights @ values.flat[grid.holding(theta, phi)]
+            measure += weights.sum()
+        return total / measure
+
     def powers(self, parts: Sequence[ComplexArray], threads: int) -> RealArray:
         """Return the mean C_ℓ of each of a signal's real parts."""
         sums = self._sums(parts, len(parts), threads, None)

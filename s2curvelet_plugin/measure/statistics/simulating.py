@@ -1,12 +1,14 @@
 """Isotropic Gaussian skies like the data, and what the data's masks make of them."""
 
 import math
+import zlib
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._support.arrays import Array, ComplexArray, RealArray
+from ..._support.arrays import Array, ComplexArray, RealArray, energy
 from ...noise.evenness import local_amplitude
 from ...noise.spectra import smoothed
 from ...restore.preparing import filled
@@ -42,14 +44,19 @@ class Observed:
         self.size = float(np.abs(flm).max()) or 1.0
         self.parts = self._parts_of(flm / self.size)
         self.spectra = np.array([degrees.power(each, 1)[0] for each in self.parts])
+        self.detail: Parts = []
+        """What the pixels hold beyond L, under a mask."""
         if sky.is_partial:
             self.spectra = smoothed(self.spectra, 2) * (np.arange(sky.signal.L) > 1) / sky.share
             self._note_detail(sky.residual(flm) / self.size)
 
-    def is_even(self) -> bool:
-        """Say whether the sky is about as rough everywhere, as the simulated ones are."""
-        amplitude = local_amplitude(self.sky, self.sky.residual(self.sky.trend()), 1e-4)
-        return bool(np.quantile(amplitude[self.sky.known], 0.98) < DRAWING.uneven)
+    @cached_property
+    def amplitude(self) -> RealArray | None:
+        """The local amplitude, if a mask hides part of a sky that is uneven."""
+        if not self.sky.is_partial:
+            return None
+        own = local_amplitude(self.sky, self.sky.residual(self.sky.trend()), 1e-4)
+        return own if np.quantile(own[self.sky.known], 0.98) > DRAWING.uneven else None
 
     def _parts_of(self, flm: ComplexArray) -> Parts:
         return degrees.real_parts(flm, self.sky.signal.spin, self.sky.signal.reality)
@@ -58,36 +65,46 @@ class Observed:
         """Measure what the pixels hold beyond L: a hole scatters it into every scale."""
         sky, L = self.sky, self.sky.signal.L
         top = max(min(math.ceil(DRAWING.beyond * L), sky.grid.max_L), L)
-        self._variance, self._level = sky.mean(np.abs(rest) ** 2), 1.0
-        spectra = degrees.power(sky.harmonics_of(rest, top), sky.parts) / sky.share
-        self._detail = np.sqrt(smoothed(spectra, L) * (np.arange(top) >= L) * sky.parts)
-        left = self._variance / sky.share - spectra.sum(axis=0) @ degrees.orders(top) / (4 * np.pi)
+        self._typical, self._level = self._typical_of(rest), 1.0
+        variance = sky.mean(np.abs(rest) ** 2)
+        self.detail = self._parts_of(sky.harmonics_of(rest, top))
+        spectra = np.array([degrees.power(each, 1)[0] for each in self.detail]) / sky.share
+        self._roots = np.sqrt(smoothed(spectra, L) * (np.arange(top) >= L))
+        left = variance / sky.share - spectra.sum(axis=0) @ degrees.orders(top) / (4 * np.pi)
         free = 1 - top**2 / math.prod(sky.grid.whole.shape)
         self._white = math.sqrt(max(left, 0) / max(free, 0.25) / sky.parts)
 
-    def seen(self, parts: Parts, rng: np.random.Generator, *, learn: bool = False) -> Parts:
+    def _typical_of(self, rest: Array) -> float:
+        """Return a low quantile of a residual's square: the fill's misfit lies beside the holes."""
+        return float(np.quantile(np.abs(rest[self.sky.known]) ** 2, 0.3))
+
+    def seen(self, parts: Parts, draws: "Draws", *, learn: bool = False) -> Parts:
         """Return what the mask and the fill make of a sky, which gets the detail of the data.
 
         Some of that detail is only the misfit of the fill. With `learn`, its level is moved to
         where a simulated sky leaves as much unexplained as the data do.
         """
-        sky, top, level = self.sky, self._detail.shape[1], math.sqrt(self._level)
-        if not sky.is_partial:
+        if not self.sky.is_partial:
             return parts
-        noise = rng.standard_normal((*sky.grid.shape, sky.parts)) * (level * self._white)
-        pixels = noise.view(complex if sky.parts == 2 else float)[..., 0]
-        flm = degrees.scaled(sky.white(top, rng), level * self._detail)
-        flm -= sky.grid.integrate(pixels, top, sky.signal.spin, sky.threads)
-        flm += harmonics.resize(
-            degrees.joined([p.astype(complex) for p in parts], sky.signal.spin), top
+        sky, top, level = self.sky, self._roots.shape[1], math.sqrt(self._level)
+        noise = draws.normal(
+            ("pixels", abs(sky.signal.spin), *sky.grid.shape), sky.parts, math.prod(sky.grid.shape)
         )
+        noise = (noise[0] + 1j * noise[1] if sky.parts == 2 else noise[0]) * (level * self._white)
+        pixels, whole = noise.reshape(sky.grid.shape), []
+        for part, draw, roots in zip(
+            parts, draws.normal((), sky.parts, 2 * top * top), self._roots, strict=True
+        ):
+            detail = degrees.project(degrees.scaled(draw.view(complex), level * roots), 0, True)
+            whole.append(detail + harmonics.resize(part.astype(complex), top))
+        flm = degrees.joined(whole, sky.signal.spin)
+        flm -= sky.grid.integrate(pixels, top, sky.signal.spin, sky.threads)
         pixels += sky.map_of(flm)
         pixels[~sky.known] = np.nan
         sky = Sky.of(sky.signal.with_pixels(pixels, fit=False, threads=sky.threads), sky.threads)
         flm = filled(sky)
-        if learn and self._variance:
-            excess = sky.mean(np.abs(sky.residual(flm)) ** 2) / self._variance - 1
-            self._level = min(max(self._level - excess, 0), 2)
+        if learn and (typical := self._typical_of(sky.residual(flm))):
+            self._level = min(self._level * self._typical / typical, 2)
         return self._parts_of(flm)
 
     def match(self, energies: RealArray, powers: RealArray) -> None:
@@ -103,12 +120,48 @@ class Observed:
                 spectrum *= np.exp(np.interp(logs, weights @ logs, np.log(ratios)))
 
 
+class Draws(NamedTuple):
+    """The random numbers of one signal's detail, of which a second signal shares a part."""
+
+    seed: int
+    correlation: float = 1.0
+
+    def normal(self, key: tuple[object, ...], parts: int, size: int) -> RealArray:
+        """Return a row for each part. Two signals share those of the same key, from their start."""
+
+        def row(*stream: int) -> RealArray:
+            seeds = [self.seed, zlib.crc32(repr(key).encode()), *stream]
+            return np.random.default_rng(seeds).standard_normal(size)
+
+        own = math.sqrt(max(1 - self.correlation**2, 0))
+        return np.array(
+            [self.correlation * row(k, 0) + (own and own * row(k, 1)) for k in range(parts)]
+        )
+
+
 class Simulator:
     """Draws skies with the present spectra of some signals, and with their correlations."""
 
     def __init__(self, signals: Sequence[Observed]) -> None:
         self._signals = signals
         self._mixing = _mixing([part for each in signals for part in each.parts])
+        # A hole takes the same detail from both signals, as far as they have the same.
+        self._shared, first, second = 0.0, signals[0].detail, signals[-1].detail
+        if first and second:
+            L, size = signals[0].sky.signal.L, min(first[0].size, second[0].size)
+            a, b = (
+                np.concatenate([p[L * L : size] for p in each[: min(len(first), len(second))]])
+                for each in (first, second)
+            )
+            self._shared = np.vdot(a, b).real / (math.sqrt(energy(a) * energy(b)) or 1)
+
+    def seen(self, drawn: list[Parts], rng: np.random.Generator) -> list[Parts]:
+        """Return what the masks make of the signals' parts."""
+        seed = int(rng.integers(2**63))
+        draws = Draws(seed), Draws(seed, self._shared)
+        return [
+            each.seen(*given) for each, *given in zip(self._signals, drawn, draws, strict=False)
+        ]
 
     def draw(self, rng: np.random.Generator) -> list[Parts]:
         """Return the parts of each signal, in single precision."""

@@ -15,7 +15,7 @@ from ...sphere.sky import Sky
 from ...transform import Transform
 from .footprints import Footprints
 from .moments import SELECTING, Directions, Selection
-from .simulating import Observed, Parts, Simulator
+from .simulating import Draws, Observed, Parts, Simulator
 
 Measured: TypeAlias = dict[tuple[int, str], complex]
 """Values by scale and name."""
@@ -33,6 +33,8 @@ class Studying(NamedTuple):
     most_leakage: float = 0.25
     # The same for the B mode of an uneven sky, whose bright rims leak ten times as much or more.
     uneven_leakage: float = 0.02
+    # A note says so if the sky under a scale's clean atoms differs from the rest by this factor.
+    unlike: float = 1.5
     # A bias under this share of the error stays, so that under a gentle mask no seed moves a value.
     harmless: float = 0.1
     # Two simulations run side by side, since each leaves threads idle, unless a block of
@@ -96,7 +98,7 @@ class Study:
         signal.match(energies, powers)
         for _ in range(STUDYING.rounds):
             truth = self._simulator.draw(self._rng)[index]
-            seen = signal.seen(truth, self._rng, learn=True)
+            seen = signal.seen(truth, Draws(int(self._rng.integers(2**63))), learn=True)
             powers = raw - self._powers(scales, seen) + self._powers(scales, truth)
             signal.match(energies, powers)
         change: Parts = [a - b for a, b in zip(seen, truth, strict=True)]
@@ -116,8 +118,17 @@ class Study:
                     lost[scale.j] = f"the mask leaks other scales into this one{whose}"
                 elif not index and leak[1:].sum() > STUDYING.uneven_leakage * abs(power[1:].sum()):
                     self.doubtful.add(scale.j)
-        if self.doubtful and self.signals[0].is_even():
+        if self.signals[0].amplitude is None:
             self.doubtful.clear()
+
+    def levels(self) -> dict[int, float]:
+        """Return the scales whose clean atoms lie in far quieter or louder sky, with that ratio."""
+        sky, amplitude = self.signals[0].sky, self.signals[0].amplitude
+        if amplitude is None:
+            return {}
+        squares = amplitude**2 * (sky.share / sky.mean(amplitude**2))
+        ratios = {each.j: each.mean_of(squares, sky.grid) for each in self._usable}
+        return {j: ratio for j, ratio in ratios.items() if max(ratio, 1 / ratio) > STUDYING.unlike}
 
     def _measure(self, signals: Sequence[Parts], threads: int) -> Measured:
         """Return the statistics of the usable scales."""
@@ -157,9 +168,7 @@ class Study:
         def simulated(seed: int, is_seen: bool) -> list[complex]:
             drawn = self._simulator.draw(rng := np.random.default_rng(seed))
             if is_seen:
-                drawn = [
-                    each.seen(parts, rng) for each, parts in zip(self.signals, drawn, strict=True)
-                ]
+                drawn = self._simulator.seen(drawn, rng)
             values = self._measure(drawn, threads if is_seen else threads // across)
             advance(1)
             return [values[key] for key in found]

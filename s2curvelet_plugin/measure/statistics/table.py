@@ -106,7 +106,9 @@ def table_of(
         values = np.array([row.values.get(name, np.nan) for row in rows])
         columns.append(Column(values, name, unit=unit, description=meaning))
     notes = np.array([row.note for row in rows], dtype=str)
-    columns.append(Column(notes, "note", description="Why some values of the row are NaN"))
+    columns.append(
+        Column(notes, "note", description="Why some values of the row are NaN, or need care")
+    )
     frame = signal.frame or (other.frame if other else None)
     meta = {
         "frame": frames.NAMES.get(frame, frame) if frame else "of the map",
