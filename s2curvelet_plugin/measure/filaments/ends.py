@@ -16,10 +16,11 @@ class Ending(NamedTuple):
     # It has ended below half of that, as the likelihood has it. But a course through noise keeps up
     # nearly the first of these deviations. And a bright line goes on where it is fainter and still
     # above the second, and above this share of its height.
-    bars: tuple[float, float] = (1.0, 2.0)
-    faded: float = 0.25
-    # Its ends are then at half of what it had within this distance before.
-    memory: float = 2.0
+    bars: tuple[float, float] = (1.0, 1.5)
+    faded: float = 0.18
+    # An end is then drawn back, by up to the first length, to half of the height that the line
+    # has within the second.
+    back: tuple[float, float] = (1.0, 2.5)
     # A second filament on the same course costs as much as an empty gap of this length, and at
     # least this logarithm of the odds.
     gap: float = 2.0
@@ -67,8 +68,7 @@ def ends_of(
         )
         for side, way in enumerate((-1, 1)):
             out = np.s_[start::way]
-            before = _recent(smooth[out].copy(), round(ENDING.memory / step))
-            bar = np.maximum(least[out], np.minimum(before, height) / 2)
+            bar = least[out]
             gains = np.clip(heights[out] / bar - 1, -1.3, 1.3) * np.sqrt(trust[out])
             empty = 2 * (bar / own[out]) ** 2 / ENDING.temper
             fine = np.arange(0.5, (len(bar) - 1) * ENDING.parts + 1) / ENDING.parts
@@ -82,7 +82,8 @@ def ends_of(
                 step / ENDING.parts,
             )
             fine += 0.5 / ENDING.parts
-            ends[side] = start + way * (mean := shares @ fine)
+            mean = shares @ fine
+            ends[side] = start + way * (mean - _overhang(heights[out], mean, height, step))
             errors[side] = np.sqrt(shares @ (fine - mean) ** 2 + 1 / (12 * ENDING.parts**2))
     return ends, errors
 
@@ -94,15 +95,12 @@ def smoothed(values: RealArray) -> RealArray:
     )
 
 
-@compiled
-def _recent(values: RealArray, count: int) -> RealArray:
-    """Return the greatest of each value and so many before it."""
-    out = np.empty(len(values))
-    for i in range(len(values)):
-        out[i] = values[i]
-        for k in range(max(i - count, 0), i):
-            out[i] = max(out[i], values[k])
-    return out
+def _overhang(heights: RealArray, end: float, height: float, step: float) -> float:
+    """Return how many steps of a line's end are below half of its height near there."""
+    most, near = ENDING.back
+    before = np.arange(0.01, near, 0.02)
+    own = np.interp(end - before / step, np.arange(len(heights)), heights)
+    return float(np.mean(own[before < most] < min(own.max(), height) / 2)) * most / step
 
 
 @compiled

@@ -189,6 +189,6 @@ def _warn_if_sparse(sky: Sky, width: float) -> None:
         is_hit = (sky.pixels() > 0) & sky.known
         if np.median(sky.smooth(is_hit, 2)[is_hit]) < 0.5:
             checks.warn(
-                f"the map is zero but for lone pixels, {each:.2g} in a square width. Such counts are "
-                "far from Gaussian, and chance lines pass for rows; give a greater width"
+                f"the map is zero but for lone pixels, {each:.2g} in a square width. Such counts "
+                "are far from Gaussian, and chance lines pass for rows; give a greater width"
             )

@@ -171,7 +171,7 @@ class Fitter:
         profile = profiles.fit(mean := cuts.mean(sections.values, inner))
         plain = cuts.mean(curves.sections(self._cleaned.plain, points, profiles.offsets), inner)
         usual, least = FITTING.residual
-        misfit = np.average(cuts.misfit, weights=cuts.weights + 1e-300)
+        misfit = float(np.average(cuts.misfit, weights=cuts.weights + 1e-300))
         share = math.sqrt(min(max(misfit / usual, least), 1))
         score = profile.score * math.sqrt(cuts.weights[inner].sum()) / share + 1e-30
         amplitude = profile.amplitude * self._cleaned.unit

@@ -24,14 +24,14 @@ class Sources(NamedTuple):
     height: tuple[float, float] = (3.8, 4.8)
     # The ratio of the longest chord at half height to the shortest, which a close pair keeps under.
     # The half height is lowered by the leeway, in deviations, so that noise cuts no line short.
-    oblong: tuple[float, float] = (2.9, 2.0)
+    oblong: tuple[float, float] = (2.7, 2.0)
     leeway: float = 0.7
     # The share of its height that an arm has, as at a crossing or on a bright line.
     arm: tuple[float, float] = (0.25, 0.1)
     # The share of the peak that the fit explains.
     explained: tuple[float, float] = (0.5, 0.8)
     # Each peak is looked at along this many rays, in this many steps to a width, out to this many.
-    rays: int = 16
+    rays: int = 24
     per_width: int = 4
     steps: int = 17
     # The fit takes the pixels within this radius, or within so many of the source's deviations.

@@ -67,7 +67,7 @@ class Stripes:
     def of(
         cls, cleaned: Cleaned, canvas: Canvas, samples: RealArray, power: RealArray, atoms: Atoms
     ) -> "Stripes | None":
-        """Return any stripes, given the maps of the orders on a `canvas_for`, and their spectrum."""
+        """Return any stripes, given the orders' maps on a `canvas_for`, and their spectrum."""
         threads, angles = canvas.threads, atoms.angles
         grid, own = canvas.grid, correlation_area(power + 1e-30)
         orders = range(2, min(atoms.orders[-1] + 1, canvas.rows), 2)

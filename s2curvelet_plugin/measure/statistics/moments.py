@@ -192,7 +192,7 @@ class Selection:
             clean = _unpacked(places.bits, shape := sampler.blocks[block])
             own = (*sampler.atoms(block)[:2], sampler.weights(block))
             theta, phi, weights = (np.broadcast_to(each, shape)[clean] for each in own)
-            total += weights @ values.flat[grid.holding(theta, phi)]
+            total += float(weights @ values.flat[grid.holding(theta, phi)])
             measure += weights.sum()
         return total / measure
 

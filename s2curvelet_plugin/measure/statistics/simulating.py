@@ -159,9 +159,8 @@ class Simulator:
         """Return what the masks make of the signals' parts."""
         seed = int(rng.integers(2**63))
         draws = Draws(seed), Draws(seed, self._shared)
-        return [
-            each.seen(*given) for each, *given in zip(self._signals, drawn, draws, strict=False)
-        ]
+        each = zip(self._signals, drawn, draws, strict=False)
+        return [signal.seen(parts, own) for signal, parts, own in each]
 
     def draw(self, rng: np.random.Generator) -> list[Parts]:
         """Return the parts of each signal, in single precision."""
