@@ -24,6 +24,8 @@ class Spines(NamedTuple):
     # A filament is at least this long, and this many times as long as its own width.
     shortest: float = 2.8
     slender: float = 2.0
+    # The fit must be significant too. It gains about this from its free width, bends and ends.
+    freedom: float = 0.9
     # The plain map shows at least this share of its height on each side, as an edge does not.
     seen: float = 0.4
     # The scan must see it within this angle, in radians, of its own direction.
@@ -67,7 +69,7 @@ class _Tracer:
         self._mark(self.tried, fit.points, SPINES.tried * size)
         significance = self._significance(fit.points)
         if (
-            min(significance, fit.score) < self._threshold
+            min(significance, fit.score - SPINES.freedom) < self._threshold
             or fit.length < max(SPINES.shortest * width, SPINES.slender * fit.width)
             or not self._thinnest <= fit.width <= PROFILING.widths[-2] * width
             or fit.is_rivalled
