@@ -133,11 +133,11 @@ def test_ring_is_one_row_once_round(noise):
 
 
 def test_gap_cuts_a_line_in_two_and_a_hole_flags_the_end_that_it_hides():
-    line = sum(arc(64, lon, 0, 90, 40, width=0.05) for lon in (-25, 25))
+    line = sum(arc(64, lon, 0, 90, 40, width=0.05) for lon in (-28, 28))
     signal = healpix(noisy(line, 0.1)).masked(points(64)[1] < np.sin(np.radians(35)))
     table = s2c.filaments(signal).catalogue
     table.sort("length")
-    assert list(table["length"]) == pytest.approx([30, 40], abs=2)
+    assert list(table["length"]) == pytest.approx([27, 40], abs=2)
     assert list(table["flag"]) == [4, 0]
 
 

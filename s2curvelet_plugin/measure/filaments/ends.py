@@ -82,8 +82,10 @@ def ends_of(
                 step / ENDING.parts,
             )
             fine += 0.5 / ENDING.parts
-            mean = shares @ fine
-            ends[side] = start + way * (mean - _overhang(heights[out], mean, height, step))
+            mean = float(shares @ fine)
+            ends[side] = start + way * (
+                mean - _overhang((heights * is_known)[out], mean, height, step)
+            )
             errors[side] = np.sqrt(shares @ (fine - mean) ** 2 + 1 / (12 * ENDING.parts**2))
     return ends, errors
 
@@ -100,7 +102,9 @@ def _overhang(heights: RealArray, end: float, height: float, step: float) -> flo
     most, near = ENDING.back
     before = np.arange(0.01, near, 0.02)
     own = np.interp(end - before / step, np.arange(len(heights)), heights)
-    return float(np.mean(own[before < most] < min(own.max(), height) / 2)) * most / step
+    half = max(min(own.max(), height) / 2, 1e-30)
+    is_below = np.clip(0.5 + 10 * (1 - own[before < most] / half), 0, 1)  # a ramp, and no jump
+    return float(is_below.mean()) * most / step
 
 
 @compiled

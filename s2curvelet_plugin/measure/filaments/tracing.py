@@ -191,6 +191,7 @@ def follow(
             elif _is_taken(ground, p, normal):
                 own = 0.0
             score = scores[cell] + weight * (min(max(own, -0.5 * bar), height + 1) - bar)
+            score += 1e-3 * weight * own  # or rounding would choose among paths that are clipped
             states.append((p, cross(normal, p), score, parents[cell]))
             leader = len(states) - 1 if score > states[leader][2] else leader
         best, in_vain = (leader, 0) if states[leader][2] > states[best][2] else (best, in_vain + 1)
