@@ -86,13 +86,6 @@ def angles_for(windows: Windows) -> RealArray:
     return np.linspace(0, turns * np.pi, count, endpoint=False)
 
 
-def order_maps(spectrum: WindowedSpectrum, rings: Rings, dtype: type, threads: int) -> Array:
-    """Return the maps that `orders.steering_matrix` turns into the responses at any angles."""
-    stack: Array = np.empty((sum(2 if n else 1 for n in spectrum.orders), rings.size), dtype)
-    orders.fill(spectrum, rings, stack, threads)
-    return stack
-
-
 def pieces(rings: Rings, maps: int) -> Iterator[tuple[IntArray, Rings]]:
     """Cut rings so that so many maps in single precision fit into the work space."""
     return rings.pieces(1 + 4 * maps * rings.size // _WORK_BYTES)
@@ -124,7 +117,7 @@ def scan(
     maps = np.empty((len(measured(np.zeros((steering.shape[1], 1), dtype))), rings.size))
     with reporting.task("orientations", rings.size) as advance:
         for pixels, piece in pieces(rings, steering.shape[1] * (2 - signal.reality)):
-            stack = order_maps(spectrum, piece, dtype, frame.threads)
+            stack = orders.order_maps(spectrum, piece, dtype, frame.threads)
 
             def work(run: slice, pixels: IntArray = pixels, stack: Array = stack) -> None:
                 maps[:, pixels[run]] = measured(stack[:, run])

@@ -9,7 +9,7 @@ from .._support.arrays import Array, ComplexArray, RealArray, as_reals
 from ..sphere import degrees
 from ..sphere.grids.rows import Rows
 from ..sphere.sky import Sky
-from .model import pixel_L
+from .model import pixel_size
 
 
 class Evenness(NamedTuple):
@@ -42,7 +42,7 @@ def local_amplitude(sky: Sky, pixels: Array, least: float) -> RealArray:
     squares = sky.smooth(squares * weights) / np.maximum(sky.smooth(weights), 1e-6)
     logs = np.log(squares + (least**2 * np.average(squares, weights=weights) + 1e-30)) / 2
     logs -= np.average(logs, weights=weights)
-    fwhm = EVENNESS.pixels * math.sqrt(4 * np.pi) / pixel_L(sky.grid)
+    fwhm = EVENNESS.pixels * pixel_size(sky.grid)
     return np.exp(sky.grid.synthesise(local_mean(sky, logs, weights, fwhm), 0, True, sky.threads))
 
 

@@ -110,7 +110,7 @@ def _levels(space: Workspace, unit: Noise, field: Field) -> list[_Level]:
         lower = degrees.falling(L, 0.8 * edge, edge)
         window, upper = upper - lower, lower
         band = sky.map_of(degrees.scaled(flm, np.trim_zeros(window, "b")), points)
-        variance = np.array(np.sum(window**2 * degrees.orders(L)) / (4 * np.pi))
+        variance = np.array(degrees.variance(window**2))
         levels.append(level(band, variance, np.pad(window, (0, top - L))))
     return levels
 

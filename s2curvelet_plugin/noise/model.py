@@ -164,6 +164,11 @@ def pixel_L(grid: HarmonicGrid) -> int:
     return math.isqrt(math.prod(grid.shape))
 
 
+def pixel_size(grid: HarmonicGrid) -> float:
+    """Return the side of a typical pixel, in radians."""
+    return math.sqrt(4 * np.pi) / pixel_L(grid)
+
+
 def unit_noise(signal: Signal, threads: int) -> Signal:
     """Return white noise of unit rms on a signal's pixels."""
     real, imaginary = np.random.default_rng(0).standard_normal((2, *grid_of(signal).shape))

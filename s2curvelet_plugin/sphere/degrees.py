@@ -29,6 +29,11 @@ def mean(spectrum: RealArray) -> float:
     return float(np.average(spectrum, weights=orders(len(spectrum))))
 
 
+def variance(spectrum: RealArray) -> float:
+    """Return the variance of a map with that spectrum."""
+    return float(spectrum @ orders(len(spectrum))) / (4 * np.pi)
+
+
 def dot(a: ComplexArray, b: ComplexArray, parts: int) -> RealArray:
     """Return Re Σ_m conj(a_ℓm) b_ℓm, for each part and each degree that both have."""
     sums = np.zeros((parts, min(map(harmonics.band_limit, (a, b)))))

@@ -180,14 +180,13 @@ def steer(spectrum: Spectrum, rings: Rings, gamma: RealArray, out: Array, thread
             rings.synthesis(spectrum.get(part, n), n, fields, threads)
             as_reals(out)[..., part] += np.einsum("gk,kp->gp", matrix[:, rows[n]], fields)
         return
-    stack = np.empty((matrix.shape[1], rings.size), dtype=out.dtype)
-    fill(spectrum, rings, stack, threads)
-    mix(matrix, stack, out, threads)
+    mix(matrix, order_maps(spectrum, rings, out.dtype.type, threads), out, threads)
 
 
-def fill(spectrum: Spectrum, rings: Rings, stack: Array, threads: int) -> None:
-    """Evaluate R_0, Q_n and U_n on any rings, into the rows of `stack`."""
-    rows, precision = _rows(spectrum.orders), np.result_type(stack.dtype, np.complex64)
+def order_maps(spectrum: Spectrum, rings: Rings, dtype: type, threads: int) -> Array:
+    """Return R_0, Q_n and U_n on any rings, which `steering_matrix` turns into any angles."""
+    stack: Array = np.empty((sum(2 if n else 1 for n in spectrum.orders), rings.size), dtype)
+    rows, precision = _rows(spectrum.orders), np.result_type(dtype, np.complex64)
     jobs, across, within = _jobs(spectrum.L, spectrum.orders, stack, threads)
 
     def work(job: tuple[int, int]) -> None:
@@ -196,3 +195,4 @@ def fill(spectrum: Spectrum, rings: Rings, stack: Array, threads: int) -> None:
         rings.synthesis(alm, n, as_reals(stack)[rows[n], :, part], within)
 
     thread_map(work, jobs, across)
+    return stack

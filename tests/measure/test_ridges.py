@@ -9,7 +9,7 @@ from s2curvelet_plugin.engine import scanning
 from s2curvelet_plugin.layouts.windows import WindowedSpectrum
 from s2curvelet_plugin.sphere.grids.rings import Rings
 from s2curvelet_plugin.transform import frame_of
-from s2curvelet_plugin.wigner.orders import steering_matrix
+from s2curvelet_plugin.wigner.orders import order_maps, steering_matrix
 
 from ..support import local_axes
 
@@ -120,6 +120,6 @@ def test_wavelet_of_an_edge_is_the_imaginary_part_of_a_compact_coefficient():
     windows = scanning.line_windows(frame_of(plan), [5], edges=True)
     spectrum = WindowedSpectrum(windows, True, signal.flm)
     rings = Rings(theta, np.ones(len(theta), np.uint64), phi % (2 * np.pi))
-    stack = scanning.order_maps(spectrum, rings, np.float64, 1)
+    stack = order_maps(spectrum, rings, np.float64, 1)
     ours = np.vecdot(steering_matrix(windows.orders, turn + np.pi / 2), stack.T)
     assert abs(np.corrcoef(ours, values.imag.ravel()[::37])[0, 1]) > 0.995

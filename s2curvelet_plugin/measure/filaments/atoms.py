@@ -46,10 +46,10 @@ class Scanning(NamedTuple):
     # The deviations at which the map levels off, so that length counts and not brightness alone.
     # With fewer, no short line is significant.
     limit: float = 10.0
-    # The scan leaves out the last degrees, which hold this share of the variance.
-    left_out: float = 0.005
     # That damps the highest chance lines of a Gaussian sky by this factor, as simulations show.
     damping: float = 1.005
+    # The scan leaves out the last degrees, which hold this share of the variance.
+    left_out: float = 0.005
     # The null distribution comes from this many draws of one pixel, down to this share of them.
     # Beyond, its Gaussian tail is continued.
     draws: int = 200_000

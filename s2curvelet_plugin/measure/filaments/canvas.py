@@ -19,7 +19,7 @@ Geometry: TypeAlias = tuple[RealArray, RealArray, IntArray, IntArray]
 """The colatitude, first longitude, length and first index of each ring of a grid."""
 
 # A Gaussian keeps under 1% of its amplitude beyond this degree times its FWHM.
-_REACH = 7.2
+REACH = 7.2
 
 
 class Canvas:
@@ -38,7 +38,7 @@ class Canvas:
         return self.grid.integrate(values.astype(np.float32, copy=False), L, 0, self.threads)
 
     def smooth(self, values: Array, fwhm: float) -> RealArray:
-        L = min(math.ceil(_REACH / fwhm) + 1, self.rows)
+        L = min(math.ceil(REACH / fwhm) + 1, self.rows)
         return self.draw(self.harmonics(values, L), degrees.gaussian(fwhm, L))
 
     def mean(self, values: Array) -> float:

@@ -11,7 +11,7 @@ from ...noise.model import Noise
 from ...sphere import degrees
 from ...sphere.sky import Sky
 from .canvas import Canvas, heading_at, mixed, place, point_at
-from .filters import FILTERING, Filters, correlation_area, variance
+from .filters import FILTERING, Filters, correlation_area
 
 # The mean of log|z| for a complex unit Gaussian.
 _MEAN_COMPLEX_LOG = -np.euler_gamma / 2
@@ -103,7 +103,7 @@ class Deviation:
         floor = np.float32(max(FILTERING.floor * math.sqrt(coarse.mean(moduli**2)), _LEAST))
         own = shape[size // 2 :: size, size // 2 :: size] if shape.ndim else shape
         factors = filters.matched * np.arange(len(filters.matched))
-        factors /= math.sqrt(variance(filters.spectrum * factors**2))
+        factors /= math.sqrt(degrees.variance(filters.spectrum * factors**2))
         gradient = degrees.scaled(flm, factors).astype(np.complex64)
         slopes = np.abs(coarse.grid.synthesise(gradient, 1, False, coarse.threads))
         logs = np.log(np.maximum(slopes, floor / 10) / own) - np.float32(_MEAN_COMPLEX_LOG)
@@ -185,7 +185,7 @@ class Deviation:
         """Return the deviation that the stated noise and an even sky would give a filtered map."""
         if self._noise is None or self._density is None:
             return np.ones((), np.float32)
-        gain = variance((factors / unit) ** 2 * self._noise.up_to(len(factors)))
+        gain = degrees.variance((factors / unit) ** 2 * self._noise.up_to(len(factors)))
         noise, inside = (self._density * gain).astype(np.float32), self.inside
         # The sky adds what makes half of the quietest part lie within 0.6745 deviations.
         quiet = noise <= np.quantile(noise if inside is None else noise[inside], 0.3)

@@ -75,7 +75,9 @@ class Filters:
         )
         sharp = passed * degrees.gaussian(FILTERING.sharp * width, L) / np.sqrt(whitening)
         factors = passed * profile / whitening, sharp, sharp * (1 - line) ** 2
-        matched, sharp, rough = (each / math.sqrt(variance(spectrum * each**2)) for each in factors)
+        matched, sharp, rough = (
+            each / math.sqrt(degrees.variance(spectrum * each**2)) for each in factors
+        )
         return cls(spectrum, matched, sharp, rough, plain)
 
 
@@ -102,14 +104,9 @@ def remove_trend(sky: Sky, flm: ComplexArray, width: float) -> None:
     flm[: top * top] -= degrees.scaled(found @ modes, np.r_[0, 1 / band[1:top]])
 
 
-def variance(spectrum: RealArray) -> float:
-    """Return the variance of a map with that spectrum."""
-    return float(spectrum @ degrees.orders(len(spectrum))) / (4 * np.pi)
-
-
 def correlation_area(spectrum: RealArray) -> float:
     """Return ∫ρ² dΩ, for the correlation ρ of a map with that spectrum."""
-    return variance(spectrum**2) / variance(spectrum) ** 2
+    return degrees.variance(spectrum**2) / degrees.variance(spectrum) ** 2
 
 
 def _spectra(sky: Sky, flm: ComplexArray, width: float) -> tuple[RealArray, RealArray]:

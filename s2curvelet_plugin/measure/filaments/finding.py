@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..._support import checks
 from ..._support.arrays import Array
 from ..._support.parallel import with_serial_blas
-from ...noise.model import pixel_L
+from ...noise.model import pixel_size
 from ...noise.stated import stated_noise
 from ...options import Angle, PlanOptions, takes
 from ...sphere.grids.healpix import Healpix
@@ -143,7 +143,7 @@ def filaments(
     checks.require_working_memory(need, "the search for filaments", "give a greater width")
     _warn_if_sparse(sky, widths[0])
     noise, (theta, phi) = stated_noise(sky, noise_map=noise_map), grid.angles()
-    thinnest = max(SEARCH.thinnest / signal.L, math.sqrt(4 * np.pi) / pixel_L(grid.whole))
+    thinnest = max(SEARCH.thinnest / signal.L, pixel_size(grid.whole))
     each_must = float(with_trials(np.array(threshold), widths, undo=True))
     found: list[list[Spine]] = []
     maps: list[Array] = []

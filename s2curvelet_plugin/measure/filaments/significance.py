@@ -13,6 +13,7 @@ from ...engine import scanning
 from ...layouts.windows import WindowedSpectrum, Windows
 from ...sphere import degrees, frames
 from ...sphere.grids.rings import HarmonicGrid, Rings
+from ...wigner.orders import order_maps
 from .atoms import SCANNING, Atoms
 from .canvas import Canvas, geometry_of, heading_at, mixed, nearest, point_at
 from .cleaning import Cleaned
@@ -57,7 +58,7 @@ def scan(cleaned: Cleaned, grid: HarmonicGrid, windows: Windows) -> Scan:
         # Long atoms see a very bright line from afar. So the stripes must show without it too.
         flm = cleaned.canvas.harmonics(without_lines(cleaned.matched), L)
         faint = WindowedSpectrum(windows, True, flm)
-        samples = scanning.order_maps(faint, coarse.grid.rings(), np.float32, threads)
+        samples = order_maps(faint, coarse.grid.rings(), np.float32, threads)
         stripes = Stripes.of(cleaned, coarse, samples, degrees.power(flm, 1)[0], atoms)
     if stripes:
         _log.info("the sky is striped, and that is allowed for")
@@ -93,7 +94,7 @@ def _answers(
     )
 
     def answer(pixels: IntArray, piece: Rings) -> None:
-        stack = scanning.order_maps(spectrum, piece, np.float32, threads)
+        stack = order_maps(spectrum, piece, np.float32, threads)
         levels = stripes.on(piece) if stripes else stack
         at = np.minimum(np.searchsorted(pixels, wanted), len(pixels) - 1)
         is_here = pixels[at] == wanted

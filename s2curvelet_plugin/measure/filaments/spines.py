@@ -15,7 +15,7 @@ from .curves import evenly, nearest_all
 from .fitting import Fit, Fitter
 from .profiles import PROFILING
 from .significance import Scan
-from .tracing import Ground, course, is_promising, normal_at
+from .tracing import Ground, course, normal_at
 
 
 class Spines(NamedTuple):
@@ -62,7 +62,7 @@ class _Tracer:
         """Return the filament through a point, if there is one."""
         seed, heading, width = point_at(theta, phi), heading_at(theta, phi, angle), self._width
         self._mark(self.tried, np.array([seed]), SPINES.tried * width)
-        path = is_promising(self._ground, seed, heading) and course(self._ground, seed, heading)
+        path = course(self._ground, seed, heading)
         if not path or not (fit := self._fitter.fit(self._ground, *path, np.array(seed))):
             return None
         size = max(width, min(fit.width, 2 * width))

@@ -10,9 +10,9 @@ from ..._support.arrays import Array, ComplexArray, RealArray
 from ...sphere import degrees, harmonics
 from ...sphere.grids.rings import Rings
 from .atoms import Atoms
-from .canvas import Canvas
+from .canvas import REACH, Canvas
 from .cleaning import Cleaned
-from .filters import correlation_area, variance
+from .filters import correlation_area
 
 
 class Striping(NamedTuple):
@@ -79,7 +79,7 @@ class Stripes:
         rings, areas = grid.rings(), grid.ring_areas().copy()
         moduli = np.abs(atoms.long @ samples)
         waves = np.array([f(n * angles) for n in orders for f in (np.cos, np.sin)], np.float32)
-        L = min(math.ceil(7.2 / fwhm) + orders[-1], canvas.rows)
+        L = min(math.ceil(REACH / fwhm) + orders[-1], canvas.rows)
 
         def by_order(cap: float) -> RealArray:
             """Return Q_n and U_n at each sample. The mean of |x| is √(2/π) deviations."""
@@ -99,7 +99,7 @@ class Stripes:
         sharp, by_chance = slice(STRIPING.sharp // 2 - 1, None), 1e-30
         lengths = _lengths(atoms)
         for n, pair in zip(orders[sharp], maps[sharp], strict=True):
-            kept = variance(degrees.gaussian(fwhm, L, n) ** 2 * (np.arange(L) >= n))
+            kept = degrees.variance(degrees.gaussian(fwhm, L, n) ** 2 * (np.arange(L) >= n))
             area = STRIPING.cell * cell + STRIPING.along * lengths[n // 2] * own
             by_chance += canvas.mean(np.sum(pair**2, axis=0)) * kept * area
         power = np.sum(smoothed(maps)[sharp] ** 2, axis=(0, 1)) * share * canvas.mean(known)

@@ -102,12 +102,12 @@ def evidence(ground: Ground, p: Vector, normal: Vector) -> float:
 
 
 @compiled
-def mean_evidence(ground: Ground, p: Vector, heading: Vector, first: int, last: int) -> float:
-    """Return the mean evidence from one number of widths ahead of a point to another."""
+def _mean_evidence(ground: Ground, p: Vector, heading: Vector) -> float:
+    """Return the mean evidence within a width of a point."""
     normal, total = cross(p, heading), 0.0
-    for step in range(first, last + 1):
+    for step in range(-1, 2):
         total += evidence(ground, mixed(p, 1.0, heading, step * ground.width), normal)
-    return total / (last - first + 1)
+    return total / 3
 
 
 @compiled
@@ -119,19 +119,18 @@ def centred(ground: Ground, p: Vector, heading: Vector) -> tuple[Vector, Vector,
     normal, best, height = cross(p, heading), p, 0.0
     for step in range(-5, 6):
         there = mixed(p, 1.0, normal, step * ground.width / 5)
-        own = mean_evidence(ground, there, heading, -1, 1)
+        own = _mean_evidence(ground, there, heading)
         if (abs(own) if ground.is_edge else own) > abs(height):
             best, height = there, own
     return best, mixed(heading, -1.0 if height < 0 else 1.0, heading, 0.0), abs(height)
 
 
 @compiled
-def is_promising(ground: Ground, seed: Vector, heading: Vector) -> bool:
+def _is_promising(ground: Ground, p: Vector, heading: Vector, height: float) -> bool:
     """Say whether a line runs near a point, and the plain map falls beside it or rises across it.
 
     The filter rings round bright lines and edges, and most significant pixels lie there.
     """
-    p, heading, height = centred(ground, seed, heading)
     normal, left, right = cross(p, heading), 0.0, 0.0
     for step in range(-2, 3):
         there = mixed(p, 1.0, heading, step * ground.width)
@@ -263,6 +262,8 @@ def _branch(ground: Ground, start: Vector, heading: Vector, way: float, height: 
 def course(ground: Ground, seed: Vector, heading: Vector) -> tuple[RealArray, bool] | None:
     """Return the path through a point both ways, and whether it closes on itself."""
     start, heading, height = centred(ground, seed, heading)
+    if not _is_promising(ground, start, heading, height):
+        return None
     height = max(0.8 * height, 2.0)  # the most significant place is brighter than most
     path = ahead = _branch(ground, start, heading, 1.0, height)
     if not first_lap(ahead, ground.width)[1]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...noise.model import pixel_L
+from ...noise.model import pixel_size
 from ...sphere import degrees
 from ...sphere.grids.healpix import Healpix
 from ...sphere.missing import Missing
@@ -35,7 +35,7 @@ class Footprints:
     """One sky's mask without its small holes, for each scale."""
 
     def __init__(self, sky: Sky) -> None:
-        self._sky, self._pixel = sky, math.sqrt(4 * np.pi) / pixel_L(sky.grid.whole)
+        self._sky, self._pixel = sky, pixel_size(sky.grid.whole)
         self._known = sky.scalar_harmonics(sky.known, sky.grid.default_L, fit=False)
         self._made: dict[float, Origin] = {}
 

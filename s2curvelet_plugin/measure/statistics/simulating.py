@@ -70,7 +70,7 @@ class Observed:
         self.detail = self._parts_of(sky.harmonics_of(rest, top))
         spectra = np.array([degrees.power(each, 1)[0] for each in self.detail]) / sky.share
         self._roots = np.sqrt(smoothed(spectra, L) * (np.arange(top) >= L))
-        left = variance / sky.share - spectra.sum(axis=0) @ degrees.orders(top) / (4 * np.pi)
+        left = variance / sky.share - degrees.variance(spectra.sum(axis=0))
         free = 1 - top**2 / math.prod(sky.grid.whole.shape)
         self._white = math.sqrt(max(left, 0) / max(free, 0.25) / sky.parts)
 

@@ -133,15 +133,17 @@ class Study:
     def _measure(self, signals: Sequence[Parts], threads: int) -> Measured:
         """Return the statistics of the usable scales."""
         ours, found = self._for_plan(signals[0]), Measured()
+        if len(signals) == 2:
+            theirs, spin = signals[1], self.signals[1].sky.signal.spin
+            spin = spin if abs(spin) in (1, 2) else 0
+            flm = degrees.joined(theirs, spin) if spin else theirs[0]
+            (other,) = self._for_plan(theirs[:1])
         for scale in self._usable:
             if len(signals) == 1 or scale.j in self.unpaired:
                 own = scale.measure(ours, threads)
             else:
-                theirs, spin = signals[1], self.signals[1].sky.signal.spin
-                spin = spin if abs(spin) in (1, 2) else 0
-                flm = degrees.joined(theirs, spin) if spin else theirs[0]
                 directions = _directions(self._plan, scale, flm, spin, threads)
-                own = scale.measure(ours, threads, self._for_plan(theirs[:1])[0], directions)
+                own = scale.measure(ours, threads, other, directions)
             own |= {"power_b": np.nan} if scale.j in self.doubtful else {}
             found |= {(scale.j, name): value for name, value in own.items()}
         return found
