@@ -26,6 +26,16 @@ FILES = {
     "dust at 353 GHz": ("dust_353ghz_iqu_nside64.fits", {}),
     "log dust at 353 GHz": ("dust_353ghz_iqu_nside64.fits", {"log": True}),
 }
+# These have a bright plane, and are judged away from it.
+HARD = "faint dust", "uneven Gaussian"
+SCENES = "CMB", "gravity", "panorama", "Earth by day", "Uffizi", "log dust", *HARD
+# Of the scenes in any table, those that had a say in an application's constants or steps.
+TUNED_ON = {
+    "denoise": {"Uffizi", "Earth", "log dust", "faint dust"},
+    "inpaint": {"Earth by day", "log dust", "faint dust"},
+    "reconstruct": {"Earth by day"},
+}
+TUNED_ON |= dict.fromkeys(["deconvolve", "compress"], TUNED_ON["denoise"])
 
 
 def real_file(name):
@@ -54,11 +64,21 @@ def gaussian(spectrum, nside, seed=0, spin=0):
 
 @cache
 def scene(name, nside=64, seed=0):
-    """Return a map of unit rms: "CMB", "plateau", "drawn", or one of FILES.
+    """Return a map of unit rms: "CMB", "plateau", "drawn", "gravity", or one of HARD or FILES.
 
     The first has a beam of about a pixel. The second has the CMB's plateau alone, and a beam of 1°.
     """
-    if name == "CMB":
+    if name == "faint dust":
+        pixels = scene("dust", nside)
+    elif name == "uneven Gaussian":
+        el, z = np.arange(3 * nside), hp.pix2vec(nside, np.arange(12 * nside**2))[2]
+        profile = 1 + 25 * np.exp(-abs(np.arcsin(z)) / np.radians(7))
+        pixels = profile * gaussian((el + 3.0) ** -2.6, nside, seed)
+    elif name == "gravity":  # the anomaly, whose harmonics are the geoid's times l - 1
+        geoid = s2c.read(real_file("earth_geoid_egm96_15.tif"), L=361).to_alm()
+        anomaly = hp.almxfl(geoid, np.maximum(np.arange(361) - 1, 0))
+        pixels = hp.ud_grade(hp.alm2map(anomaly, max(nside, 256)), nside)
+    elif name == "CMB":
         beam = hp.gauss_beam(np.radians(64 / nside), 3 * nside - 1)
         pixels = gaussian(cmb_spectrum(3 * nside) * beam**2, nside, seed)
     elif name == "plateau":
@@ -75,7 +95,19 @@ def scene(name, nside=64, seed=0):
         is_own = signal.grid is not None and signal.grid.kind == "healpix" and signal.nside >= nside
         fine = signal.nside if is_own else max(signal.nside, 2 * nside)
         pixels = hp.ud_grade(signal.to_healpix(fine, nest=False), nside)
-    return pixels / pixels.std()
+    return pixels / pixels[judged(name, nside)].std()
+
+
+def judged(name, nside):
+    """Return the pixels on which a scene's errors count: for a hard one, those beyond 30°."""
+    points = hp.pix2vec(nside, np.arange(12 * nside**2))
+    z = hp.Rotator(coord="CG")(points)[2] if name == "faint dust" else points[2]
+    return (abs(z) > 0.5) | (name not in HARD)
+
+
+def labelled(name, application):
+    """Return a scene's name, with a dagger if it had a say in an application's constants."""
+    return name + "†" * (name in TUNED_ON[application])
 
 
 def rms(values):

@@ -103,7 +103,7 @@ def test_scripts_draw_every_picture_and_find_the_papers_widths(tmp_path):
         )
     kept = {path.name: path.stat().st_size for path in (ROOT / "docs/pictures").iterdir()}
     assert {path.name for path in tmp_path.glob("*.png")} == set(kept) - {
-        "growth.png",
+        "stripes.png",
         "filaments.png",
         "mantle.png",
         "scattering.png",

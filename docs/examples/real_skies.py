@@ -6,11 +6,41 @@ DATA holds Planck's dust (ESA/Planck) and S362ANI (Kustowski et al. 2008, throug
 import sys
 from pathlib import Path
 
+import healpy as hp
+import numpy as np
 from astropy.units import deg
 from matplotlib.figure import Figure
 from paper import save
 
 import s2curvelet_plugin as s2c
+
+
+def stripes(data: Path) -> Figure:
+    """Destripe the real dust. Two mock surveys scan it, with an offset for each scan."""
+    dust = s2c.read(data / "planck_dust_ebv_nside256.fits.gz", clip=(0.005, None), log=True)
+    rng, pixels = np.random.default_rng(0), np.array(dust.grid.angles())
+
+    def noise() -> s2c.Signal:
+        total = rng.normal(0, 0.1, pixels.shape[1])
+        for tilt in (20, 70), (110, 40):
+            turns = hp.Rotator(rot=tilt)(pixels)[1] / (2 * np.pi)
+            total += rng.normal(0, 0.3, 2048)[np.floor(2048 * turns).astype(int)]
+        return dust.with_pixels(total)
+
+    seen = dust + noise()
+    maps = {
+        "With mock stripes": seen,
+        "After denoise": s2c.denoise(seen, noise_samples=[noise()]),
+        "The true map": dust,
+    }
+    view = {"frame": "G", "centre": (180, -22) * deg, "size": (64, 56) * deg, "cmap": "magma"}
+    figure = Figure((11, 3.4), layout="constrained")
+    for axes, (title, signal) in zip(figure.subplots(1, 3), maps.items(), strict=True):
+        s2c.plot.signal(signal, axes=axes, title=title, limits=(-3, 0.7), unit="ln E(B−V)", **view)
+        axes.set(xlabel="", ylabel="")
+        if signal is not dust:
+            axes.images[0].colorbar.remove()
+    return figure
 
 
 def filaments(data: Path) -> Figure:
@@ -42,5 +72,5 @@ def mantle(data: Path) -> Figure:
 
 
 if __name__ == "__main__":
-    for draw in (filaments, mantle):
+    for draw in (stripes, filaments, mantle):
         save(draw(Path(sys.argv[2])), Path(sys.argv[1], f"{draw.__name__}.png"), 90)

@@ -37,12 +37,20 @@ def _contender(text: str) -> tuple[str, Given]:
     metavar="NAME",
     help="Repeat for each; directional:N=8 sets N.  [default: all]",
 )
+@click.option(
+    "--job",
+    "jobs",
+    multiple=True,
+    metavar="NAME",
+    help="Repeat for each: noise, stripes, holes, stations, lines, separation, compression; or "
+    "all.  [default: noise and compression]",
+)
 @flags.group(
     "own",
     {name: flags.PLANNING[name] for name in ("lam", "J_min", "kernel", "threads")},
     scale=Flag("--scale INTEGER", "Of the Gini index.  [default: the last but two]"),
     numbers=Flag("--numbers INTEGER", "The K-term budget; 0 skips it.  [default: 5%]"),
-    snr_db=Flag("--snr FLOAT", "Of the denoising trial, in dB.  [default: 5]"),
+    snr_db=Flag("--snr FLOAT", "Under noise and stripes, in dB.  [default: 5]"),
 )
 @flags.reading
 def compare(
@@ -51,10 +59,11 @@ def compare(
     plot: Path | None,
     overwrite: bool,
     families: tuple[tuple[str, PlanOptions], ...],
+    jobs: tuple[str, ...],
     own: Given,
     reading: Given,
 ) -> None:
-    """Compare the families on one map."""
+    """Compare the families on one map, and on the jobs that you have for it."""
     from .._support.checks import not_the_input
     from ..measure.compare import lines_of
 
@@ -71,7 +80,7 @@ def compare(
             raise ValueError(f"two outputs would both be {output}; name two files")
     with printing_log(logging.WARNING):
         signal = inputs.read(source, reading, own)
-        result = s2c.compare(signal, families=dict(families), **own)
+        result = s2c.compare(signal, families=dict(families), jobs=jobs or None, **own)
     at = result.settings
     headings = {
         "gini": f"Gini, j={at['scale']}",

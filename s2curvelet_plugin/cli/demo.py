@@ -1,15 +1,14 @@
 """The demonstration."""
 
-import time
+import logging
 from pathlib import Path
 
 import click
 
 import s2curvelet_plugin as s2c
 
-from .._support.reporting import format_bytes
 from . import flags
-from .shell import print_facts
+from .shell import print_facts, printing_log
 
 
 def _free_name() -> Path:
@@ -26,24 +25,29 @@ def _free_name() -> Path:
 @flags.overwrite
 @click.option("--nside", default=128, show_default=True, help="The resolution of the sky.")
 def demo(output: Path | None, overwrite: bool, nside: int) -> None:
-    """Draw a sky, transform it, and picture its scales."""
+    """Take the stripes out of a made-up sky, and draw the result."""
+    import numpy as np
+
+    from ..measure.trials import stripes
+    from ..sphere.frames import vectors
+    from ..sphere.signal import grid_of
+
     output = output or (Path("s2curvelet-demo.png") if overwrite else _free_name())
     flags.check_outputs(overwrite, output)
-    sky = s2c.example_sky(nside)
-    plan = s2c.plan_for(sky)
-    plan.synthesis(plan.analysis(sky))  # the first run ever compiles the inner loops
-    start = time.perf_counter()
-    coeffs = plan.analysis(sky)
-    back = plan.synthesis(coeffs, remainder=False)
-    seconds = time.perf_counter() - start
-    s2c.plot.save(s2c.plot.scales(coeffs), output, overwrite=overwrite)
+    drawn, rng = s2c.example_sky(nside), np.random.default_rng(0)
+    points = vectors(*grid_of(drawn).angles())
+    scans = [drawn.with_pixels(0.5 * stripes(points, 4 * nside, rng)) for _ in range(2)]
+    # As harmonics, the maps need only half of the loops that a first run has to compile.
+    sky, noise, sample = (s2c.Signal.from_flm(each.flm) for each in (drawn, *scans))
+    with printing_log(logging.WARNING):
+        clean = s2c.denoise(seen := sky + noise, noise_samples=[sample])
+    s2c.plot.save(s2c.plot.denoising(seen, clean), output, overwrite=overwrite)
+    before, after = (np.linalg.norm(each.flm) / np.sqrt(4 * np.pi) for each in (noise, clean - sky))
     print_facts(
         {
-            "sky": f"filaments and edges, nside {nside}, L = {plan.L}",
-            "size": f"{format_bytes(coeffs.nbytes)} in scales {plan.J_min} to {plan.scales[-1]}, "
-            f"{coeffs.flat.size / plan.L**2:.1f} numbers per harmonic",
-            "time": f"{seconds:.3f} s for analysis and synthesis, on {plan.threads} threads",
-            "error": f"{abs(back.flm - sky.flm).max():.1e} at most, in the harmonics",
+            "sky": f"lines and discs under a survey's stripes, at L = {sky.L}",
+            "call": "denoise(sky, noise_samples=[another map of the stripes])",
+            "error": f"{before:.2f} rms before, and {after:.2f} after",
             "picture": output,
         }
     )

@@ -12,20 +12,18 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.arrays import Array, RealArray, energy
+from .._support.arrays import Array, RealArray
 from .._support.checks import PathLike
 from .._support.files import atomic_write
 from ..blocks import Block
 from ..functions import plan_for
 from ..options import PlanOptions, TransformOptions, takes
 from ..registry import available_families
-from ..restore.compress import compress, relative_error
-from ..restore.denoise import denoise
-from ..restore.preparing import filled
-from ..sphere import degrees
+from ..sphere.example import example_sky
 from ..sphere.signal import Signal
 from ..sphere.sky import Sky
 from ..transform import Transform, peak_of
+from .trials import JOBS, Scene
 
 # The histogram has a bin for each per cent of the largest size.
 _BINS = 100
@@ -49,10 +47,11 @@ class Comparison:
 
     settings: dict[str, Any]
     """L, spin, scale, peak (the degree at which that scale's kernel peaks), numbers (the budget of
-    the K-term error) and snr_db (of the noisy input)."""
+    the K-term error), snr_db (of the noisy input), and any jobs that were asked for."""
     rows: list[dict[str, Any]]
     """For each family: label, family, layout, N, nbytes, seconds, round_trip_error,
-    remainder_share, gini, k_term_error, denoising_gain_db and histogram."""
+    remainder_share, gini, histogram, and jobs, which has each job's score and seconds. k_term_error
+    is the error of compression over the map's rms, and denoising_gain_db the score of noise."""
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{key}={value}" for key, value in self.settings.items())
@@ -77,12 +76,22 @@ class Comparison:
 
 
 def lines_of(comparison: Comparison, **headings: str) -> list[str]:
-    """Return the rows as a table, with other headings for some of its columns."""
+    """Return the rows as a table, with other headings for some columns; and any jobs as another."""
     table = [["family", *(headings.get(key, usual) for key, (usual, _) in _COLUMNS.items())]]
     for row in comparison.rows:
         cells = ("-" if row.get(k) is None else form(row[k]) for k, (_, form) in _COLUMNS.items())
         table.append([str(row["label"]), *cells])
-    return reporting.aligned(table)
+    if not (names := comparison.settings.get("jobs")):
+        return reporting.aligned(table)
+    scores = [["job", *(str(row["label"]) for row in comparison.rows)]]
+    for name in names:
+        form = "{score:.0%}" if name == "lines" else "{score:.2f} dB"
+        own = (row["jobs"][name] for row in comparison.rows)
+        cells = (
+            "-" if x["score"] is None else f"{form} in {{seconds:.2f}} s".format(**x) for x in own
+        )
+        scores.append([name, *cells])
+    return [*reporting.aligned([line[:-2] for line in table]), "", *reporting.aligned(scores)]
 
 
 def _gini(sizes: RealArray, weights: RealArray) -> float:
@@ -123,14 +132,41 @@ def _round_trip(plan: Transform, signal: Signal) -> dict[str, Any]:
     }
 
 
-def _denoising_gain(signal: Signal, snr_db: float, options: PlanOptions) -> float:
-    noise = degrees.white(signal.L, signal.spin, signal.reality, np.random.default_rng(1))
-    sigma = math.sqrt(energy(signal.flm[1:]) / energy(noise) / 10 ** (snr_db / 10))
-    noisy = signal.with_flm(signal.flm + sigma * noise)
-    with warnings.catch_warnings():  # the row's remainder_share says what a family cannot see
-        warnings.filterwarnings("ignore", "family .* does not see every degree")
-        left = relative_error(signal, denoise(noisy, sigma=sigma, **options).flm)
-    return -20 * math.log10(left) - snr_db
+def _chosen_jobs(jobs: str | Iterable[str] | None, numbers: int, snr_db: float | None) -> list[str]:
+    names = ["noise", "compression"] if jobs is None else [jobs] if isinstance(jobs, str) else jobs
+    asked = {checks.choice("a job", name, ["all", *JOBS]) for name in names}
+    is_off = {"compression": not numbers, "noise": snr_db is None, "stripes": snr_db is None}
+    return [name for name in JOBS if asked & {name, "all"} and not is_off.get(name)]
+
+
+def _warn_if_uneven(scene: Scene) -> None:
+    """Warn if the scores, which are sums of squares, would tell of the brightest pixels alone."""
+    squares = np.abs(scene.truth) ** 2
+    is_bright = squares > np.quantile(squares, 0.99, weights=scene.areas, method="inverted_cdf")
+    share = np.average(is_bright, weights=scene.areas * squares)
+    if share > 0.5:
+        checks.warn(
+            f"the brightest 1% of the map holds {share:.0%} of its variance, and so decides the "
+            "scores; to judge the rest, mask that part or take the logarithm"
+        )
+
+
+def _tried(name: str, scene: Scene, every: Mapping[str, PlanOptions]) -> list[dict[str, Any]]:
+    """Return each family's score in one job, and its time."""
+    results = []
+    with warnings.catch_warnings(), reporting.quietly():
+        # They concern the mock data, and the row's remainder_share says what a family cannot see.
+        warnings.simplefilter("ignore", UserWarning)
+        warnings.simplefilter("default", checks.ConvergenceWarning)
+        with checks.ignoring():  # loads the compiled loops, so that the first family does not pay
+            JOBS[name](Scene(Sky.of(example_sky(16), 1), 5, 2), np.random.default_rng(0))({})
+        job = JOBS[name](scene, np.random.default_rng(1))
+        for options in every.values():
+            own: Any = {k: v for k, v in options.items() if k not in ("L", "spin", "reality")}
+            start = time.perf_counter()
+            score = job(own)
+            results.append({"score": score, "seconds": time.perf_counter() - start})
+    return results
 
 
 @takes(TransformOptions)
@@ -138,67 +174,103 @@ def compare(
     signal: Signal,
     *,
     families: Iterable[str] | Mapping[str, PlanOptions] | None = None,
+    jobs: str | Iterable[str] | None = None,
     scale: int | None = None,
     numbers: int | None = None,
     snr_db: float | None = 5.0,
     **options: Unpack[TransformOptions],
 ) -> Comparison:
-    """Measure size, time, round-trip error, sparsity and denoising gain for several families.
+    """Measure several families on one map: their size, time and sparsity, and their skill at jobs.
 
-    Every family gets the same band-limited signal, kernels, noise and algorithms.
+    In a job the map counts as the truth, with any noise that it has. It is spoilt in the same way
+    for every family, and the repair is scored on its known pixels. Higher is better.
+
+    ================  ==========================================  ================================
+    Job               Is                                          Score
+    ================  ==========================================  ================================
+    ``noise``         `denoise`, under white noise                the error removed, in dB
+    ``stripes``       `denoise`, with one sample of the stripes   the error removed, in dB
+    ``holes``         `inpaint`, of discs on 6% of the sky        the map over the error, in dB
+    ``stations``      `reconstruct`, from 5000 of the pixels      the map over the error, in dB
+    ``lines``         `filaments`, of faint lines that are added  the share of them above 3σ
+    ``separation``    `ilc`, with the map as the foreground       the sky over the error, in dB
+    ``compression``   `compress`, to so many `numbers`            the map over the error, in dB
+    ================  ==========================================  ================================
 
     Parameters
     ----------
     signal
-        A map or harmonics, of any spin.
+        A map or harmonics, of any spin. Stations and lines need a real one.
     families
         Names, or a mapping from a label to options of `Transform`, `family` among them. The
         default is every installed family.
+    jobs
+        One name of the table or several, or "all". By default, noise and compression.
     scale
         The scale of the Gini index and of the histogram; by default two below the last.
     numbers
-        The budget of the K-term error, in real numbers, so that a complex term counts twice. The
-        default is 5% of the degrees of freedom, and 0 leaves this slow measure out.
+        The budget of compression, in real numbers, so that a complex term counts twice. The
+        default is 5% of the degrees of freedom, and 0 leaves this slow job out.
     snr_db
-        The signal-to-noise ratio at which denoising is tried; None leaves that out.
+        The map's variance over that of the noise or the stripes; None leaves those jobs out.
     **options
         Options of `Transform` for all the families.
 
+    Returns
+    -------
+    Comparison
+        A job that a family cannot do, as round wavelets cannot find lines, has the score None.
+
     Examples
     --------
-    >>> result = s2c.compare(s2c.example_sky(4), families=["axisymmetric"], numbers=0)
-    >>> 0 < result.rows[0]["gini"] < 1
+    >>> sky = s2c.example_sky(16)
+    >>> result = s2c.compare(sky, families=["axisymmetric", "curvelet"], jobs="stripes")
+    >>> round_, long = (row["jobs"]["stripes"]["score"] for row in result.rows)
+    >>> long > round_ > 0
     True
     """
     checks.instance(signal, Signal)
-    flm = filled(Sky.of(signal, checks.thread_count(options.get("threads"))))
-    signal = Signal.from_flm(flm, spin=signal.spin, reality=signal.reality)
-    if np.abs(flm[1:]).max(initial=0) <= _CONSTANT * abs(flm[0]):
+    threads = checks.thread_count(options.get("threads"))
+    usual = max(signal.L**2 * (1 if signal.reality else 2) // 20, 2)
+    numbers = checks.integer("numbers", usual if numbers is None else numbers, 0)
+    snr_db = snr_db and checks.above("snr_db", snr_db, -math.inf)
+    names = _chosen_jobs(jobs, numbers, snr_db)
+    scene = Scene(Sky.of(_with_pixels(signal, threads), threads), snr_db or 0, numbers)
+    bare = scene.band_limited
+    if np.abs(bare.flm[1:]).max(initial=0) <= _CONSTANT * abs(bare.flm[0]):
         raise ValueError("the signal is constant; there is nothing to compare")
     families = [families] if isinstance(families, str) else families or available_families()
     chosen: Mapping[str, PlanOptions] = (
         families if isinstance(families, Mapping) else {f: {"family": f} for f in families}
     )
     every: dict[str, PlanOptions] = {label: {**options, **own} for label, own in chosen.items()}
-    plans = {label: plan_for(signal, **own) for label, own in every.items()}
+    plans = {label: plan_for(bare, **own) for label, own in every.items()}
     first = next(iter(plans.values()))
     scale = first.scales[-3:][0] if scale is None else scale
-    usual = max(signal.L**2 * (1 if signal.reality else 2) // 20, 2)
-    numbers = checks.integer("numbers", usual if numbers is None else numbers, 0)
-    snr_db, rows = snr_db and checks.above("snr_db", snr_db, -math.inf), []
-    with reporting.task("comparing", len(plans)) as advance:
+    if names:
+        _warn_if_uneven(scene)
+    rows: list[dict[str, Any]] = []
+    with reporting.task("comparing", 1 + len(names)) as advance:
         for label, plan in plans.items():
-            row: dict[str, Any] = {"label": label}
-            row |= {key: getattr(plan, key) for key in ("family", "layout", "N")}
-            row |= _sparsity(plan, signal, scale) | _round_trip(plan, signal)
-            row["k_term_error"] = None
-            if numbers:
-                is_complex = any(map(np.iscomplexobj, plan.zeros().to_arrays()[0]))
-                few = compress(signal, K=max(numbers // (1 + is_complex), 1), family=plan)
-                row["k_term_error"] = relative_error(signal, plan.synthesis(few).flm)
-            gain = None if snr_db is None else _denoising_gain(signal, snr_db, every[label])
-            rows.append(row | {"denoising_gain_db": gain})
+            row = {key: getattr(plan, key) for key in ("family", "layout", "N")}
+            row |= _sparsity(plan, bare, scale) | _round_trip(plan, bare)
+            rows.append({"label": label, **row, "jobs": {}})
+        for name in names:
             advance(1)
-    peak = peak_of(first, scale)
-    settings = {"L": signal.L, "spin": signal.spin, "scale": scale, "peak": peak}
-    return Comparison(settings | {"numbers": numbers, "snr_db": snr_db}, rows)
+            for row, result in zip(rows, _tried(name, scene, every), strict=True):
+                row["jobs"][name] = result
+    for row in rows:
+        noise, few = (row["jobs"].get(name, {}).get("score") for name in ("noise", "compression"))
+        row["k_term_error"] = None if few is None else 10 ** (-few / 20)
+        row["denoising_gain_db"] = noise
+    settings = {"L": bare.L, "spin": bare.spin, "scale": scale, "peak": peak_of(first, scale)}
+    settings |= {"numbers": numbers, "snr_db": snr_db}
+    return Comparison(settings if jobs is None else settings | {"jobs": names}, rows)
+
+
+def _with_pixels(signal: Signal, threads: int) -> Signal:
+    """Return the signal, on HEALPix if it has no grid, since there white noise is even."""
+    if signal.grid is not None:
+        return signal
+    pixels = signal.to_healpix(threads=threads)
+    return Signal.from_healpix(pixels, spin=signal.spin, L=signal.L, threads=threads)

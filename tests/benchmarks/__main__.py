@@ -6,6 +6,7 @@ Each prints a table. With --write it also replaces the text between its two mark
 import argparse
 import platform
 import re
+import textwrap
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -19,12 +20,10 @@ BENCHMARKS = [
     "healpix.files",
     "conversion.against_healpy",
     "compact.accuracy",
-    "compact.speed",
     "scale.tuning",
     "scale.growth",
     "scale.small_job",
     "scale.streaming",
-    "grids.paper",
     "grids.speed",
     "grids.memory",
     "grids.from_healpix",
@@ -33,6 +32,8 @@ BENCHMARKS = [
     "gradients.overhead",
     "gradients.against_s2wav",
     "gradients.scattering",
+    "families.jobs",
+    "families.separation",
     "denoising.accuracy",
     "denoising.harm",
     "denoising.colours",
@@ -41,14 +42,15 @@ BENCHMARKS = [
     "denoising.cost",
     "applications.deconvolution",
     "applications.inpainting",
+    "applications.leakage",
     "applications.compression",
     "reconstruction.accuracy",
+    "reconstruction.large",
     "reconstruction.cost",
     "reconstruction.inpainting",
     "separation.seven_channels",
     "separation.hard_skies",
     "separation.polarisation",
-    "separation.families",
     "separation.cost",
     "filaments.among_point_sources",
     "filaments.false_alarms",
@@ -63,8 +65,8 @@ BENCHMARKS = [
     "datasets.filaments_in_regions",
     "datasets.cost",
     "ball.denoising",
+    "ball.uneven",
     "ball.cost",
-    "ball.reading",
     "generations.compared",
     "pictures.concepts",
     "pictures.real_skies",
@@ -80,6 +82,10 @@ def machine():
         f"{model[1] if model else platform.processor()} ({platform.machine()}), {THREADS} threads, "
         f"{platform.system()}; Python {platform.python_version()}, {packages}."
     )
+
+
+def _wrapped(line):
+    return line if line.startswith("|") else textwrap.fill(line, 110)
 
 
 def publish(name, text):
@@ -105,6 +111,7 @@ def main():
         except FileNotFoundError as absent:
             print(f"\n{name}: skipped, since {absent.filename} is absent (set S2CURVELET_DATA)")
             continue
+        text = "\n".join(map(_wrapped, text.splitlines()))
         print(f"\n{name}\n\n{text}", flush=True)
         if arguments.write and text:
             publish(name, text)

@@ -1,17 +1,23 @@
-"""The applications on scenes that none of their constants was chosen on, beside simple methods."""
+"""Deconvolution, inpainting and compression, beside simple methods."""
 
-import time
+import io
+import tempfile
+from pathlib import Path
 
 import healpy as hp
 import numpy as np
+from PIL import Image
 
 import s2curvelet_plugin as s2c
 
 from ..scenes import (
+    SCENES,
     cmb_spectrum,
     diffusion,
     discs,
     gaussian,
+    judged,
+    labelled,
     noisy,
     real_file,
     rms,
@@ -22,90 +28,93 @@ from ..scenes import (
 from ..support import snr
 from .harness import table
 
-SEED = 11
+SEED = 21
 healpix = s2c.Signal.from_healpix
 
 
-def _sky(name, nside=64):
-    return scene(name, nside, SEED)
+def _deconvolved(name, nside):
+    """Return the error removed, and the lead over the Wiener filter, for a beam of three pixels."""
+    sky, fwhm = scene(name, nside, SEED), 176 / nside
+    seen = noisy(smoothed(sky, fwhm), 0.05, SEED + 1)
+    best = wiener(sky, seen, 0.05, hp.gauss_beam(np.radians(fwhm), 3 * nside - 1))
+    ours = s2c.deconvolve(healpix(seen), beam=np.radians(fwhm), sigma=0.05).to_healpix()
+    errors = [rms((each - sky)[judged(name, nside)]) for each in (seen, best, ours)]
+    return 20 * np.log10(np.divide(errors[:2], errors[2]))
+
+
+def _inpainted(name, nside):
+    """Return the rms error in the holes, and the lead over diffusion."""
+    sky, holes = scene(name, nside, SEED), discs(nside, 200, 2, SEED)
+    ours, at = s2c.inpaint(healpix(sky), holes=holes).to_healpix(), holes & judged(name, nside)
+    error, rival = (rms((each - sky)[at]) for each in (ours, diffusion(sky, holes)))
+    return error, 20 * np.log10(rival / error)
+
+
+def _by_scene(application, measure, columns):
+    rows = []
+    for name in SCENES:
+        pairs = zip(measure(name, 64), measure(name, 256), columns.values(), strict=True)
+        cells = (f"{small:{form}} / {large:{form}}" for small, large, form in pairs)
+        rows.append([labelled(name, application), *cells])
+    return table(["At nside 64 / 256", *columns], rows)
 
 
 def deconvolution():
-    names = ["drawn", "Uffizi", "Potsdamer Platz", "log dust", "CMB"]
-    rows = [["The input"], ["Wiener filter, true spectrum"], ["**`deconvolve`**"], ["Its lead, dB"]]
-    for name in names:
-        sky, columns = _sky(name), []
-        for fwhm in (2, 4):
-            seen = noisy(smoothed(sky, fwhm), 0.05, SEED + 1)
-            best = wiener(sky, seen, 0.05, hp.gauss_beam(np.radians(fwhm), 191))
-            ours = s2c.deconvolve(healpix(seen), beam=np.radians(fwhm), sigma=0.05).to_healpix()
-            errors = [rms(each - sky) for each in (seen, best, ours)]
-            columns.append(
-                [*(f"{each:.3f}" for each in errors), f"{20 * np.log10(errors[1] / errors[2]):.1f}"]
-            )
-        for row, pair in zip(rows, zip(*columns, strict=True), strict=True):
-            row.append(" / ".join(pair))
-    seen, seconds = healpix(noisy(smoothed(_sky("log dust", 256), 0.5), 0.05)), []
-    for apply in 2 * [s2c.denoise, lambda s: s2c.deconvolve(s, beam=np.radians(0.5))]:
-        start = time.perf_counter()
-        apply(seen)
-        seconds.append(time.perf_counter() - start)
-    cost = f"At nside 256 it takes {seconds[3] / seconds[2]:.2f} times as long as `denoise`."
-    return table(["rms error, beams of 2° / 4°", *names], rows) + f"\n\n{cost}"
+    columns = {"Error removed, dB": "z.1f", "Lead over the Wiener filter, dB": "z.1f"}
+    return _by_scene("deconvolve", _deconvolved, columns)
 
 
 def inpainting():
+    columns = {"rms error in the holes": ".2f", "Lead over diffusion, dB": "z.1f"}
+    return _by_scene("inpaint", _inpainted, columns)
+
+
+def leakage():
     cut = hp.ud_grade(hp.read_map(real_file("wmap7_temperature_mask_nside32.fits")), 64) < 0.5
-    holes = discs(64, 200, 2, SEED)
-    cases = {
-        "CMB, WMAP's mask": ("CMB", cut),
-        **{name: (name, holes) for name in ("CMB", "log dust", "Earth", "Uffizi")},
-    }
-    rows = [["**`inpaint`**"], ["Its share of the sparse fill"], ["Diffusion"]]
-    for name, hidden in cases.values():
-        sky = _sky(name)
-        filled = s2c.inpaint(healpix(sky), holes=hidden)
-        rows[0].append(f"{rms((filled.to_healpix() - sky)[hidden]):.3f}")
-        rows[1].append(f"{filled.header['S2CSPARS']:.2f}")
-        rows[2].append(f"{rms((diffusion(sky, hidden) - sky)[hidden]):.3f}")
-    dust, holes = scene("dust at 353 GHz"), discs(64, 150, 2, SEED)
-    judged = holes & (abs(hp.pix2vec(64, np.arange(dust.size))[2]) > 0.5)
-    best, drawn = (s2c.inpaint(healpix(dust), holes=holes, seed=s).to_healpix() for s in (None, 1))
-    ratios = [
-        rms((x - dust)[judged]) / rms((diffusion(dust, holes) - dust)[judged])
-        for x in (best, drawn)
-    ]
-    text = (
-        "On the dust at 353 GHz in its own units, at latitudes over 30°, the error is {:.2f} of "
-        "diffusion's, and {:.2f} with a seed.".format(*ratios)
-    )
     tapered, leaks = np.clip(2 * smoothed(1.0 - cut, 4) - 1, 0, 1) ** 2 * ~cut, []
-    for label, fwhm in ("a beam of 2°", 2), ("no beam", 0):
+    for label, fwhm in ("A beam of 2°", 2), ("No beam", 0):
         sky = gaussian(cmb_spectrum(192) * hp.gauss_beam(np.radians(fwhm), 191) ** 2, 64, SEED, 2)
         whole = healpix(sky, spin=2)
         maps = s2c.inpaint(whole, holes=cut), *(healpix(sky * w, spin=2) for w in (~cut, tapered))
         power = np.sum(abs(whole.to_alm()[0]) ** 2)
         leaks.append([label, *(f"{np.sum(abs(x.to_alm()[1]) ** 2) / power:.1e}" for x in maps)])
-    heads = [
-        "B's share of the power of pure E, under WMAP's mask",
-        "`inpaint`",
-        "zeros",
-        "apodised over 4°",
-    ]
-    return "\n\n".join([table(["rms error in the holes", *cases], rows), text, table(heads, leaks)])
+    return table(["B's share of the power", "`inpaint`", "Zeros", "Apodised over 4°"], leaks)
+
+
+def _jpeg_bytes(truth, goal):
+    """Return the size of the smallest JPEG of a signal that reaches an SNR, or None."""
+    sizes = []
+    for rows in truth.L // 2, truth.L:
+        grid = s2c.Grid.of("rows", rows=rows, columns=2 * rows)
+        drawn = truth.regridded(grid, method="harmonic")
+        low, span = drawn.to_pixels().min(), np.ptp(drawn.to_pixels()) / 255
+        image = Image.fromarray(np.rint((drawn.to_pixels() - low) / span).astype(np.uint8))
+        for quality in range(1, 101):
+            image.save(file := io.BytesIO(), "JPEG", quality=quality, optimize=True)
+            back = drawn.with_pixels(low + span * np.asarray(Image.open(file))).flm
+            if snr(truth, s2c.Signal.from_flm(np.pad(back, (0, truth.L**2 - back.size)))) >= goal:
+                sizes.append(len(file.getvalue()))
+                break
+    return min(sizes, default=None)
 
 
 def compression():
-    names, rows = (
-        ["Uffizi", "Potsdamer Platz", "log dust", "Earth"],
-        [["**`compress`**"], ["The largest harmonics"]],
-    )
-    for name in names:
-        truth = s2c.Signal.from_flm(healpix(_sky(name, 128)).flm)
-        coeffs = s2c.compress(truth, K=1600)
-        assert sum(np.count_nonzero(coeffs[j]) for j in ("scaling", *coeffs.scales)) <= 1600
+    rows = []
+    for name in "panorama", "Earth by day", "gravity", "log dust", "faint dust":
+        truth = s2c.Signal.from_flm(healpix(scene(name, 256, SEED)).flm)
+        coeffs = s2c.compress(truth, K=4000)
+        assert sum(np.count_nonzero(coeffs[j]) for j in ("scaling", *coeffs.scales)) <= 4000
         alm = truth.to_alm()
-        alm[np.argsort(abs(alm))[:-1600]] = 0
-        for row, few in zip(rows, (s2c.synthesis(coeffs), s2c.Signal.from_alm(alm)), strict=True):
-            row.append(f"{snr(truth, few):.1f}")
-    return table(["SNR of 1600 complex terms at L = 256, dB", *names], rows)
+        alm[np.argsort(abs(alm))[:-4000]] = 0
+        ours, at = s2c.synthesis(coeffs), judged(name, 256)
+        ratios = [
+            20 * np.log10(truth.to_healpix()[at].std() / rms((each - truth).to_healpix()[at]))
+            for each in (ours, s2c.Signal.from_alm(alm))
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            coeffs.save(path := Path(folder, "few.h5"))
+            sizes = path.stat().st_size, _jpeg_bytes(truth, snr(truth, ours))
+        cells = [f"{size / 1e3:.0f} kB" if size else "none" for size in sizes]
+        rows.append([labelled(name, "compress"), *(f"{x:z.1f} dB" for x in ratios), *cells])
+    header = ["`compress`", "The largest harmonics", "Its file", "A JPEG as accurate"]
+    return table(["4000 complex terms, at nside 256", *header], rows)

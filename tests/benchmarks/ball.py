@@ -1,9 +1,5 @@
 """The ball: denoising two models of the mantle, and what a large stack costs."""
 
-import tempfile
-from functools import partial
-from pathlib import Path
-
 import numpy as np
 from scipy.fft import dct
 
@@ -11,7 +7,8 @@ import s2curvelet_plugin as s2c
 from s2curvelet_plugin import ball
 from s2curvelet_plugin.sphere import degrees
 
-from ..stacks import MANTLES, mantle
+from ..scenes import HARD, judged, rms, scene
+from ..stacks import MANTLES, layered, mantle
 from ..support import random_signal
 from .harness import THREADS, close_to, peak_growth, race, table
 
@@ -47,6 +44,22 @@ def denoising():
     return table(["Model", "From", *header], rows)
 
 
+def uneven():
+    """Denoise eight shells that are a hard sky, fading with depth, under a layered Gaussian one."""
+    rows, rng = [], np.random.default_rng(21)
+    for name in HARD:
+        fields, at = layered(256, 8, 21), judged(name, 256)
+        truth = np.linspace(1, 0.3, 8)[:, None] * scene(name, 256, 21) + 0.3 * fields / fields.std()
+        seen = rng.normal(truth, 0.3)
+        apart = [s2c.denoise(s2c.Signal.from_healpix(x), sigma=0.3).to_healpix() for x in seen]
+        stack = ball.Signal.from_healpix(seen, np.arange(8))
+        maps = apart, *(ball.denoise(stack, sigma=sigma).to_pixels() for sigma in (0.3, None))
+        gains = [20 * np.log10(0.3 / rms((each - truth)[:, at])) for each in maps]
+        rows.append([name, *(f"{gain:.1f}" for gain in gains)])
+    header = ["Shell by shell", "`ball.denoise`", "The same, σ estimated"]
+    return table(["Error removed at nside 256, dB", *header], rows)
+
+
 _STACK = """
 from tests.stacks import layered
 maps = np.resize(layered(256, 8), (64, 12 * 256**2))
@@ -76,23 +89,3 @@ def cost():
         ["Peak memory of `denoise` at nside 256, with the maps", f"{peak / 1e9:.1f} GB"],
     ]
     return table(["64 shells", "Measured"], rows)
-
-
-def reading():
-    maps, rows = np.random.default_rng(0).normal(size=(300, 12 * 16**2)), []
-    kinds = {"FITS columns": "columns", "FITS extensions": "extensions", "NetCDF": "radius"}
-
-    def pixels(path):
-        return ball.read(path, threads=THREADS).to_pixels()
-
-    with tempfile.TemporaryDirectory() as folder:
-        for label, shells in kinds.items():
-            contenders = {}
-            for count in (25, 300):
-                path = Path(folder, f"{shells}{count}.{'nc' if label == 'NetCDF' else 'fits'}")
-                stack = ball.Signal.from_healpix(maps[:count], np.arange(count))
-                ball.write(path, stack, shells=shells)
-                contenders[str(count)] = partial(pixels, path), close_to(maps[:count], 0)
-            seconds = race(**contenders)
-            rows.append([label, f"{seconds['300'] / seconds['25']:.1f}"])
-    return table(["Shells of nside 16 in", "Time to read 300 ÷ time to read 25"], rows)

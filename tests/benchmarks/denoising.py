@@ -1,4 +1,4 @@
-"""Denoising, on scenes that none of its constants was chosen on, beside other methods."""
+"""Denoising, beside other methods."""
 
 import warnings
 from importlib.util import find_spec
@@ -9,21 +9,10 @@ import numpy as np
 import s2curvelet_plugin as s2c
 
 from .. import scenes
-from ..scenes import noisy, real_file, rms, scene, wiener
+from ..scenes import SCENES, TUNED_ON, judged, labelled, noisy, real_file, rms, scene, wiener
 from .harness import THREADS, floor, race, table, unchecked
 
-SCENES = [
-    "CMB",
-    "dust",
-    "log dust",
-    "Earth",
-    "Uffizi",
-    "Potsdamer Platz",
-    "Earth by day",
-    "panorama",
-]
-SHARP = ["CMB", "Earth by day", "panorama"]
-SEED = 11
+SEED = 21
 healpix = s2c.Signal.from_healpix
 
 
@@ -38,57 +27,59 @@ def _bm3d(pixels, sigma):
     return hp.reorder(clean[:, x, y].ravel(), n2r=True)
 
 
-def _ours(**options):
-    return lambda sky, seen, sigma: s2c.denoise(healpix(seen), sigma=sigma, **options).to_healpix()
+def _ours(seen, sigma):
+    with warnings.catch_warnings(action="ignore", category=s2c.NoiseWarning):
+        return s2c.denoise(healpix(seen), sigma=sigma).to_healpix()
 
 
 def _gain(before, after):
     return 20 * np.log10(rms(before) / rms(after))
 
 
-def _rows(methods, nside, names):
-    def mean_gain(method, sky):
-        maps = {sigma: noisy(sky, sigma, SEED + 1) for sigma in (0.03, 0.2, 1)}
-        return np.mean([_gain(y - sky, method(sky, y, s) - sky) for s, y in maps.items()])
-
-    for label, method in methods.items():
-        gains = {name: mean_gain(method, scene(name, nside, SEED)) for name in names}
-        cells = [f"{gains[name]:.2f}" if name in gains else "" for name in SCENES]
-        yield [label, nside, *cells, f"{np.median(list(gains.values())):.2f}"]
+def _with_medians(header, gains, form):
+    """Return a table with a row for each scene, and the median of those that were not tuned on."""
+    unseen = [each for name, each in gains.items() if name not in TUNED_ON["denoise"]]
+    rows = {labelled(name, "denoise"): each for name, each in gains.items()}
+    rows["**Median of those with no †**"] = np.median(unseen, axis=0)
+    return table(header, [[name, *map(form, each)] for name, each in rows.items()])
 
 
 def accuracy():
-    methods = {"**`denoise`**": _ours(), "Wiener filter, true spectrum": wiener}
-    if find_spec("bm3d"):
-        methods["BM3D on the twelve faces"] = lambda sky, seen, sigma: _bm3d(seen, sigma)
-    plain = {
-        "`remainder=False`": _ours(remainder=False),
-        "Hard thresholds, curvelets": _ours(method="hard"),
-        "Hard thresholds, directional wavelets": _ours(method="hard", family="directional"),
-    }
-    cases = (methods | plain, 64, SCENES), (methods, 256, SCENES), (methods, 512, SHARP)
-    rows = [row for case in cases for row in _rows(*case)]
-    return table(["Error removed, dB", "nside", *SCENES, "Median"], rows)
+    def mean_gains(name, nside):
+        sky, at, gains = scene(name, nside, SEED), judged(name, nside), []
+        for sigma in 0.03, 0.2, 1:
+            seen = noisy(sky, sigma, SEED + 1)
+            rival = _bm3d(seen, sigma) if find_spec("bm3d") else np.nan
+            maps = _ours(seen, sigma), _ours(seen, None), wiener(sky, seen, sigma), rival
+            gains.append([_gain((seen - sky)[at], (each - sky)[at]) for each in maps])
+        given, blind, best, rival = np.mean(gains, axis=0)
+        return given, given - best, blind - best, given - rival
+
+    gains = {name: np.transpose([mean_gains(name, n) for n in (64, 256)]) for name in SCENES}
+    header = [
+        "dB, at nside 64 / 256",
+        "Error removed, σ given",
+        "Lead over the Wiener filter",
+        "The same, σ estimated",
+        "Lead over BM3D, σ given",
+    ]
+    return _with_medians(header, gains, lambda pair: "{:z.1f} / {:z.1f}".format(*pair))
 
 
 def harm():
-    rows = [
-        ["Error after ÷ before, `sigma` given"],
-        ["The same, `sigma` estimated"],
-        ["Lead over the Wiener filter, dB"],
-    ]
+    found = []
     for name in SCENES:
-        sky, found = scene(name, 64, SEED), []
+        sky, at = scene(name, 64, SEED), judged(name, 64)
         for sigma in (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3):
             seen = noisy(sky, sigma, SEED + 1)
-            given = _ours()(sky, seen, sigma) - sky
-            with warnings.catch_warnings(action="ignore", category=s2c.NoiseWarning):
-                blind = _ours()(sky, seen, None) - sky
-            lead = _gain(wiener(sky, seen, sigma) - sky, given)
-            found.append([rms(given) / rms(seen - sky), rms(blind) / rms(seen - sky), -lead])
-        for row, worst in zip(rows, np.max(found, axis=0) * [1, 1, -1], strict=True):
-            row.append(f"{worst:.3f}")
-    return table(["The worst of eight levels", *SCENES], rows)
+            maps = seen, _ours(seen, sigma), _ours(seen, None), wiener(sky, seen, sigma)
+            before, given, blind, best = (rms((each - sky)[at]) for each in maps)
+            found.append([given / before, blind / before, _gain(given, best)])
+    return (
+        "At nside 64, over all these scenes and eight levels of noise from 0.001 to 3, the error "
+        "after denoising is at most {:.3f} of that before, or {:.3f} with σ estimated. With σ "
+        "given, it is at worst {:.2f} dB behind the Wiener filter.".format(*np.max(found, axis=0))
+    )
 
 
 def colours():
@@ -122,38 +113,21 @@ def colours():
 
 
 def stripes():
-    names, nside = ["log dust", "Earth by day", "CMB", "panorama"], 128
-    families = {
-        "**Curvelets**": {},
-        "Directional wavelets, N = 6": {"family": "directional", "N": 6},
-        "Axisymmetric wavelets": {"family": "axisymmetric"},
-    }
-    rows = {label: [] for label in [*families, "Its spectrum only", "Wiener filter, true spectra"]}
-    rows["White noise: loss against `sigma`"] = []
-    noise, sample = (scenes.stripes(nside, seed) for seed in (0, 1))
-    for name in names:
-        sky = scene(name, nside, SEED)
-        seen, spectrum = healpix(sky + noise), hp.anafast(sample)
-        results = [
-            s2c.denoise(seen, noise_samples=[healpix(sample)], **x) for x in families.values()
-        ]
+    nside, gains = 256, {}
+    noise, sample = (scenes.stripes(nside, SEED + k) for k in (0, 1))
+    for name in SCENES:
+        sky, at = scene(name, nside, SEED), judged(name, nside)
+        seen = healpix(sky + noise)
         with warnings.catch_warnings(action="ignore", category=s2c.NoiseWarning):
-            results.append(s2c.denoise(seen, noise_spectrum=spectrum))
-        maps = [
-            *(each.to_healpix() for each in results),
-            wiener(sky, sky + noise, hp.anafast(noise)),
-        ]
-        cells = [
-            f"{_gain(noise, x - sky):.1f} ({_gain(healpix(noise).flm, healpix(x - sky).flm):.1f})"
-            for x in maps
-        ]
-        white, other = healpix(noisy(sky, 0.4, SEED + 1)), healpix(noisy(0 * sky, 0.4, SEED + 2))
-        pair = s2c.denoise(white, noise_samples=[other]), s2c.denoise(white, sigma=0.4)
-        cells.append(f"{_gain(*(each.to_healpix() - sky for each in pair)):z.2f}")
-        for row, cell in zip(rows.values(), cells, strict=True):
-            row.append(cell)
-    header = ["Error removed with one sample at nside 128, dB (and below L)", *names]
-    return table(header, [[label, *cells] for label, cells in rows.items()])
+            by_spectrum = s2c.denoise(seen, noise_spectrum=hp.anafast(sample))
+        ours = s2c.denoise(seen, noise_samples=[healpix(sample)])
+        best = wiener(sky, sky + noise, hp.anafast(noise))
+        maps = ours.to_healpix(), by_spectrum.to_healpix(), best
+        gains[name] = [_gain(noise[at], (each - sky)[at]) for each in maps]
+        gains[name][2] = gains[name][0] - gains[name][2]
+    header = ["Error removed with one sample", "With its spectrum only"]
+    header = ["dB, at nside 256", *header, "The sample's lead over the Wiener filter"]
+    return _with_medians(header, gains, "{:z.1f}".format)
 
 
 def grace():

@@ -29,7 +29,7 @@ def _trip(module, f, functions, parameters):
 
 def speed():
     rows = []
-    for L, reality in [(16, False), (32, False), (64, False), (512, False), (512, True)]:
+    for L, reality in [(16, False), (64, False), (512, False), (512, True)]:
         f = random_signal(L, 0, reality).to_mw().ravel() + 0j
         rows.append([L, "real" if reality else "complex"])
         for functions, rest in CASES.values():

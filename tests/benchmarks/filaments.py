@@ -1,4 +1,4 @@
-"""`filaments` on skies that none of its constants was chosen on, beside other line finders."""
+"""`filaments` beside other line finders. Its constants were chosen with other seeds."""
 
 import logging
 import tempfile

@@ -1,4 +1,4 @@
-"""The grid layouts: the paper's experiment, speed against the peers, and memory."""
+"""The grid layouts: speed against the peers, and memory."""
 
 import importlib.util
 import time
@@ -9,41 +9,10 @@ import pys2let
 
 import s2curvelet_plugin as s2c
 
-from ..support import error, random_signal
-from .harness import (
-    THREADS,
-    close_to,
-    floor,
-    peak_growth,
-    race,
-    round_trip,
-    slope,
-    table,
-    unchecked,
-)
+from ..support import random_signal
+from .harness import THREADS, close_to, floor, peak_growth, race, round_trip, table, unchecked
 
 LAYOUTS = ("full", "unrotated", "steerable")
-
-
-def paper():
-    sizes, rows, times = 2 ** np.arange(2, 9), [], {0: [], 2: []}
-    for L in sizes.tolist():
-        rows.append([L])
-        for spin, seconds in times.items():
-            signals = [random_signal(L, spin, False, seed) for seed in range(3)]
-            plan = s2c.plan_for(signals[0], layout="unrotated", threads=THREADS)
-            worst = np.mean([error(plan.synthesis(plan.analysis(s)).flm, s.flm) for s in signals])
-            assert worst < 1e-11
-            seconds.append(race(3, ours=round_trip(plan, signals[0]))["ours"])
-            rows[-1] += [f"{worst:.1e}", f"{seconds[-1]:.3g} s"]
-    large = sizes[3:]
-    fits = " and ".join(f"L^{slope(large, t[3:]):.2f} at spin {s}" for s, t in times.items())
-    model = slope(large, large**3 * np.log(large))
-    header = ["L", "Error, spin 0", "Time, spin 0", "Error, spin 2", "Time, spin 2"]
-    return (
-        f"{table(header, rows)}\n\nFrom L = 32 to 256 the time grows as {fits}. "
-        f"Over that range L³ log L grows as L^{model:.2f}."
-    )
 
 
 def speed():

@@ -37,27 +37,26 @@ def _fit(nside, spin):
             lambda: s2c.Signal.from_healpix(pixels, spin=spin, threads=THREADS),
             noting("ours", s2c.Signal.to_alm),
         ),
-    }
-    if nside <= 1024:  # beyond that, each takes minutes
-        contenders["healpy"] = (
+        "healpy": (
             lambda: hp.map2alm(stokes, lmax=2 * nside - 1),
             noting("healpy", lambda result: result[1:] if spin else result),
-        )
-        contenders["LSMR"] = (
+        ),
+        "LSMR": (
             lambda: ducc0.sht.pseudo_analysis(map=maps, maxiter=30, epsilon=1e-13, **options)[0],
             noting("LSMR", lambda result: result if spin else result[0]),
-        )
-    seconds = race(5 if nside < 512 else 1 if nside == 1024 else 3, **contenders)
+        ),
+    }
+    seconds = race(5 if nside < 512 else 1, **contenders)
     assert errors["ours"] < 1e-10
     cells = [
-        f"{seconds[name] / seconds['adjoint']:.2f} ({errors[name]:.0e})" if name in errors else ""
+        f"{seconds[name] / seconds['adjoint']:.2f} ({errors[name]:.0e})"
         for name in ("ours", "healpy", "LSMR")
     ]
     return [nside, spin, f"{1e3 * seconds['adjoint']:.4g} ms", *cells]
 
 
 def fit():
-    rows = [_fit(nside, spin) for nside in (4, 16, 32, 64, 256, 512, 1024, 2048) for spin in (0, 2)]
+    rows = [_fit(nside, spin) for nside in (16, 256, 1024) for spin in (0, 2)]
     header = [
         "nside",
         "Spin",

@@ -3,6 +3,7 @@
 import json
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import healpy as hp
@@ -11,7 +12,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 import s2curvelet_plugin as s2c
 
-from ..scenes import discs, noisy, real_file, scene
+from ..scenes import HARD, judged, noisy, real_file, scene
 from ..support import ROOT, python
 from ..surveys import KINDS, directions, lat_lon, survey, to_shear, truth, values_at
 from .harness import THREADS, floor, race, table, unchecked
@@ -24,10 +25,8 @@ CLASSIC = None, "kriging", "damped least squares", "smoothed Kaiser–Squires"
 
 def _kriging(own, values, sky):
     """Return the least error of ordinary kriging with Matérn covariances."""
-    (points,), judged = own.places, slice(None, None, 5)
-    among, to = (
-        np.sqrt(np.maximum(2 - 2 * each @ points.T, 0)) for each in (points, POINTS[judged])
-    )
+    (points,), some = own.places, slice(None, None, 5)
+    among, to = (np.sqrt(np.maximum(2 - 2 * each @ points.T, 0)) for each in (points, POINTS[some]))
     best = np.inf, None
     for smoothness in 0, 1:
         for length in 0.1, 0.25, 0.6, 1.5:
@@ -37,7 +36,7 @@ def _kriging(own, values, sky):
             for nugget in 0.01, 0.04:
                 factor = cho_factor(inner + 100 + nugget * np.eye(len(points)))
                 weights = cho_solve(factor, values)
-                error = np.std((outer + 100) @ weights - sky[judged])
+                error = np.std((outer + 100) @ weights - sky[some])
                 best = min(best, (error, (smoothness, length, weights)), key=lambda each: each[0])
     smoothness, length, weights = best[1]
     d = np.sqrt(np.maximum(2 - 2 * POINTS @ points.T, 0)) / length
@@ -73,18 +72,14 @@ def _case(name, kind):
     """Return the leads over the Wiener filter and the classic method, and the shares within 2σ."""
     alm, errors, shares = truth(name, L, SEEDS[0]), [], []
     sky, own = hp.alm2map(alm, NSIDE), survey(KINDS[kind], alm, SEEDS[0])
-    judged = own.judged
-    if name == "dust":  # whose file is equatorial
-        judged = judged & (abs(hp.Rotator(coord="CG")(POINTS.T)[2]) > 0.5)
+    at = own.judged & judged("faint dust" if name == "dust" else name, NSIDE)
     for seed in SEEDS:
         seen = own.observe(values := own.noisy(seed))
         result = s2c.reconstruct(seen, L=L, grid=GRID, threads=THREADS)
         miss, best = result.signal.to_healpix() - sky, _wiener(seen, hp.alm2cl(alm)) - sky
-        errors.append([miss[judged].std(), best[judged].std()])
+        errors.append([miss[at].std(), best[at].std()])
         within = abs(miss) < 2 * result.sigma.to_healpix()
-        shares.append(
-            [within[judged & part].mean() for part in (~own.holes, own.holes) if part.any()]
-        )
+        shares.append([within[at & part].mean() for part in (~own.holes, own.holes) if part.any()])
     classic = np.nan
     if kind and name != "dust":
         classic = [
@@ -100,7 +95,7 @@ def accuracy():
     names = ["Uffizi", "Earth", "log dust", "CMB", "dust"]
     with warnings.catch_warnings(action="ignore"):
         cases = [[_case(name, kind) for kind in range(4)] for name in names]
-    labels = [*names[:-1], "dust, at Galactic latitudes over 30°"]
+    labels = [*names[:-1], "faint dust"]
     leads = [
         [label, *(" / ".join(f"{x:+.1f}" for x in each if np.isfinite(x)) for each, _ in row)]
         for label, row in zip(labels, cases, strict=True)
@@ -122,6 +117,26 @@ def accuracy():
             table(["Errors within 2σ, outside / inside holes", *KINDS], shares),
         ]
     )
+
+
+def large():
+    rows, grid = [], s2c.Grid.of("healpix", nside=256)
+    for name in "panorama", "gravity", *HARD:
+        alm, at = truth(name, 512, 21), judged(name, 256)
+        sky = hp.alm2map(alm, 256)
+        alm, sky = alm / sky[at].std(), sky / sky[at].std()
+        own = survey(KINDS[0], alm, 21)
+        seen, how = own.observe(own.noisy(22)), {"grid": grid, "threads": THREADS}
+        with warnings.catch_warnings(action="ignore"):
+            result = s2c.reconstruct(seen, **how)
+            best = s2c.reconstruct(seen, spectrum=hp.alm2cl(alm), prior="gaussian", draws=2, **how)
+        miss = result.signal.to_healpix() - sky
+        lead = 20 * np.log10((best.signal.to_healpix() - sky)[at].std() / miss[at].std())
+        within = abs(miss) < 2 * result.sigma.to_healpix()
+        shares = (f"{within[at & part].mean():.1%}" for part in (~own.holes, own.holes))
+        rows.append([name, f"{lead:+.1f}", " / ".join(shares)])
+    header = ["Lead in dB over the Wiener filter", "Errors within 2σ, outside / inside holes"]
+    return table(["A beam, holes and uneven noise, at nside 256", *header], rows)
 
 
 def _cut(nside):
@@ -167,17 +182,13 @@ def cost():
 
 
 def inpainting():
-    masks = {
-        "200 discs": hp.ud_grade(1.0 * discs(128, 200, 2, 11), 512) > 0.5,
-        "WMAP's mask": _cut(512),
-    }
-    rows = []
-    for name in "CMB", "panorama", "drawn":
+    floors = []
+    for name in "CMB", "panorama":
         signal = s2c.Signal.from_healpix(scene(name, 512, 11))
-        fills = {
-            label: (lambda h=holes, s=signal: s2c.inpaint(s, holes=h, threads=THREADS), unchecked)
-            for label, holes in masks.items()
-        }
-        seconds = race(1, floor=(floor(512), unchecked), **fills)
-        rows.append([name, *(f"{seconds[label] / seconds['floor']:.0f}" for label in masks)])
-    return table(["Floors at nside 512", *masks], rows)
+        fill = partial(s2c.inpaint, signal, holes=_cut(512), threads=THREADS)
+        seconds = race(1, floor=(floor(512), unchecked), fill=(fill, unchecked))
+        floors.append(seconds["fill"] / seconds["floor"])
+    return (
+        "At nside 512, `inpaint` fills WMAP's mask in {:.0f} floors on the CMB, and in {:.0f} on "
+        "the panorama.".format(*floors)
+    )

@@ -11,7 +11,7 @@ import numpy as np
 
 import s2curvelet_plugin as s2c
 
-from ..support import ROOT, random_signal
+from ..support import random_signal
 from .harness import THREADS, peak_growth, race, round_trip, slope, table
 
 
@@ -63,31 +63,12 @@ def growth():
     work = f"s2c.synthesis(s2c.analysis(signal, threads={THREADS}))"
     peaks = np.array([peak_growth(setup.format(L), work) for L in sizes])
     model = sizes**2 * np.log(sizes)
-    rows = [
-        [L, f"{t:.3f} s", f"{p / 1e6:.0f} MB"]
-        for L, t, p in zip(sizes, seconds, peaks, strict=True)
-    ]
     times, memory, allowed = (slope(sizes, values) for values in (seconds, peaks, model))
-    _plot(sizes, seconds, model)
     return (
-        f"{table(['L', 'Round trip', 'Peak memory growth'], rows)}\n\n"
-        f"Time grows as L^{times:.2f}, where L² log L grows as L^{allowed:.2f}. "
-        f"Memory grows as L^{memory:.2f}."
+        f"From L = 400 to 4096, the time of a round trip grows as L^{times:.2f}, where L² log L "
+        f"grows as L^{allowed:.2f}, and its memory as L^{memory:.2f}. At L = 4096 it takes "
+        f"{seconds[-1]:.1f} s and {peaks[-1] / 1e9:.1f} GB."
     )
-
-
-def _plot(sizes, seconds, model):
-    from matplotlib.figure import Figure
-
-    figure = Figure((5, 3.4), layout="constrained")
-    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="L", ylabel="round trip, seconds")
-    axes.plot(sizes, model * np.exp(np.mean(np.log(seconds / model))), "0.6", label="L² log L")
-    axes.plot(sizes, seconds, "o", label="layout compact, real signal")
-    axes.set_xticks(sizes[::2], sizes[::2])
-    axes.set_xticks([], minor=True)
-    axes.legend(frameon=False)
-    if "--write" in sys.argv:
-        s2c.plot.save(figure, ROOT / "docs/pictures/growth.png", overwrite=True)
 
 
 def shell(*arguments):

@@ -69,7 +69,7 @@ def seven_channels():
     )
 
 
-def _error(result, sky, known=None):
+def error_of(result, sky, known=None):
     return np.std((result.signal.to_healpix() - sky.cmb)[... if known is None else known])
 
 
@@ -92,7 +92,7 @@ def hard_skies():
         for seed in range(FIRST_SEED, FIRST_SEED + 16):
             sky = channels(nside, seed, spin=spin, widen=384 / nside)
             result, lost = loss(sky, mask, threads=THREADS)
-            errors.append(_error(result, sky, mask) / np.std(sky.cmb))
+            errors.append(error_of(result, sky, mask) / np.std(sky.cmb))
             reported.append(list(result.bias.values()))
             measured.append([lost[j] for j in result.bias])
         ratios = np.array(measured) / np.mean(reported, axis=0)
@@ -148,37 +148,6 @@ def polarisation():
     bands = ["ℓ < 100", "100 to 256", "In all"]
     header = [f"Mock foregrounds: {bands[0]}", *bands[1:], f"Real ones: {bands[0]}", *bands[1:]]
     return table(["Residual B power ÷ a harmonic ILC's", *header], rows)
-
-
-def families():
-    """Run each family at three values of `bias`, and interpolate to the round ones' middle loss."""
-    contenders = {
-        "Round wavelets": {},
-        "Directional, N = 4": {"family": "directional", "N": 4, "layout": "steerable"},
-        "Curvelets": {"family": "curvelet"},
-    }
-    scenes = {"White noise": {}, "Striped noise": {"striped": 20.0}, "Q + iU": {"spin": 2}}
-    seeds, rows = range(FIRST_SEED, FIRST_SEED + 3), {name: [name] for name in contenders}
-    rows["The loss"] = ["The loss"]
-    for scene in scenes.values():
-        skies, goal = [channels(128, seed, widen=3, **scene) for seed in seeds], None
-        for name, options in contenders.items():
-            curve = []
-            for bias in (0.007, 0.02, 0.06):
-                runs = [loss(sky, bias=bias, J_min=5, threads=THREADS, **options) for sky in skies]
-                errors = [_error(each[0], sky) for each, sky in zip(runs, skies, strict=True)]
-                curve.append([np.mean([each[1]["all"] for each in runs]), np.mean(errors)])
-            lost, errors = np.log(curve).T
-            goal = lost[1] if goal is None else goal
-            assert lost[0] < goal < lost[-1], np.exp(lost)
-            rows[name].append(f"{np.exp(np.interp(goal, lost, errors)):#.3g}")
-        rows["The loss"].append(f"{np.exp(goal):.1%}")
-    sky = channels(256, FIRST_SEED)
-    work = partial(ilc, sky.signals(), beams=sky.beams)
-    times = race(2, **{name: (partial(work, **x), unchecked) for name, x in contenders.items()})
-    for name, row in rows.items():
-        row.append(f"{times[name] / times['Round wavelets']:.1f}" if name in times else "")
-    return table(["rms error at equal measured loss, µK", *scenes, "Time"], rows.values())
 
 
 _NINE = """

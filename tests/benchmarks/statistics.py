@@ -11,7 +11,7 @@ from ..scenes import gaussian, real_file
 from .harness import THREADS, floor, race, table, unchecked
 
 NAMES = ("power", "power_b", "skewness", "kurtosis", "anisotropy", "correlation", "alignment")
-FIRST_SEED, SKIES, WITH_ERRORS = 90_000, 36, 4
+FIRST_SEED, SKIES, WITH_ERRORS = 90_000, 24, 2
 
 
 def pair(seed, nside):
@@ -46,7 +46,7 @@ def rms(array):
 def masked():
     """Compare the errors with the scatter over skies, and each masked sky with its whole self."""
     cells, wmap = {name: [name] for name in NAMES}, real_file("wmap7_temperature_mask_nside32.fits")
-    for mask in (survey(64), hp.read_map(wmap) > 0.5):
+    for mask in (survey(256), hp.read_map(wmap) > 0.5):
         whole, cut = [], []
         for index in range(SKIES):
             signals = pair(FIRST_SEED + index, hp.get_nside(mask))

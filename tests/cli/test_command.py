@@ -91,8 +91,8 @@ def test_demo_reports_and_draws_and_replaces_nothing(run):
         file.write("mine")
     result = run("demo", "--nside", 16)
     facts = dict(line.split(maxsplit=1) for line in result.stdout.splitlines())
-    assert float(facts["error"].split()[0]) < 1e-14
-    assert {"size", "time"} < set(facts)
+    before, after = (float(word) for word in facts["error"].split() if word[0] == "0")
+    assert after < 0.6 * before
     assert imread(facts["picture"]).std() > 0.05
     assert os.path.getsize("s2curvelet-demo.png") == 4
     assert result.stderr == ""
