@@ -208,7 +208,6 @@ class Coefficients:
         0.5
         """
         band, coverage = self._frame.band(j), Coverage(self._frame, self._remainder.origin)
-        coverage.prepare([j])
         blocks = self._frame.each(
             lambda band, i, _: coverage.of_block(band, i).ravel(), "coverage", [j]
         )

@@ -7,7 +7,6 @@ are turned onto each atom in turn and looked up in the mask.
 import itertools
 import math
 import threading
-from collections.abc import Iterable
 from functools import cached_property
 
 import ducc0
@@ -41,12 +40,6 @@ class Coverage:
         self._points: dict[Key, tuple[RealArray, RealArray]] = {}
         self._one_at_a_time = threading.Lock()
 
-    def prepare(self, keys: Iterable[Key]) -> None:
-        """Do the work that the blocks of these scales share, before threads ask for them."""
-        if self._origin.is_partial:
-            for key in set(keys) - set(self._points):
-                self._points[key] = _energy_points(self._frame, self._frame.band(key))
-
     @cached_property
     def _cube(self) -> BoolArray:
         pixels = self._origin.grid.sphere_pixels if self._origin.grid else 1
@@ -67,8 +60,9 @@ class Coverage:
         """Return the coverage of each value of a block, or any figure below `least` if it is."""
         out = np.ones(band.sampler.blocks[block])
         if self._origin.is_partial:
-            with self._one_at_a_time:  # a stream prepares only once a block asks
-                self.prepare([band.key])
+            with self._one_at_a_time:  # the first block to ask does the work that all share
+                if band.key not in self._points:
+                    self._points[band.key] = _energy_points(self._frame, band)
                 cube = self._cube
             theta, phi, turn = (
                 np.broadcast_to(each, out.shape).flatten() for each in band.sampler.atoms(block)
