@@ -9,7 +9,7 @@ from ._support import checks, reporting
 from ._support.arrays import Array, ComplexArray
 from ._support.checks import require_memory
 from .coefficients import Coefficients
-from .engine.frame import Band, Key
+from .engine.frame import Key
 from .layouts.windows import WindowedSpectrum
 from .layouts.zeta import windows_of, zeta_table
 from .sphere import degrees, units
@@ -121,10 +121,7 @@ def orientation_maps(
 
 def _own_harmonics(coeffs: Coefficients, j: int) -> ComplexArray:
     """Return the harmonics whose analysis at scale j comes nearest to `coeffs[j]`."""
-
-    def block(band: Band, index: int, _: int) -> Array:
-        return band.block_of(coeffs[j], index)
-
-    flm = coeffs._frame.gather(block, "synthesis", True, [j])
-    response = coeffs._frame.response([j])
+    frame = coeffs._frame
+    flm = frame.gather(frame.blocks_of(coeffs.flat), "synthesis", True, [j])
+    response = frame.response([j])
     return np.divide(flm, response, out=np.zeros_like(flm), where=response > _LEAST_RESPONSE)

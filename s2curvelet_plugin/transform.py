@@ -409,11 +409,10 @@ class Transform:
         >>> np.allclose(plan.process(sky, halve).flm, sky.flm / 2)
         True
         """
-        flms = [self._harmonics(each) for each in (signal, *guides)]
-        coverage = Coverage(self._frame, origin_of(signal))
+        analysed = self._stream(signal, guides)
 
         def changed(band: Band, index: int, threads: int) -> Array:
-            block = Block(band, index, flms, threads, coverage)
+            block = analysed(band, index, threads)
             values = block.values
             result = change(block)
             if block.values is not values:
@@ -452,13 +451,8 @@ class Transform:
         >>> plan = s2c.plan_for(sky)
         >>> peak = max(plan.survey(sky, lambda block: abs(block.values).max(), scales=[2]))
         """
-        flms = [self._harmonics(each) for each in (signal, *guides)]
-        coverage = Coverage(self._frame, origin_of(signal))
-        return self._frame.each(
-            lambda band, index, threads: measure(Block(band, index, flms, threads, coverage)),
-            "analysis",
-            scales,
-        )
+        analysed = self._stream(signal, guides)
+        return self._frame.each(lambda *job: measure(analysed(*job)), "analysis", scales)
 
     def scan(self, signal: Signal, measure: Measure, *, scales: Iterable[int]) -> RealArray:
         """Reduce the response at every orientation to a few maps on the signal's grid.
@@ -523,6 +517,11 @@ class Transform:
     def _harmonics(self, signal: Signal) -> ComplexArray:
         require_match(self, signal)
         return harmonics_of(signal)
+
+    def _stream(self, signal: Signal, guides: Sequence[Signal]) -> Job[Block]:
+        flms = [self._harmonics(each) for each in (signal, *guides)]
+        coverage = Coverage(self._frame, origin_of(signal))
+        return lambda band, index, threads: Block(band, index, flms, threads, coverage)
 
     def _allocate(self, make: Callable[..., Array], remainder: Remainder) -> Coefficients:
         require_coefficient_memory(self._frame)
