@@ -32,13 +32,6 @@ _CUTOFF = {8: 1e-16, 4: 1e-8}
 _ROUGH_CUTOFF = 1e-4
 
 
-def _fejer_weights(count: int) -> Array:
-    """Return the weights, which sum to 2, of Fejér's first rule."""
-    k = np.arange(1, count // 2 + 1)
-    terms = np.cos(2 * np.outer(fejer_rings(count), k)) / (4 * k * k - 1)
-    return (1 - 2 * terms.sum(axis=1)) * 2 / count
-
-
 def _alpha_count(e: Array, aliasing: float) -> int:
     """Return the first fast, even length at which no two orders that matter share a cell."""
     limit = aliasing * e.max() ** 2
@@ -79,7 +72,8 @@ class Compact:
         self.shape = (n_gamma * sum(n_alpha),)
         rings = max(2 * len(north), 1)
         self._betas = fejer_rings(rings)[: len(n_alpha)]
-        self._measure = (4 if scale.reality else 2) * np.pi**2 * _fejer_weights(rings)
+        # 2π² q_b, and twice that for a real signal. ducc0 gives Fejér's weights as 2π q_b.
+        self._measure = (2 if scale.reality else 1) * np.pi * ducc0.sht.get_gridweights("F1", rings)
         self._gain = degree_gain(scale)
         self._roots = folding.inverse_roots(scale.degrees.stop)
         self.noise_gain = self._gain**2
