@@ -55,7 +55,7 @@ def plan_for(
         require_match(family, signal)
         return family
     given: dict[str, Any] = {"L": signal.L, "spin": signal.spin, "reality": signal.reality}
-    given |= {**options, "family": family, "threads": checks.thread_count(options.get("threads"))}
+    given |= {**options, "family": family, "threads": thread_count(options.get("threads"))}
     if not _is_plain(given):
         return Transform(**given)
     with _one_at_a_time:  # so that threads share one

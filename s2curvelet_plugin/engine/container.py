@@ -222,19 +222,14 @@ class DamagedFile(ValueError):
         return cls(f"{path} is truncated or damaged ({detail}); copy it or make it again")
 
 
-def is_container(path: PathLike) -> bool:
-    """Say whether a file begins as HDF5 does."""
-    with Path(path).open("rb") as file:
-        return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-
-
 @contextlib.contextmanager
 def open_container(path: PathLike, kind: str = FORMAT) -> Iterator[Reader]:
     """Open a container for reading."""
     import h5py
 
-    if not is_container(path):
-        raise ValueError(f"{path} is not a coefficient file; make one with analysis")
+    with Path(path).open("rb") as raw:
+        if raw.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
+            raise ValueError(f"{path} is not a coefficient file; make one with analysis")
     try:
         file = h5py.File(path, "r", locking=False)
     except OSError as error:

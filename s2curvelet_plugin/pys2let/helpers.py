@@ -70,7 +70,7 @@ def to_map(flm: ComplexArray, spin: int, *, weighted: bool = False) -> Array:
     if abs(spin := checks.integer("spin", plain(spin))) >= L:
         return np.zeros(mw_size(L), dtype=complex)
     if L <= small.MAX_L:
-        samples = np.empty(L * (2 * L - 1), dtype=complex)
+        samples = np.empty(mw_size(L), dtype=complex)
         small.spin_map(L, spin, weighted).sample(flm, samples)
         return samples
     grid, alm = McEwenWiaux(L), harmonics.to_alm(flm, spin)
@@ -192,8 +192,9 @@ def lm2lm_hp(f_lm: ArrayLike, L: int) -> Array:
     numpy.ndarray
         Harmonics in healpy's order.
     """
-    flm, L = sized("f_lm", f_lm, band_limit(L) ** 2), band_limit(L)
-    return flm[np.concatenate([_zonal(L)[m:] + m for m in range(L)])]
+    L = band_limit(L)
+    flm, zonal = sized("f_lm", f_lm, L * L), _zonal(L)
+    return flm[np.concatenate([zonal[m:] + m for m in range(L)])]
 
 
 def lm_hp2lm(flm_hp: ArrayLike, L: int) -> Array:

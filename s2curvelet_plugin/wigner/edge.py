@@ -40,12 +40,7 @@ def edge_columns(el: int, betas: Array) -> Array:
     return out
 
 
-def edge_column(el: int, beta: float) -> Array:
-    """Return e^ℓ_m(β) for m = −ℓ, …, ℓ."""
-    return edge_columns(el, np.array([beta]))[0]
-
-
 def outer_columns(el: int, beta: float) -> Array:
     """Return the rows d^ℓ_{m,−ℓ}(β) and d^ℓ_{m,ℓ}(β)."""
-    last = edge_column(el, beta)
+    [last] = edge_columns(el, np.array([beta]))
     return np.stack([(1 - 2 * (np.arange(2 * el + 1) % 2)) * last[::-1], last])

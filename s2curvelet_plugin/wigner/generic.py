@@ -29,7 +29,7 @@ def checked_flmn(flmn: ArrayLike) -> Array:
         raise ValueError(
             f"flmn has shape {values.shape}, but needs (2N-1, L²); from_so3 converts a flat array"
         )
-    for row, n in zip(values, _all_orders(values), strict=True):
+    for n, row in enumerate(values, -(len(values) // 2)):
         row[: n * n] = 0
     return values
 
@@ -47,10 +47,6 @@ def empty_samples(grid: RotationGrid, reality: bool) -> Array:
     need = (8 if reality else 16) * np.prod(grid.shape, dtype=float)
     require_memory(need, f"a grid of shape {grid.shape}", "use a smaller L or N")
     return np.empty(grid.shape, dtype=float if reality else complex)
-
-
-def _all_orders(flmn: ComplexArray) -> range:
-    return range(-(len(flmn) // 2), len(flmn) // 2 + 1)
 
 
 class _WignerSpectrum:

@@ -26,6 +26,8 @@ from .spin_maps import SpinMaps
 # How many numbers one step of the sum over n holds: enough for BLAS, and within the cache.
 _MIX_SIZE = 1 << 17
 _GROUP_BYTES = 1 << 25
+# Below this band-limit a transform runs on one thread.
+THREADED_L = 48
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ def _jobs(
 ) -> tuple[list[tuple[int, int]], int, int]:
     """List the (part, n) to do, with the threads to use across them and within each."""
     jobs = [(part, n) for n in orders for part in range(as_reals(maps).shape[-1])]
-    if L < 48:
+    if L < THREADED_L:
         return jobs, 1, 1
     return (jobs, threads, 1) if len(jobs) >= 3 * threads else (jobs, 1, threads)
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._support.arrays import Array, ComplexArray
 from .._support.parallel import serial_blas, split_range, thread_map
 from . import folding, quadrature
-from .orders import RotationGrid
+from .orders import THREADED_L, RotationGrid
 
 _CUTOFF = 1e-17
 
@@ -26,7 +26,7 @@ class OuterOrders:
 
     def __init__(self, grid: RotationGrid, degrees: range, threads: int) -> None:
         self._grid, self._degrees = grid, degrees
-        self._threads = threads if grid.sphere.L >= 48 else 1
+        self._threads = threads if grid.sphere.L >= THREADED_L else 1
         self._betas = grid.sphere.theta
         self._roots = folding.inverse_roots(degrees.stop)
         self._runs = split_range(0, len(self._betas), 4 * self._threads)

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 
 import s2curvelet_plugin as s2c
 from s2curvelet_plugin.wigner import folding
-from s2curvelet_plugin.wigner.edge import edge_column
+from s2curvelet_plugin.wigner.edge import outer_columns
 
 from ..support import centred_zeta, defining_sum, dot_test_errors, error, local_axes, random_signal
 
@@ -55,7 +55,7 @@ def test_wigner_column_keeps_its_digits_at_high_degree(beta):
             root = mpmath.sqrt(mpmath.binomial(2 * el, el + m))
             exact = float(root * cos ** (el + m) * sin ** (el - m))
             assert cells[el % 128, m % width].real == pytest.approx(exact, rel=1e-13)
-            assert edge_column(el, beta)[el + m] == pytest.approx(exact, rel=1e-13)
+            assert outer_columns(el, beta)[1, el + m] == pytest.approx(exact, rel=1e-13)
 
 
 def test_scaling_map_is_spin_zero_whatever_the_spin():
