@@ -66,7 +66,7 @@ def _plan(
     wavelets: str | Variant, tiling: Tiling, N: int, spin: int, upsample: bool, reality: bool
 ) -> Transform:
     """Make a plan, also where pys2let allows more than `Transform`: an N or a spin above L."""
-    name, layout, own_N = Variant(wavelets, "full", N) if isinstance(wavelets, str) else wavelets
+    name, layout, own_N = wavelets if isinstance(wavelets, Variant) else (wavelets, "full", N)
     if name == "directional" and layout in (None, "full"):
         choice = Choice(family_of(name), "full", checks.integer("N", own_N or N, 1, checks.MAX_L))
         choices: dict[Key, Choice] = {"scaling": Choice(choice.family, "scaling", None)}

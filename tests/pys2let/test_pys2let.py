@@ -209,6 +209,14 @@ def test_one_word_gives_the_papers_curvelets(upsample):
     )
 
 
+def test_family_that_is_not_installed_serves_as_a_name_does():
+    pair = s2c.Family("pair", lambda el, scale: np.array([-1, 0, 1]) / np.sqrt(2), N=2)
+    signal = random_signal(8)
+    coeffs = s2c.analysis(signal, pair, J_min=1)
+    f_wav, _ = ours.analysis_lm2wav(signal.to_alm(), 2, 8, 1, 2, 0, 0, family=pair)
+    assert error(f_wav, np.concatenate([coeffs[j].ravel() for j in coeffs.scales])) < 1e-13
+
+
 def test_bad_lengths_and_N_are_refused():
     with pytest.raises(ValueError, match="need length 120"):
         ours.analysis_px2wav(np.ones(100), 2, 8, 1, 3, 0, 0)
