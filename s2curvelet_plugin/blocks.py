@@ -53,7 +53,7 @@ class Block:
         return self._band.sampler.weights(self._index)
 
     def atoms(self) -> Atoms:
-        """Return each value's position, in arrays that broadcast to `values`.
+        """Return each value's place and orientation, in arrays that broadcast to `values`.
 
         Returns
         -------

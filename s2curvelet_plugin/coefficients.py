@@ -173,7 +173,7 @@ class Coefficients:
     def norms(self, j: Key) -> RealArray:
         """Return the norm of the signal that each coefficient synthesises if it alone is 1.
 
-        It is the rms over positions and, for a complex coefficient, over its phase.
+        It is the rms over places and, for a complex coefficient, over its phase.
 
         Parameters
         ----------

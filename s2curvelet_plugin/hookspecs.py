@@ -90,7 +90,7 @@ class Sampler(Protocol):
 
     @property
     def geometry(self) -> Mapping[str, Any]:
-        """JSON values that fix the sample positions. Files store them."""
+        """JSON values that fix where the samples lie. Files store them."""
 
     @property
     def noise_gain(self) -> RealArray:
@@ -155,7 +155,7 @@ class Sampler(Protocol):
         """
 
     def atoms(self, block: int) -> Atoms:
-        """Return each value's position; the arrays must broadcast to the block.
+        """Return each value's place and orientation; the arrays must broadcast to the block.
 
         Parameters
         ----------

@@ -61,9 +61,9 @@ class FileOptions(TypedDict, total=False):
     condon_shortley: Annotated[
         bool | None, Flag("--condon-shortley/--no-condon-shortley", "Text includes (-1)^m.")
     ]
-    hdu: Annotated[Field | None, Flag("--hdu NAME", "A FITS extension, by name or number.")]
+    hdu: Annotated[Field | None, Flag("--hdu NAME", "A FITS extension, by name or index.")]
     select: Annotated[
-        Mapping[str, int] | None, Flag("--select AXIS=N", "A slice by number, as time=0,depth=3.")
+        Mapping[str, int] | None, Flag("--select AXIS=N", "A slice by index, as time=0,depth=3.")
     ]
     where: Annotated[
         Mapping[str, Any] | None, Flag("--where AXIS=VALUE", "By value, as time=2001-03,depth=25.")

@@ -26,7 +26,7 @@ def _bump(v: Array) -> Array:
     return np.exp(-1 / np.maximum(1 - v * v, 1e-300))
 
 
-def _position(t: Array, lam: float) -> Array:
+def _centred(t: Array, lam: float) -> Array:
     """Map [1/λ, 1] onto [−1, 1]."""
     return (t - 1 / lam) * (2 * lam / (lam - 1)) - 1
 
@@ -36,19 +36,19 @@ def _tail_share(density: Callable[[Array], Array], lower: Array, start: float) -
     limits = np.append(lower, start)
     step = (1 - limits) / _TRAPEZOID_STEPS
     integrals = np.empty(len(limits))
-    for start in range(0, len(limits), _CHUNK):
-        own = slice(start, start + _CHUNK)
+    for first in range(0, len(limits), _CHUNK):
+        own = slice(first, first + _CHUNK)
         nodes = limits[own, None] + step[own, None] * np.arange(_TRAPEZOID_STEPS + 1)
         integrals[own] = np.trapezoid(density(nodes), axis=1) * step[own]
     return np.clip(integrals[:-1] / integrals[-1], 0, 1)
 
 
 def _scale_discretised(t: Array, lam: float) -> Array:
-    return _tail_share(lambda u: _bump(_position(u, lam)) ** 2 / u, t, 1 / lam)
+    return _tail_share(lambda u: _bump(_centred(u, lam)) ** 2 / u, t, 1 / lam)
 
 
 def _needlet(t: Array, lam: float) -> Array:
-    return _tail_share(_bump, _position(t, lam), -1)
+    return _tail_share(_bump, _centred(t, lam), -1)
 
 
 KERNELS = {"scale-discretised": _scale_discretised, "needlet": _needlet}

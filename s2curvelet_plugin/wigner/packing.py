@@ -9,7 +9,7 @@ from ..sphere import harmonics
 from .generic import checked_flmn
 
 
-def _positions(L: int, N: int, compact: bool, zero_first: bool) -> Array:
+def _indices(L: int, N: int, compact: bool, zero_first: bool) -> Array:
     """Return the index in a flattened `flmn` of each of so3's entries."""
     orders = sorted(range(1 - N, N), key=lambda n: (abs(n), n) if zero_first else (n, 0))
     rows = [(n + N - 1) * L * L + np.arange(n * n if compact else 0, L * L) for n in orders]
@@ -30,7 +30,7 @@ def to_so3(flmn: ArrayLike, *, compact: bool = False, zero_first: bool = False) 
     """
     values = checked_flmn(flmn)
     L, N = harmonics.band_limit(values), (len(values) + 1) // 2
-    return values.reshape(-1)[_positions(L, N, compact, zero_first)]
+    return values.reshape(-1)[_indices(L, N, compact, zero_first)]
 
 
 def from_so3(
@@ -62,5 +62,5 @@ def from_so3(
     if values.shape != (size,):
         raise ValueError(f"flat has shape {values.shape}, but L={L} and N={N} need {size} entries")
     flmn = np.zeros((2 * N - 1, L * L), dtype=complex)
-    flmn.reshape(-1)[_positions(L, N, compact, zero_first)] = values
+    flmn.reshape(-1)[_indices(L, N, compact, zero_first)] = values
     return flmn
