@@ -54,7 +54,7 @@ class Coefficients:
 
     @property
     def scaling(self) -> Array:
-        """The scaling coefficients, a writable map on the MW grid."""
+        """The scaling coefficients, a writable map on the grid of the plan's `sampling`."""
         return self._views["scaling"]
 
     @scaling.setter
@@ -108,7 +108,7 @@ class Coefficients:
         wavelets : list of numpy.ndarray
             One for each scale.
         scaling : numpy.ndarray
-            An MW map.
+            A map on the grid of the plan's `sampling`.
         """
         scaling, *scales = (s2wav.to_theirs(b, self[b.key]) for b in self._frame.bands.values())
         return scales, scaling
@@ -134,7 +134,9 @@ class Coefficients:
         return Atoms(*map(angle, range(3)))
 
     def weights(self, j: Key) -> RealArray:
-        """Return each coefficient's share of the measure: Σ weights·abs(values)² is the energy.
+        """Return each coefficient's share of the measure.
+
+        Σ weights·abs(values)² is close to the scale's energy.
 
         Parameters
         ----------

@@ -225,7 +225,7 @@ def alm2map_mw(f_lm: ArrayLike, L: int, spin: int) -> Array:
     Parameters
     ----------
     f_lm
-        Harmonics in ssht's order.
+        Harmonics in either order, which their number tells.
     L, spin
         As for `analysis_px2wav`.
 

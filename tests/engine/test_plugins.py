@@ -71,7 +71,7 @@ def test_broken_plugin_is_named_and_breaks_nothing_else(tmp_path, source):
     assert "of brokenplugin failed to load" in result.stderr
 
 
-def test_two_plugins_with_one_name_are_an_error_that_names_examples(tmp_path):
+def test_two_plugins_with_one_name_are_an_error_that_names_both(tmp_path):
     for name in ("first", "second"):
         install(tmp_path, name, (EXAMPLE / "s2curvelet_petals.py").read_text())
     result = command(tmp_path, "families")
