@@ -47,7 +47,7 @@ class Cleaned:
     """The whitened map, on which lines are fitted."""
     plain: RealArray
     scale: RealArray
-    """Its local deviation; infinite where the sky is missing."""
+    """The local deviation after the matched filter; infinite where the sky is missing."""
     matched: RealArray
     """The map through the matched filter, in local deviations."""
 
@@ -89,12 +89,11 @@ def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned
             matched, sharp = canvas.draw(flm, filters.matched), canvas.draw(flm, filters.sharp)
             scale = deviation.of(flm, unit, filters, matched, None)
             heights = remover.remove(matched, sharp, scale, filters.matched / unit, width)
-            del matched, sharp, scale
+            del scale
             if heights:
-                count, (flm, unit) = (
-                    count + len(heights),
-                    _harmonics(sky, width, L, remover.pixels()),
-                )
+                del matched, sharp
+                count += len(heights)
+                flm, unit = _harmonics(sky, width, L, remover.pixels())
             advance(1)
             if max(heights, default=0) < SOURCES.bright:
                 break
@@ -102,19 +101,10 @@ def clean(sky: Sky, width: float, polarity: str, noise: Noise | None) -> Cleaned
     _log.info("compact sources set aside: %d", count)
     if polarity == "dark":
         flm, unit = -flm, -unit
-    filters = Filters.of(sky, flm, width, is_edge)
-    matched = canvas.draw(flm, filters.matched)
+    if heights or polarity != "bright":  # else those of the last round still hold
+        filters = Filters.of(sky, flm, width, is_edge)
+        matched, sharp = canvas.draw(flm, filters.matched), canvas.draw(flm, filters.sharp)
     scale = deviation.of(flm, unit, filters, matched, polarity)
     matched /= scale
-    sharp = canvas.draw(flm, filters.sharp)
-    return Cleaned(
-        canvas,
-        width,
-        is_edge,
-        filters,
-        unit,
-        sharp,
-        canvas.draw(flm, filters.plain),
-        scale,
-        matched,
-    )
+    plain = canvas.draw(flm, filters.plain)
+    return Cleaned(canvas, width, is_edge, filters, unit, sharp, plain, scale, matched)
