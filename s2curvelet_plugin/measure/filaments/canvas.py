@@ -129,7 +129,7 @@ def value_at(values: RealArray, p: Vector) -> float:
 
 @compiled
 def disc(geometry: Geometry, centre: Vector, radius: float) -> list[tuple[int, float, float]]:
-    """List the index of each pixel within a radius of a point, and its place south and east."""
+    """List the index of each pixel within a radius of a point, and its offset south and east."""
     thetas, firsts, counts, starts = geometry
     theta, phi = math.acos(min(max(centre[2], -1.0), 1.0)), math.atan2(centre[1], centre[0])
     cos, sin, found = math.cos(theta), math.sin(theta), [(0, 0.0, 0.0)][:0]

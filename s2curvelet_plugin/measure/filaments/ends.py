@@ -39,7 +39,7 @@ ENDING = Ending()
 def ends_of(
     heights: RealArray, noise: RealArray, trust: RealArray, start: int, step: float
 ) -> tuple[RealArray, RealArray]:
-    """Return the places of both ends, in steps, and their errors.
+    """Return both ends, as fractional indices of `heights`, and their errors.
 
     `noise` is the deviation of a height that is averaged over one width, and `step` is in widths.
 
@@ -49,15 +49,15 @@ def ends_of(
     What lies beyond an end is empty, or holds other filaments at a price. The ends are the mean of
     the posterior, and not its peak, so they cannot jump when the map changes a little.
     """
-    is_known, places = np.isfinite(noise), np.arange(len(heights))
+    is_known, index = np.isfinite(noise), np.arange(len(heights))
     smooth = smoothed(np.where(is_known, heights, 0))
-    start = int(np.argmax(smooth * np.exp(-0.5 * ((places - start) * step / 3) ** 2)))
+    start = int(np.argmax(smooth * np.exp(-0.5 * ((index - start) * step / 3) ** 2)))
     ends, errors = start + np.array([-1.5, 1.5]) / step, np.zeros(2)
     for _ in range(2):
         # The ends are blurred, so the last width of each says little of the height.
-        inside = np.clip(np.minimum(places - ends[0], ends[1] - places) * step, 0, 1.5) ** 3
+        inside = np.clip(np.minimum(index - ends[0], ends[1] - index) * step, 0, 1.5) ** 3
         weights = (
-            inside * trust / noise**2 * np.exp(-0.5 * ((places - start) * step / ENDING.near) ** 2)
+            inside * trust / noise**2 * np.exp(-0.5 * ((index - start) * step / ENDING.near) ** 2)
         )
         height = weights @ heights / (weights.sum() + 1e-300)
         if height <= 0:
@@ -73,12 +73,12 @@ def ends_of(
             empty = 2 * (bar / own[out]) ** 2 / ENDING.temper
             fine = np.arange(0.5, (len(bar) - 1) * ENDING.parts + 1) / ENDING.parts
             odds = np.interp(
-                fine, places[: len(bar)], np.where(is_known[out], gains, -ENDING.hole) * empty
+                fine, index[: len(bar)], np.where(is_known[out], gains, -ENDING.hole) * empty
             )
             price = np.maximum(ENDING.gap * empty, ENDING.odds)
             shares = _posterior(
                 odds * step / ENDING.parts,
-                np.interp(fine, places[: len(bar)], price),
+                np.interp(fine, index[: len(bar)], price),
                 step / ENDING.parts,
             )
             fine += 0.5 / ENDING.parts

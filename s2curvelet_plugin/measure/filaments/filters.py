@@ -45,7 +45,7 @@ FILTERING = Filtering()
 
 @dataclass(frozen=True, eq=False)
 class Filters:
-    """Factors by degree. All but the last give the background a variance of 1."""
+    """Factors by degree. `matched`, `sharp` and `rough` give the background a variance of 1."""
 
     spectrum: RealArray
     """C_ℓ of the background."""

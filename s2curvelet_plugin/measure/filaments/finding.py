@@ -173,7 +173,7 @@ def filaments(
     for values in maps:
         values[unknown] = complex(np.nan, np.nan) if np.iscomplexobj(values) else np.nan
     labels[unknown] = 0
-    middle = math.sqrt(widths[0] * widths[-1]) if len(widths) > 1 else widths[0]
+    middle = math.sqrt(widths[0] * widths[-1])
     meta = {"width": math.degrees(middle), "polarity": polarity, "threshold": float(threshold)}
     if len(widths) > 1:
         meta |= {"width_min": math.degrees(widths[0]), "width_max": math.degrees(widths[-1])}

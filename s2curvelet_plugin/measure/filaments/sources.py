@@ -105,7 +105,7 @@ class Remover:
     def _window(
         self, centre: Vector, radius: float, width: float
     ) -> tuple[IntArray, RealArray, RealArray, float]:
-        """Return the known pixels of a disc, their places in widths, and the area of one."""
+        """Return the known pixels of a disc, their offsets in widths, and the area of one."""
         if (grid := self._sky.grid).has_rings:
             at, x, y, count = _window(self._geometry, self._values, centre, radius * width, width)
             return at, x, y, np.pi * radius**2 / max(count, 1)
@@ -205,7 +205,7 @@ def _with_another(
     at: np.intp,
     area: float,
 ) -> tuple[RealArray, RealArray, RealArray]:
-    """Fit one more Gaussian, from a pixel. Return the parameters, the residual and their sum."""
+    """Fit one more Gaussian, from a pixel. Return the parameters, residual and Gaussians' sum."""
     sigmas = np.array([0.1 * math.sqrt(area), 0.2, 0.35, 0.6, 1.2])
     shapes = np.exp(-0.5 * ((x - x[at]) ** 2 + (y - y[at]) ** 2) / sigmas[:, None] ** 2)
     shapes -= shapes.mean(axis=1, keepdims=True)
@@ -220,7 +220,7 @@ def _with_another(
 def _window(
     geometry: Geometry, values: Array, centre: Vector, radius: float, width: float
 ) -> tuple[IntArray, RealArray, RealArray, int]:
-    """Return the known pixels of a disc, their places in widths, and the number of all."""
+    """Return the known pixels of a disc, their offsets in widths, and the number of all."""
     pixels = disc(geometry, centre, radius)
     at, x, y, count = (
         np.empty(len(pixels), np.int64),

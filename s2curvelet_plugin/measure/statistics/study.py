@@ -162,10 +162,8 @@ class Study:
         filled. The bias is the mean of d over n skies, and the error² is var v + (1 + 1/n) var d.
         Masking is dear, so n is only as large as makes both terms equally certain.
         """
-        threads, found = (
-            self._plan.threads,
-            self._measure([each.parts for each in self.signals], self._plan.threads),
-        )
+        threads = self._plan.threads
+        found = self._measure([each.parts for each in self.signals], threads)
         seeds = self._rng.integers(2**63, size=max(simulations, STUDYING.fewest * self._is_masked))
         if not (found and len(seeds)):
             return found, dict.fromkeys(found, np.nan)
