@@ -4,10 +4,10 @@ import numpy as np
 
 from .._support.arrays import Array, RealArray
 from ..sphere import frames
-from ..sphere.grids.grid import Grid
+from ..sphere.grids.mw import McEwenWiaux
+from ..sphere.grids.rings import HarmonicGrid
 from ..sphere.missing import to_components
-from ..sphere.signal import Signal, origin_of
-from .marks import centres
+from ..sphere.signal import Signal, grid_of, origin_of
 from .view import View
 
 # The whole sphere shows no finer detail than this.
@@ -18,19 +18,19 @@ _LEAST_ROWS = 900
 _ZOOM_ROWS, _MOST_ROWS = 4, 2048
 
 
-def fine_grid(L: int, zoomed: bool, least: int = _LEAST_ROWS) -> Grid:
+def fine_grid(L: int, zoomed: bool, least: int = _LEAST_ROWS) -> HarmonicGrid:
     """Return a grid on which to draw degrees below L."""
     rows = max(L, min(_ZOOM_ROWS * L, _MOST_ROWS)) if zoomed else min(2 * L, _DRAWN_L)
-    return Grid.of("mw", L=max(rows, _LEAST_ROWS if zoomed else least), sampling="mwss")
+    return McEwenWiaux(max(rows, _LEAST_ROWS if zoomed else least), "mwss")
 
 
-def smooth_map(signal: Signal, zoomed: bool) -> tuple[Grid, Array]:
+def smooth_map(signal: Signal, zoomed: bool) -> tuple[HarmonicGrid, Array]:
     """Return a fine grid, and the signal's band-limited part on it."""
     grid, flm = fine_grid(signal.L, zoomed), signal.flm if zoomed else signal.flm[: _DRAWN_L**2]
     return grid, Signal.from_flm(flm, spin=signal.spin, reality=signal.reality).to_pixels(grid)
 
 
-def own_map(signal: Signal, zoomed: bool) -> tuple[Grid, Array]:
+def own_map(signal: Signal, zoomed: bool) -> tuple[HarmonicGrid, Array]:
     """Return the map that shows a signal best.
 
     That is its own pixels in a zoom, of a projection, and beside holes, where the harmonics ring.
@@ -38,11 +38,13 @@ def own_map(signal: Signal, zoomed: bool) -> tuple[Grid, Array]:
     if signal.grid is not None and (
         zoomed or signal.sky_fraction < 1 or signal.grid.kind == "projected"
     ):
-        return signal.grid, signal.to_pixels()
+        return grid_of(signal), signal.to_pixels()
     return smooth_map(signal, zoomed)
 
 
-def values_at(grid: Grid, values: Array, like: Signal, theta: RealArray, phi: RealArray) -> Array:
+def values_at(
+    grid: HarmonicGrid, values: Array, like: Signal, theta: RealArray, phi: RealArray
+) -> Array:
     """Return the nearest pixels of a map, with NaN where `like` has missing pixels."""
     found = values.reshape(-1)[grid.locate(theta, phi)]
     absent = np.broadcast_to(origin_of(like).hidden(theta, phi), found.shape)
@@ -50,7 +52,7 @@ def values_at(grid: Grid, values: Array, like: Signal, theta: RealArray, phi: Re
     return found
 
 
-def image_of(view: View, grid: Grid, values: Array, like: Signal, spin: int = 0) -> Array:
+def image_of(view: View, grid: HarmonicGrid, values: Array, like: Signal, spin: int = 0) -> Array:
     """Return the picture of a map, with NaN where it has no value.
 
     Notes
@@ -60,7 +62,7 @@ def image_of(view: View, grid: Grid, values: Array, like: Signal, spin: int = 0)
     """
     found = values_at(grid, values, like, *view.sources)
     if spin and view.rotation is not None:
-        theta, phi = centres(grid, grid.locate(*view.sources))
+        theta, phi = grid.angles_of(grid.locate(*view.sources))
         found = found * np.exp(1j * spin * frames.twist(view.rotation, theta, phi))
     image = np.full(
         view.inside.shape, complex(np.nan, np.nan) if np.iscomplexobj(found) else np.nan

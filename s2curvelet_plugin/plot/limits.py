@@ -16,7 +16,7 @@ _MOST_HARMONICS = 2**34
 
 
 def picture_format(path: PathLike, dpi: float, square_inches: float = 12) -> str:
-    """Return the format of a picture, or refuse one that cannot be drawn. Few are smaller."""
+    """Return the format of a picture, by default a small one, or refuse if it cannot be drawn."""
     suffixes = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
     suffix = checks.choice("picture suffix", Path(path).suffix.lower(), suffixes)
     if checks.above("dpi", dpi, 0) < _LEAST_DPI and suffix in suffixes[:3]:

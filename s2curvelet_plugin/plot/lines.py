@@ -15,8 +15,8 @@ from ..measure.filaments.result import Filaments, read_catalogue
 from ..measure.ridges import Ridges
 from ..options import MapOptions, takes
 from ..sphere import frames
-from ..sphere.grids.grid import Grid
 from ..sphere.grids.healpix import Healpix
+from ..sphere.grids.rings import HarmonicGrid
 from ..sphere.metadata import Metadata
 from ..sphere.signal import Signal, grid_of, signal_on
 from . import marks
@@ -49,7 +49,7 @@ def _background(
     return sheet, sheet.draw(None if is_blank else image, colours, title)
 
 
-def _strongest_first(view: View, grid: Grid, strength: RealArray) -> IntArray:
+def _strongest_first(view: View, grid: HarmonicGrid, strength: RealArray) -> IntArray:
     pixels = marks.pixels_in(view, grid)
     pixels = pixels[np.isfinite(strength.flat[pixels])]
     return pixels[np.argsort(-strength.flat[pixels])]
@@ -119,7 +119,6 @@ def filaments(
         checks.instance(found, Filaments)
     frame = frames.named(table.meta.get("frame"))
     signal = signal or signal_on(Healpix(1), Metadata(frame=frame))
-    checks.instance(signal, Signal)
     width = f" of width {degrees(table.meta['width'])}" if "width" in table.meta else ""
     if "width_min" in table.meta:
         width = (

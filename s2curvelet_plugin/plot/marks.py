@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 
 from .._support.arrays import IntArray, RealArray
 from ..sphere import frames
-from ..sphere.grids.grid import Grid
+from ..sphere.grids.rings import HarmonicGrid
 from .view import View
 
 # Ticks across the whole sphere, where each is about 4° long, and across a zoom.
@@ -29,32 +29,26 @@ def _cell(view: View) -> float:
     return 2 * view.half.max() / (_ZOOM_CELLS if view.zoomed else _WHOLE_CELLS)
 
 
-def centres(grid: Grid, pixels: IntArray) -> tuple[RealArray, RealArray]:
-    """Return the colatitudes and longitudes of pixels."""
-    theta, phi = (each[np.unravel_index(pixels, grid.shape)] for each in grid.angles())
-    return theta, phi
-
-
 def _add(axes: Axes, view: View, lines: LineCollection) -> None:
     axes.add_collection(lines, autolim=False)
     if not view.zoomed:
         lines.set_clip_path(Ellipse((0, 0), 4, 2, transform=axes.transData))
 
 
-def pixels_in(view: View, grid: Grid) -> IntArray:
+def pixels_in(view: View, grid: HarmonicGrid) -> IntArray:
     """Return the pixels that a view shows, as indices into a flattened map."""
     return np.unique(grid.locate(*view.sources))
 
 
-def one_per_cell(view: View, grid: Grid, pixels: IntArray) -> IntArray:
+def one_per_cell(view: View, grid: HarmonicGrid, pixels: IntArray) -> IntArray:
     """Return the first of `pixels` in each cell of the picture, so that ticks do not pile up."""
-    places = view.place(*view.shown(frames.vectors(*centres(grid, pixels)))).reshape(-1, 2)
+    places = view.place(*view.shown(frames.vectors(*grid.angles_of(pixels)))).reshape(-1, 2)
     seen = view.holds(places)
     cells = np.floor(places[seen] / _cell(view)) @ [1, 1j]
     return pixels[seen][np.unique(cells, return_index=True)[1]]
 
 
-def evenly(view: View, grid: Grid, spacing: int) -> IntArray:
+def evenly(view: View, grid: HarmonicGrid, spacing: int) -> IntArray:
     """Return the pixels under a square lattice, whose points lie `spacing` cells apart."""
     step = max(round(spacing * _cell(view) * view.inside.shape[1] / (2 * view.half[0])), 1)
     lattice = np.zeros_like(view.inside)
@@ -65,7 +59,7 @@ def evenly(view: View, grid: Grid, spacing: int) -> IntArray:
 def draw_ticks(
     axes: Axes,
     view: View,
-    grid: Grid,
+    grid: HarmonicGrid,
     pixels: IntArray,
     position_angles: RealArray,
     colour: str,
@@ -81,10 +75,10 @@ def draw_ticks(
 
 
 def _directions(
-    view: View, grid: Grid, pixels: IntArray, position_angles: RealArray
+    view: View, grid: HarmonicGrid, pixels: IntArray, position_angles: RealArray
 ) -> tuple[RealArray, RealArray]:
     """Return the places of some pixels, and the unit vectors of directions there."""
-    theta, phi = centres(grid, pixels)
+    theta, phi = grid.angles_of(pixels)
     south, east = frames.south_and_east(theta, phi)
     step = _STEP * (np.sin(position_angles) * east.T - np.cos(position_angles) * south.T).T
     here, ahead, behind = (
@@ -97,7 +91,12 @@ def _directions(
 
 
 def draw_arrows(
-    axes: Axes, view: View, grid: Grid, pixels: IntArray, vectors: list[RealArray], cells: float
+    axes: Axes,
+    view: View,
+    grid: HarmonicGrid,
+    pixels: IntArray,
+    vectors: list[RealArray],
+    cells: float,
 ) -> None:
     """Draw the eastward and northward parts of a vector on each pixel. The longest fill a cell."""
     if not len(pixels):

@@ -12,7 +12,7 @@ from .._support import checks
 from .._support.arrays import Array, RealArray
 from ..ball import Signal
 from ..options import Angle, MapOptions, takes
-from ..sphere import units
+from ..sphere import frames, units
 from . import signals
 from .colours import Colours
 from .graticule import PLATE
@@ -96,7 +96,7 @@ def section(
         The longitude and latitude of the two ends, in radians or as a Quantity. With no `end`, the
         whole circle that sets out due east from `start`.
     anomaly
-        Whether to take its mean from each shell.
+        Whether to take its mean from each shell. A field with a spin has none.
     **options
         The colours, unit, title and axes of `MapOptions`.
 
@@ -122,8 +122,7 @@ def section(
     span = 2 * np.pi if end is None else float(np.arccos(cosine))
     onward /= np.linalg.norm(onward)
     steps = np.linspace(0, span, _ALONG)
-    x, y, z = np.outer(first, np.cos(steps)) + np.outer(onward, np.sin(steps))
-    theta, phi = np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x) % (2 * np.pi)
+    theta, phi = frames.angles(np.outer(np.cos(steps), first) + np.outer(np.sin(steps), onward))
     order = np.arange(len(signal))[:: 1 if signal.radii[0] < signal.radii[-1] else -1]
     cut = np.array([_along(signal, int(i), theta, phi, anomaly) for i in order])
     radii, top = signal.radii[order], signal.radii.max()
@@ -227,8 +226,8 @@ def _label(
             ha=align,
             va="center",
         )
-    low, high = signal.positions[[signal.radii.argmax(), signal.radii.argmin()]]
-    words = f"{signal.axis} {low:.7g} (outside) to {high:.7g} {signal.axis_unit}".strip()
+    outer, inner = signal.positions[[signal.radii.argmax(), signal.radii.argmin()]]
+    words = f"{signal.axis} {outer:.7g} (outside) to {inner:.7g} {signal.axis_unit}".strip()
     words += f", stretched {stretch:.3g} times" * (stretch != 1) + "; longitude, latitude"
     axes.set_xlabel(words, parse_math=False, usetex=False, fontsize=8)
     axes.use_sticky_edges = False

@@ -76,14 +76,14 @@ def signal(signal: Signal, *, ticks: bool = False, **options: Unpack[MapOptions]
     if ticks or abs(signal.spin) == 1:
         spacing = _TICK_SPACING if ticks or sheet.view.zoomed else _ARROW_SPACING
         pixels = marks.evenly(sheet.view, grid, spacing)
-        found = values_at(grid, values, signal, *marks.centres(grid, pixels))
+        found = values_at(grid, values, signal, *grid.angles_of(pixels))
         known = np.abs(found) > 0
     if abs(signal.spin) == 1:
         vectors = to_components(found[known], signal.spin)
         marks.draw_arrows(axes, sheet.view, grid, pixels[known], vectors, spacing)
     if ticks:
         angles = -np.angle(found[known]) / signal.spin
-        marks.draw_ticks(axes, sheet.view, grid, pixels[known], angles, "#4dd2ff", _TICK_SPACING)
+        marks.draw_ticks(axes, sheet.view, grid, pixels[known], angles, "#4dd2ff", spacing)
     return sheet.figure
 
 

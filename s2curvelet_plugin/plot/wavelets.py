@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from .._support import checks
-from ..sphere import units
+from ..sphere import harmonics, units
 from ..transform import Transform
 from .colours import Colours
 from .images import parts_of, smooth_map
@@ -103,7 +103,7 @@ def tiling(transform: Transform, *, axes: Iterable[Axes] | None = None) -> Figur
     if len(transform.scales) <= 12:
         curves.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
-    degree = np.repeat(el, 2 * el + 1)
+    degree = harmonics.per_harmonic(el)
     order = np.arange(len(size)) - degree * (degree + 1)
     reach = max(int(np.abs(order[size > 1e-3]).max(initial=0) * 1.2), 6)
     image, shown = np.full((2 * reach + 1, transform.L), np.nan), np.abs(order) <= reach
