@@ -13,7 +13,7 @@ from ..engine.frame import Frame
 from ..engine.remainder import Remainder
 from ..engine.tiling import Tiling
 from .axis import Axis
-from .radial import Radial
+from .radial import BASES, Radial
 
 
 def save(
@@ -66,7 +66,7 @@ class Stored:
                 raise ValueError("its shells and its kernels disagree")
             tiling = Tiling(said["nu"], said["K_min"], "scale-discretised", read_only(kernels))
             counts = (checks.integer("a count", n, 1, tiling.L) for n in said["counts"])
-            basis = checks.choice("basis", said["basis"], ("cosine", "laguerre"))
+            basis = checks.choice("basis", said["basis"], BASES)
             self.radial = Radial(
                 axis, basis, tiling, dict(zip(["scaling", *tiling.scales], counts, strict=True))
             )

@@ -59,10 +59,8 @@ class Axis:
             surface = checks.above("surface", _EARTH[unit] if surface is None else surface, 0)
         axis = cls(tuple(values.tolist()), kind, unit, None if kind == "radius" else surface)
         if axis.radii.min() < 0:
-            raise ValueError(
-                f"{axis.label(values[axis.radii.argmin()])} lies beyond the centre; check axis, "
-                "axis_unit and surface"
-            )
+            lowest = f"{kind} {values[axis.radii.argmin()]:.10g} {unit}".strip()
+            raise ValueError(f"{lowest} lies beyond the centre; check axis, axis_unit and surface")
         return axis
 
     @classmethod
@@ -102,9 +100,6 @@ class Axis:
     @property
     def options(self) -> AxisOptions:
         return {"axis": self.kind, "axis_unit": self.unit, "surface": self.surface}
-
-    def label(self, position: float) -> str:
-        return f"{self.kind} {position:.10g} {self.unit}".strip()
 
     def __str__(self) -> str:
         first, last = self.positions[0], self.positions[-1]

@@ -50,11 +50,11 @@ def _estimated(signal: Signal, known: list[int], planning: PlanOptions) -> dict[
             found |= {i: min(found.get(i, sigma), sigma) for i in (a, b)}
             means |= {(a, b): sigma, (b, a): sigma}
             advance(1)
-    for each in caught[:1] if caught else ():
+    if caught:
         checks.warn(
-            f"{len(caught or ())} of {len(pairs)} pairs of shells warn, the first that "
-            f"{each.message}",
-            each.category,
+            f"{len(caught)} of {len(pairs)} pairs of shells warn, the first that "
+            f"{caught[0].message}",
+            caught[0].category,
         )
     most = {i: _most(signal[i]) for i in known}
     found = {i: min(found[i], most[i]) for i in known}

@@ -16,6 +16,7 @@ from ..options import RadialOptions
 from . import laguerre
 from .axis import Axis
 
+BASES = ("cosine", "laguerre")
 # Radii that were stored in single precision are this close to the nodes.
 _AT_NODES = 1e-6
 # Rows that are mixed at a time: enough for a fast product, and few beside the whole stack.
@@ -37,7 +38,7 @@ class Radial:
 
     @classmethod
     def of(cls, axis: Axis, options: RadialOptions) -> "Radial":
-        basis = checks.choice("basis", options.get("basis") or "cosine", ("cosine", "laguerre"))
+        basis = checks.choice("basis", options.get("basis") or "cosine", BASES)
         count, radii = len(axis.positions), np.sort(axis.radii)
         if basis == "laguerre" and not np.allclose(
             radii, laguerre.laguerre_radii(count, radii[-1]), rtol=_AT_NODES, atol=0

@@ -161,7 +161,7 @@ class Signal:
         flm
             Of shape (shell, L²), in ssht's order.
         spin, frame, unit
-            That of the signal.
+            As for `Signal.from_flm` on the sphere.
         positions, **options
             As for `from_shells`.
         """

@@ -110,7 +110,7 @@ def test_cosine_scales_hold_the_cosines_of_their_own_orders():
 
 @pytest.mark.parametrize("basis", ["cosine", "laguerre"])
 @pytest.mark.parametrize(("normal", "offset"), [((0.6, 0.48, 0.64), 0.0), ((0, 0.8, -0.6), 0.15)])
-def test_sheet_answers_at_its_own_position_and_orientation(normal, offset, basis):
+def test_sheet_answers_at_its_own_place_and_orientation(normal, offset, basis):
     radii = ball.laguerre_radii(12) if basis == "laguerre" else np.linspace(0.5, 1, 12)
     maps = np.exp(-0.5 * ((voxels(16, radii) @ normal - offset) / 0.04) ** 2)
     coeffs = ball.analysis(ball.Signal.from_healpix(maps, radii), basis=basis, layout="steerable")
