@@ -67,6 +67,25 @@ def test_stokes_axis_survives_a_rotation(run):
         out.rotated("C")
 
 
+@pytest.mark.parametrize(
+    ("reference", "code", "names"),
+    [(1, 1, "IQU"), (0, 0, "IQU"), (0, 1, "QUV"), (3, 3, "IQU"), (1, 0, "IQU")],
+)
+def test_stokes_axis_may_have_any_reference_pixel(run, reference, code, names):
+    """astropy's default is (0, 0). No parameter has the code 0, so (1, 0) counts from I."""
+    cards = CAR | {"CTYPE3": "STOKES", "CRPIX3": reference, "CRVAL3": code, "RADESYS": "ICRS"}
+    levels = {"I": 5.0, "Q": 1.0, "U": 0.0, "V": 7.0}
+    fits.writeto(
+        "in.fits", np.array([np.full((8, 16), levels[k]) for k in names]), fits.Header(cards)
+    )
+    assert s2c.read("in.fits").metadata.fields == tuple(names)
+    options = "--each", "--frame", "G", "--regrid", "average", "--nside", 2
+    run("convert", "in.fits", "-o", "out.fits", *options)
+    (scalar,), out = set(names) - set("QU"), fits.getdata("out.fits")
+    assert np.allclose(out[scalar], levels[scalar])
+    assert np.abs(out["U"]).max() > 0.3
+
+
 def test_columns_in_different_frames_are_refused():
     with pytest.raises(ValueError, match="frames C and G"):
         s2c.write("out.fits", {"A": SKY, "B": SKY.rotated("G")})

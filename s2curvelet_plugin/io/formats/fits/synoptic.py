@@ -43,13 +43,26 @@ class _Plane(NamedTuple):
     cards: list[str]
 
 
+def _reference(header: fits.Header, axis: int) -> float:
+    """Return an axis's reference pixel, which may be 0."""
+    return 1 if (given := number_in(header, f"CRPIX{axis}")) is None else given
+
+
+def _position(header: fits.Header, axis: int, index: int) -> float:
+    """Return the coordinate at an index along an even axis. On STOKES, 1 to 4 are I, Q, U and V."""
+    reference = _reference(header, axis)
+    # No parameter has the code 0, so an axis that starts with that, or with none, counts from I.
+    from_i = word(f"CTYPE{axis}", header) == "STOKES" and reference == 1
+    value = number_in(header, f"CRVAL{axis}") or float(from_i)
+    return value + (index + 1 - reference) * (step_of(header, axis) or 1)
+
+
 def _stokes_names(unit: Hdu, is_sky: bool) -> list[str] | None:
     """Return the names of a cube's planes, if they are Stokes parameters."""
     header, count = unit.header, math.prod(unit.shape[:-2])
     for axis in range(3, len(unit.shape) + 1):
         if word(f"CTYPE{axis}", header) == "STOKES" and header[f"NAXIS{axis}"] == count:
-            steps = np.arange(count) + 1 - (number_in(header, f"CRPIX{axis}") or 1)
-            codes = (number_in(header, f"CRVAL{axis}") or 1) + steps * (step_of(header, axis) or 1)
+            codes = (_position(header, axis, index) for index in range(count))
             return [dict(enumerate("IQUV", 1)).get(round(code), str(code)) for code in codes]
     return list("IQU") if count == 3 and is_sky and not word("CTYPE3", header) else None
 
@@ -58,25 +71,20 @@ def _along_axes(unit: Hdu, at: tuple[int, ...]) -> dict[str, Any]:
     """Return where a plane lies along a cube's even axes, and whether it is Q or U."""
     header, points, said = unit.header, {}, dict[str, Any]()
     for axis, index in enumerate(at[::-1], 3):
-        name, start = word(f"CTYPE{axis}", header), number_in(header, f"CRPIX{axis}")
-        steps = index + 1 - (1 if start is None else start)
-        value = (number_in(header, f"CRVAL{axis}") or (name == "STOKES")) + steps * (
-            step_of(header, axis) or 1
-        )
+        name, value = word(f"CTYPE{axis}", header), _position(header, axis, index)
         if name == "STOKES":
             said["stokes"] = {2: "Q", 3: "U"}.get(round(value))
         elif name and name[4:5] != "-" and f"CRVAL{axis}" in header:
-            points[name] = [float(value), {"units": fitsfile.card(f"CUNIT{axis}", header) or ""}]
+            points[name] = [value, {"units": fitsfile.card(f"CUNIT{axis}", header) or ""}]
     return said | {"points": points, "indices": dict.fromkeys(points, 0)}
 
 
 def _at_plane(cards: list[str], at: list[int]) -> list[str]:
-    """Return a cube's cards for one plane alone, whose place along each further axis stays."""
+    """Return a cube's cards for one plane alone, whose position along each further axis stays."""
     header = fits.Header([fits.Card.fromstring(text) for text in cards])
     for axis, index in enumerate(at[::-1], 3):
         if index and f"CRVAL{axis}" in header:
-            start = number_in(header, f"CRPIX{axis}")
-            header[f"CRPIX{axis}"] = (1 if start is None else start) - index
+            header[f"CRPIX{axis}"] = _reference(header, axis) - index
     return fitsfile.keep_cards(header)
 
 
