@@ -56,12 +56,12 @@ def _outputs(sources: list[Path], folder: Path, suffix: str | None) -> dict[Path
         stem = Path(source.name.removesuffix(".gz")).stem
         own = suffix or (".nc" if source.suffix.lower().startswith((".grib", ".grb")) else None)
         outputs[source] = folder / (source.name if own is None else f"{stem}.{own.lstrip('.')}")
-        if (place := outputs[source].resolve()) in taken:
+        if (real := outputs[source].resolve()) in taken:
             raise ValueError(
-                f"the output of {source}, {outputs[source]}, is also {taken[place]}; "
+                f"the output of {source}, {outputs[source]}, is also {taken[real]}; "
                 "give each its own folder"
             )
-        taken[place] = f"that of {source}"
+        taken[real] = f"that of {source}"
     return outputs
 
 
@@ -169,14 +169,14 @@ def batch(
                     report.failed[given[job.output]] = outcome.error
                 advance(1)
     finally:
-        _remove_leftovers(Path(folder), {job.output.name for job in jobs})
+        _remove_leftovers(Path(folder), given)
     report.done.sort()
     return report
 
 
-def _remove_leftovers(folder: Path, names: set[str]) -> None:
+def _remove_leftovers(folder: Path, outputs: Iterable[Path]) -> None:
     """Remove the temporary files of `atomic_write` that killed workers have left."""
-    stems = {name[:100] for name in names} | {f".{name}.made"[:100] for name in names}
+    stems = {path.name[:100] for each in outputs for path in (each, records.note_of(each))}
     for path in folder.glob(".*.????????.tmp"):
         stem = path.name[1:-13]
         if stem in stems or stem[1:-13] in stems:  # gzip writes beside a temporary file

@@ -32,6 +32,8 @@ def _described(value: object) -> object:
         return {str(key): _described(each) for key, each in value.items() if key != "threads"}
     if isinstance(value, Path):
         return _digest(value) if value.is_file() or is_store(value) else str(value)
+    if isinstance(value, list) and any(isinstance(each, Path) for each in value):
+        return list(map(_described, value))
     if isinstance(value, str | int | float | None):
         return value
     try:
@@ -50,7 +52,8 @@ def recipe(task: str, options: Mapping[str, object]) -> str:
     ).hexdigest()
 
 
-def _place(output: Path) -> Path:
+def note_of(output: Path) -> Path:
+    """Return the hidden file that holds an output's record."""
     return output.with_name(f".{output.name[:200]}.made")
 
 
@@ -61,14 +64,14 @@ def record(source: Path, output: Path, made_by: str) -> None:
         "input": _digest(source),
         "stamp": _stamp(source),
     }
-    with atomic_write(_place(output), overwrite=True) as temporary:
+    with atomic_write(note_of(output), overwrite=True) as temporary:
         temporary.write_text(json.dumps(note))
 
 
 def staleness(source: Path, output: Path, made_by: str) -> str | None:
     """Say why an output is not what this run would make. One with no record is trusted."""
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-        note = json.loads(_place(output).read_text())
+        note = json.loads(note_of(output).read_text())
         if note["recipe"] != made_by:
             return f"{output} was made with other options"
         if note["stamp"] != _stamp(source) and note["input"] != _digest(source):

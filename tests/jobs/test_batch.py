@@ -174,6 +174,17 @@ def test_cluster_survives_a_killed_worker_and_equals_the_serial_run(run):
         assert_same(path, Path("out", path.name))
 
 
+def test_output_is_stale_once_a_noise_sample_has_changed(run):
+    (first,) = skies(1)
+    sample = np.random.default_rng(0).normal(size=768)
+    hp.write_map("noise.fits", sample, dtype=float)
+    options = {"noise_samples": ["noise.fits"], "workers": 1}
+    assert s2c.batch("denoise", [first], "out", **options).done == [first]
+    assert s2c.batch("denoise", [first], "out", **options).skipped == [first]
+    hp.write_map("noise.fits", 2 * sample, dtype=float, overwrite=True)
+    assert "other options" in s2c.batch("denoise", [first], "out", **options).failed[first]
+
+
 def test_outputs_of_other_options_or_another_input_do_not_pass_for_done(run):
     (source,) = skies(1)
     arguments = "batch", "denoise", source, "-o", "out", "--sigma"
