@@ -9,7 +9,8 @@ from ..._support import checks, interrupts
 from ...hookspecs import hookimpl
 from ...sphere.cf_values import import_geo
 from ..contract import Format, InputFile
-from ..datasets import Container, as_in_file
+from ..dataset_outputs import as_in_file
+from ..datasets import Container
 
 if TYPE_CHECKING:
     from xarray import Dataset

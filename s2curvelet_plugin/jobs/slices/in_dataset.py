@@ -15,6 +15,7 @@ from ..._support.arrays import Array
 from ...io import datasets, reading, writing
 from ...io.catalogue import checked, get_format
 from ...io.contract import Format, InputFile
+from ...io.dataset_outputs import file_attributes
 from ...io.formats import grib, netcdf, zarr
 from ...sphere.cf_grids import is_placing, sphere_dims
 from ...sphere.cf_values import import_geo
@@ -193,7 +194,7 @@ def _with_variable(dataset: "Dataset", new: "DataArray", is_moved: bool) -> "Dat
     if is_moved:
         more = {k: v.variable for k, v in new.coords.items() if k not in dataset.variables}
         dataset = dataset.assign_coords(more)
-        dataset.attrs = datasets.file_attributes(dataset.attrs, Slices.of([new], 0).grid)
+        dataset.attrs = file_attributes(dataset.attrs, Slices.of([new], 0).grid)
         variable.attrs |= {"grid_mapping": "crs"} if "crs" in new.coords else {}
     unlisted = (*new.dims, variable.attrs.get("grid_mapping"))
     if listed := [str(name) for name in new.coords if name not in unlisted]:
