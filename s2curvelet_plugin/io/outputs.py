@@ -151,13 +151,10 @@ def _described(
     return remembering(own, is_globe(own, origin.grid) and not is_implied, grid)
 
 
-def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> Output:
-    """Return what a format gets for some signals."""
-    L, method, threads = (
-        options.get("L"),
-        options.get("regrid"),
-        thread_count(options.get("threads")),
-    )
+def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> tuple[Output, bool]:
+    """Return what a format gets for some signals, and whether the first went by its harmonics."""
+    L, method = options.get("L"), options.get("regrid")
+    threads = thread_count(options.get("threads"))
     frame = frames.checked(options["frame"]) if options.get("frame") is not None else None
     grid = grid_for(form, next(iter(given.values())), options)
     spins = {each.spin for each in given.values()}
@@ -185,7 +182,7 @@ def output_of(form: Format, given: dict[str, Signal], options: WriteOptions) -> 
         _name_change(form, signals[0], grid, is_harmonic and "format" not in options, threads)
     layers = dict(zip(given, values, strict=True))
     output = Output(layers, grid, *next(iter(sources.values())), sources)
-    return _without_log(output) if options.get("undo_log") else output
+    return _without_log(output) if options.get("undo_log") else output, is_harmonic
 
 
 def _holds(form: Format, grid: HarmonicGrid) -> HarmonicGrid | None:

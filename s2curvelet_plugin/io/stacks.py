@@ -116,7 +116,7 @@ def write_stack(path: Paths, stack: Stack[Any], overwrite: bool, options: WriteO
     came = signals[0].metadata.only_from(form.name).details.get("shells", "files")
     axis = stack.axis or (str(stack.kind) if came == "files" else came)
     # Together, so that all are regridded in one way.
-    whole = outputs.output_of(form, {str(i): each for i, each in enumerate(signals)}, options)
+    whole, _ = outputs.output_of(form, {str(i): each for i, each in enumerate(signals)}, options)
     maps = [replace(each, layers={"": each.only_layer("")}) for each in whole.each()]
     with writing.packed_if_named_so(Path(path), overwrite) as temporary:
         cast(Any, form.write_stack)(temporary, replace(stack, axis=axis, maps=maps))

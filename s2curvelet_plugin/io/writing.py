@@ -83,7 +83,7 @@ def rehearse(
         small[name] = Signal(flm, each.spin, each.reality, origin)
     kept: Any = {key: options.get(key) for key in ("regrid", "frame", "undo_log", "threads")}
     with tempfile.TemporaryDirectory() as folder, checks.ignoring(), reporting.quietly():
-        _save([Path(folder, "trial")], form, output_of(form, small, kept), False)
+        _save([Path(folder, "trial")], form, output_of(form, small, kept)[0], False)
     return grid
 
 
@@ -95,10 +95,10 @@ def write_whole(
     options: WriteOptions,
 ) -> None:
     """Do as `write`, with further maps that go into the file as they are."""
-    for place in (paths := one_or_two(path)):
-        check_output(place, overwrite)
+    for each in (paths := one_or_two(path)):
+        check_output(each, overwrite)
     form = choose_format(paths[0], next(iter(signals.values())), options)
-    output = output_of(form, signals, options)
+    output, _ = output_of(form, signals, options)
     layers = {name: resample(each.values, each.grid, output.grid) for name, each in carried.items()}
     sources = {**output.sources, **{name: (0, each.metadata) for name, each in carried.items()}}
     output = replace(output, layers={**output.layers, **layers}, sources=sources)

@@ -1,7 +1,7 @@
 """All that a file holds: what a task changes, carries along, and leaves out."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,6 +37,11 @@ def report_left_out(source: Paths, output: PathLike | None, left_out: list[str])
         checks.warn(f"left out of the input: {listed}")
 
 
+def unprepared(reading: Mapping[str, Any]) -> Any:
+    """Return the options without those that prepare a scalar, which would spoil other fields."""
+    return {key: value for key, value in reading.items() if key not in ("log", "clip", "offset")}
+
+
 def read_whole(
     source: Paths, output: PathLike, reading: ReadOptions, writing: WriteOptions
 ) -> WholeFile:
@@ -52,8 +57,7 @@ def read_whole(
     own, changed = first.metadata, {"": first}
     is_chosen = reading.get("field") is not None or reading.get("spin")
     if len(own.fields) > 1 and not is_chosen and target.columns:
-        # What prepares a scalar would spoil the other fields.
-        plain: Any = {k: v for k, v in reading.items() if k not in ("log", "clip", "offset")}
+        plain = unprepared(reading)
         changed = {} if own.columns[0] in own.components else {own.columns[0]: first}
         if own.components:
             # The pair may lack an axis along which the first map was chosen, and is then left out.

@@ -45,7 +45,7 @@ def run(job: Job, function: Function, makes_table: bool) -> Any:
     ):
         refuse_others(options, form.name, form.read_options)
         way = in_dataset if form.name in in_dataset.CONTAINERS else in_memory
-        work = way.prepared(job, file, form, makes_table)
+        work = way.prepared(job, file, form, options, makes_table)
         try:
             return work(function)
         except Exception as error:  # which is kept from being taken for damage to the file

@@ -12,11 +12,12 @@ import numpy as np
 
 from ..._support import checks, reporting
 from ..._support.arrays import Array
-from ...io import datasets, reading, writing
+from ...io import datasets, writing
 from ...io.catalogue import checked, get_format
 from ...io.contract import Format, InputFile
 from ...io.dataset_outputs import file_attributes
 from ...io.formats import grib, netcdf, zarr
+from ...options import ReadOptions
 from ...sphere.cf_grids import is_placing, sphere_dims
 from ...sphere.cf_values import import_geo
 from ...sphere.metadata import Metadata
@@ -39,26 +40,21 @@ _COMPRESSION = ("zlib", "complevel", "shuffle")
 
 
 def prepared(
-    job: Job, file: InputFile, form: Format, makes_table: bool
+    job: Job, file: InputFile, form: Format, options: ReadOptions, makes_table: bool
 ) -> Callable[[Function], Any]:
     """Find what a task changes: the variable that is chosen, or else the first and any pair."""
-    container, options = CONTAINERS[form.name], reading.with_spin(job.reading)
-    field, spin = options.get("field"), options["spin"]
+    container, field, spin = CONTAINERS[form.name], options.get("field"), options["spin"]
     is_several = isinstance(field, list | tuple) and not (spin or makes_table)
     asked: list[Any] = [{"field": name} for name in cast(Any, field)] if is_several else [{}]
-    arrays, whole = container.variables(file, options | asked[0])
-    if whole.components and not (spin or "field" in options or makes_table):
-        asked = [*asked * (arrays[0].name not in whole.components), {"spin": whole.component_spin}]
+    arrays, whole = container.variables(file, options | asked.pop(0))
     chosen = positions_in(arrays[0], options.get("select"), options.get("where"))
+    found = [(arrays, spin)]
+    if whole.components and not (spin or "field" in options or makes_table):
+        found *= arrays[0].name not in whole.components
+        asked = [{"spin": whole.component_spin}]
+    found += [(container.variables(file, options | x)[0], x.get("spin", spin)) for x in asked]
     groups = [
-        _Group(
-            [
-                x.isel(chosen, missing_dims="ignore")
-                for x in container.variables(file, options | each)[0]
-            ],
-            each.get("spin", spin),
-        )
-        for each in asked
+        _Group([x.isel(chosen, missing_dims="ignore") for x in some], own) for some, own in found
     ]
     run = _Run(job, file, form, whole, groups, chosen)
     return run.table if makes_table else run.rewrite
@@ -142,10 +138,8 @@ class _Run:
 
     def _carried(self, is_moved: bool, is_same_format: bool) -> "Dataset":
         """Return, still unread, all that fits beside the results. Name what does not."""
-        container, changed = (
-            CONTAINERS[self.form.name],
-            [x for each in self.groups for x in each.arrays],
-        )
+        container = CONTAINERS[self.form.name]
+        changed = [x for each in self.groups for x in each.arrays]
         whole, names = self.file.opened(container.open).isel(self.chosen), [x.name for x in changed]
         sphere = set(sphere_dims(changed[0]))
         stale = [
@@ -180,8 +174,8 @@ class _Run:
             own.encoding |= {} if "_FillValue" in own.attrs else {"_FillValue": None}
             out[name] = own
         # In the order in which they came, since the first is the one that is read by default.
-        places = dict.fromkeys(names, 0.0)
-        return out.assign(places)[[k for k in whole.variables if k in out.variables or k in names]]
+        slots = dict.fromkeys(names, 0.0)
+        return out.assign(slots)[[k for k in whole.variables if k in out.variables or k in names]]
 
 
 def _compression(variable: Any) -> dict[str, Any]:

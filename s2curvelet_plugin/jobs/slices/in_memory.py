@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ..._support import checks, reporting
-from ...io import reading, stacks, writing
+from ...io import stacks, writing
 from ...io.catalogue import checked
 from ...io.contract import Content, Format, InputFile, Stack
 from ...io.stokes import pairs_among
+from ...options import ReadOptions
 from ..job import Job
 from ..whole_files import report_left_out
 from .results import joined
@@ -25,10 +26,9 @@ _MOST = 100_000
 
 
 def prepared(
-    job: Job, file: InputFile, form: Format, makes_table: bool
+    job: Job, file: InputFile, form: Format, options: ReadOptions, makes_table: bool
 ) -> Callable[[Function], Any]:
     """Read a file's columns or planes, with each Q and U as one signal; or else its stack."""
-    options = reading.with_spin(job.reading)
 
     def read(**changes: Any) -> Content:
         return checked(form.read(file, options | changes), form.name, options | changes)  # type: ignore[arg-type]
@@ -41,7 +41,8 @@ def prepared(
     if isinstance(listed, list | tuple) and len(listed) > 1 and not spin:
         need = 4 * len(listed) * first.values.nbytes
         checks.require_memory(need, "holding all its maps", "make NetCDF or Zarr of it")
-        maps = [read(field=name) for name in listed]
+        is_read = is_several or own.columns == (listed[0],)
+        maps = [first] * is_read + [read(field=name) for name in listed[is_read:]]
         pairs = dict([] if makes_table else pairs_among([each.metadata for each in maps]))
         names = [",".join(each.metadata.columns) for each in maps]
         pairs = {q: u for q, u in pairs.items() if {q, u} <= set(names)}
@@ -78,8 +79,8 @@ def _run(
             advance(1)
     if makes_table:
         numbers = [k if at is None else at for k, at in enumerate(stack.positions)]
-        places = np.array(names if stack.axis == "field" else numbers)
-        return joined(results, {stack.kind or stack.axis: (places, {})} if len(maps) > 1 else {})
+        labels = np.array(names if stack.axis == "field" else numbers)
+        return joined(results, {stack.kind or stack.axis: (labels, {})} if len(maps) > 1 else {})
     if stack.axis == "field":
         named = dict(zip(names, results, strict=True))
         writing.write_whole(job.path, named, {}, job.overwrite, job.writing)

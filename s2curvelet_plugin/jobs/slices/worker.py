@@ -1,16 +1,17 @@
 """What a task does to each slice of a file."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._support import checks, reporting
+from ..._support import reporting
 from ...io import outputs, reading
 from ...io.contract import Content, Format
-from ...sphere import frames, regridding
 from ...sphere.grids.rings import require_grid
-from ...sphere.signal import Signal, parts_of, signal_on
+from ...sphere.signal import Signal, signal_on
 from ..job import Job
+from ..whole_files import unprepared
 from .results import Drawn, table_in
 
 Function: TypeAlias = Callable[..., object] | None
@@ -21,11 +22,8 @@ class Worker:
 
     def __init__(self, job: Job, function: Function, spin: int) -> None:
         self._job, self._function, self._writing = job, function, dict(job.writing)
-        # What prepares a scalar would spoil a pair that comes along with it.
-        spoilt = ("log", "clip", "offset") if spin != job.reading.get("spin", 0) else ()
-        self.reading: Any = {k: v for k, v in job.reading.items() if k not in spoilt} | {
-            "spin": spin
-        }
+        own = job.reading if spin == job.reading.get("spin", 0) else unprepared(job.reading)
+        self.reading: Any = own | {"spin": spin}
         self._options: Any = None
         self._has_drawn = False
 
@@ -44,12 +42,9 @@ class Worker:
     def drawn(self, signal: Signal, form: Format) -> Drawn:
         """Return the map to write. If the first would ring on a new grid, all are averaged."""
         options: Any = self._writing
-        if not (self._has_drawn or "regrid" in options or "L" in options):
-            grid = require_grid(outputs.grid_for(form, signal, options))
-            frame, threads = frames.named(options.get("frame")), checks.thread_count(None)
-            (moved,) = regridding.moved([parts_of(signal)], grid, frame, None, threads)
-            options |= {} if moved.is_harmonic else {"regrid": "average"}
+        with reporting.quietly() if self._has_drawn else contextlib.nullcontext():
+            output, is_harmonic = outputs.output_of(form, {"": signal}, options)
+        if not (is_harmonic or self._has_drawn or "regrid" in options or "L" in options):
+            options["regrid"] = "average"
         self._has_drawn = True
-        with reporting.quietly():
-            output = outputs.output_of(form, {"": signal}, options)
         return Drawn(output.layers[""], output.grid, output.spin, output.metadata)
