@@ -1,5 +1,6 @@
 """`describe`: what a file holds, and what reading it would assume."""
 
+from pathlib import Path
 from typing import Unpack, cast
 
 import numpy as np
@@ -61,7 +62,7 @@ def of_archive(archive: Archive, path: PathLike) -> dict[str, str]:
     facts |= {key: str(plan[key]) for key in ("L", "lam", "spin", "reality", "kernel", "dtype")}
     kept = origin.pixels is not None or remainder.unseen is not None
     facts |= {
-        "size": format_bytes(one_or_two(path)[0].stat().st_size),
+        "size": format_bytes(Path(path).stat().st_size),
         "made from": str(origin.grid or "harmonics"),
         "missing": f"{0 if origin.missing is None else origin.missing.marks.size} pixels",
         "remainder": "kept" if kept else "none",
@@ -85,5 +86,5 @@ def describe(path: Paths, **options: Unpack[FileOptions]) -> dict[str, str]:
     try:
         return of_signal(read_content(path, cast(ReadOptions, options)))
     except checks.HoldsCoefficients:
-        with open_archive(one_or_two(path)[0]) as archive:
-            return of_archive(archive, one_or_two(path)[0])
+        with open_archive(first := one_or_two(path)[0]) as archive:
+            return of_archive(archive, first)

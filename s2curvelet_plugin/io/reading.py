@@ -285,6 +285,9 @@ def read_channels(
     wanted = "field" not in options and target is None
     with contextlib.suppress(ValueError):  # a name that is no format's holds no colour
         wanted = "field" not in options and (target is None or get_format(target).colour)
-    if wanted and read_content(path, options).colour:
+    content = read_content(path, options)
+    if wanted and content.colour:
+        del content  # the luminance, which need not be held meanwhile
         return [read(path, **options | {"field": channel}) for channel in "RGB"]
-    return [read(path, **options)]
+    _warn_of_open_axes(path, content)
+    return [signal_of(path, content, options)]

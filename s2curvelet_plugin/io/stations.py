@@ -35,7 +35,7 @@ _LABEL = r"(.*_)?(id|name|station|site|code|index|no|nr)|col\d+"
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]\s*$")
 _DATE = re.compile(r"\d+[-/:]\d+[-/:]|\d\d?\.\d\d?\.\d\d")
 _DECIMAL = re.compile(r"[;|\t] *-?\d+\.\d+ *([;|\t]|$)")
-# The heading lies within so many lines.
+# The heading lies within so many lines, and so many rows show what a column holds.
 _TITLE = 200
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 
@@ -99,7 +99,7 @@ def _table(file: InputFile) -> "Table | None":
         return Table.read([line for _, line in tables.lines_of(file)], format="ascii.ecsv")
     if "<VOTABLE" in start:
         return Table.read(file.path, format="votable", table_id=0, use_names_over_ids=True)
-    return _text(file) if start else None
+    return _text(file, start) if start else None
 
 
 def _heading(line: str) -> tuple[list[str], str]:
@@ -111,11 +111,11 @@ def _heading(line: str) -> tuple[list[str], str]:
     return [each.strip() for each in next(csv.reader([line], delimiter=separator))], separator
 
 
-def _text(file: InputFile) -> "Table | None":
+def _text(file: InputFile, start: str) -> "Table | None":
     """Read what follows the last of the first lines that names a latitude and a longitude."""
     from astropy.io import ascii
 
-    first = [_heading(line) for line in re.split("\r\n?|\n", tables.beginning(file))[:_TITLE]]
+    first = [_heading(line) for line in re.split("\r\n?|\n", start)[:_TITLE]]
     if not (at := [i for i, (names, _) in enumerate(first) if len(names) > 2 and _places(names)]):
         return None
     (names, separator), numbers, lines = first[at[-1]], [], []

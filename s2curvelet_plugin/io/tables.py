@@ -57,7 +57,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 def lines_of(file: InputFile, edges: str | None = None) -> Iterator[tuple[int, str]]:
     """Yield each line that holds anything, with its number, and without spaces or `edges`."""
-    require_memory(2 * file.path.stat().st_size, "the table", "cut it to fewer degrees")
+    require_memory(2 * file.path.stat().st_size, "the table", "keep fewer rows")
     with file.path.open(encoding=encoding_of(file.start), errors="replace") as text:
         for number, line in enumerate(text, 1):
             if line.strip(',;|" \t\r\n\x1a\xa0'):

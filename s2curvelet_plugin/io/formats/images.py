@@ -53,6 +53,8 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
         left = image.centres and image.centres[1][0] - 180 / columns
         grid = grid_of_image(rows, columns, options, assumed, left)
     colour = names[:3] == list("RGB")
+    is_luminance = colour and options.get("field") is None
+    alpha = pixels[..., names.index("A")] if "A" in names else None
     white = None if name == "npy" or image.is_data else _white(pixels.dtype)
     wanted = str(single_field(options, "luminance" if colour else 0))
     if wanted.lower() in _MIXES:
@@ -68,10 +70,10 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
     values = np.ascontiguousarray(values)
     if image.absent is not None:
         values[np.broadcast_to(image.absent, pixels.shape)[..., read].any(axis=-1)] = np.nan
-    if "A" in names and wanted != "A":
-        values[pixels[..., names.index("A")] == 0] = np.nan
+    if alpha is not None and wanted != "A":
+        values[alpha == 0] = np.nan
         assumed.append("wholly transparent pixels are missing; other opacities are ignored")
-    if colour and options.get("field") is None:
+    if is_luminance:
         assumed.append("colour is Rec. 709 luminance (field picks R, G, B or their mean)")
     if white:
         values /= white
@@ -80,12 +82,10 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
         values, shown = np.full((rows, columns), np.nan), values
         values[crop.window] = shown
     # Colours count as read, and so does an opacity that only marks missing pixels.
-    is_plain = "A" in names and len(np.unique(pixels[..., names.index("A")])) <= 1 + (
-        not pixels[..., names.index("A")].all()
-    )
+    is_plain = alpha is not None and len(np.unique(alpha)) <= 1 + (not alpha.all())
     used = {wanted, *"RGB" * (wanted.lower() in _MIXES), *"A" * is_plain, names[index]}
     unread = [f"channel {each}: --field {each}" for each in names if each not in used]
-    unread += ["the colours, of which the luminance is taken"] * (colour and "field" not in options)
+    unread += ["the colours, of which the luminance is taken"] * is_luminance
     metadata = Metadata(
         header={"width": pixels.shape[1], "height": pixels.shape[0], "channels": ", ".join(names)},
         dtype=pixels.dtype.name,
@@ -102,7 +102,7 @@ def content_of(name: str, image: Image, options: ReadOptions) -> Content:
         },
     )
     found = {"channels": f"{', '.join(names)} ({pixels.dtype})", "read": wanted}
-    return Content(values, grid, metadata, found, assumed, colour and "field" not in options)
+    return Content(values, grid, metadata, found, assumed, is_luminance)
 
 
 def _codec(verb: str, name: str) -> Any:

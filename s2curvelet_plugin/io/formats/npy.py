@@ -1,6 +1,5 @@
 """NumPy's .npy files, whose shape decides the grid."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from ..._support.arrays import Array
 from ..._support.checks import require_memory
 from ...hookspecs import hookimpl
 from ...options import GridOptions, ReadOptions
+from ...sphere.cf_grids import is_healpix_size
 from ...sphere.grids.grid import Grid
 from ...sphere.grids.healpix import Healpix
 from ...sphere.grids.latlon import LatLon
@@ -57,7 +57,7 @@ def _looks_nested(pixels: Array, grid: Healpix) -> bool:
 
 def _grid(shape: tuple[int, ...], options: ReadOptions, assumed: list[str]) -> Grid | None:
     like = options.get("like")
-    if len(shape) == 1 and shape[0] == 12 * math.isqrt(shape[0] // 12) ** 2:
+    if len(shape) == 1 and is_healpix_size(shape[0]):
         refuse_others(options, "npy", ("field", "nest", "polcconv"))
         return Healpix.of_size(shape[0], bool(options.get("nest", like and like.nest)))
     is_like = like and isinstance(like.grid, Rows | Scattered | LatLon) and like.grid.shape == shape
@@ -115,11 +115,8 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
         metadata = replace(
             metadata, fields=tuple(names), columns=read, components=stokes.components_among(names)
         )
+        assumed.append(f"its maps are {', '.join(names)}; read: {', '.join(read)}")
     content = Content(values[0], grid, metadata, {"array": f"{array.dtype} {array.shape}"}, assumed)
-    if len(maps) > 1:
-        assumed.append(
-            f"its maps are {', '.join(names)}; read: {', '.join(names[i] for i in chosen)}"
-        )
     if len(values) == 2:
         stokes.combine(content, values[0].real, values[1].real, options)
     if isinstance(grid, Healpix) and not grid.nest and "nest" not in options:

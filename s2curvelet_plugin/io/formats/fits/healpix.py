@@ -301,9 +301,7 @@ def _as_image(output: Output) -> list[Hdu]:
     fitsfile.set_cards(unit, kept, cards, only_if_present=True)
     if "NESTED" not in unit.header:
         fitsfile.set_cards(unit, [], _grid_cards(grid))
-    extra = {"NSIDE": grid.nside, "BUNIT": label and ascii_text(label)}
-    fitsfile.set_cards(unit, [], {key: value for key, value in extra.items() if value})
-    fitsfile.set_cards(unit, [], {} if label else {"BUNIT": None})
+    fitsfile.set_cards(unit, [], {"NSIDE": grid.nside, "BUNIT": ascii_text(label or "") or None})
     return [unit]
 
 

@@ -63,8 +63,7 @@ def _read(file: InputFile, axis: str | None, options: ReadOptions) -> Stack[Cont
     if checks.choice("axis of shells", axis or _AXES[len(full) > 1], _AXES) == "columns":
         return _columns(file, options)
     full = full or [fitsfile.first_unit(file)[1]]
-    primary = file.opened(fitsfile.open_fits)[0].header
-    found = [places.place_in(ChainMap(dict(unit.header), primary)) for unit in full]
+    found = [places.place_in(ChainMap(dict(unit.header), units[0].header)) for unit in full]
     left_out = () if file.hdu is not None else fitsfile.other_units(units, full)
     maps = (read_file(_Extension(file, unit), options) for unit in full)
     alone = (replace(each, metadata=replace(each.metadata, others=left_out)) for each in maps)

@@ -130,19 +130,24 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
         for i in chosen
     ]
     by_cards = not {"projection", "left_longitude"} & set(options)
+    said = fitsfile.metadata_of(units, unit)
     details = {
+        **said.details,
         "grid": _listed(grid) if by_cards else None,
         "steps": steps,
         "stack": stack * (len(images) == 1),
         # What puts each plane back where it was.
         "planes": [_slot(units, *planes[i]) for i in chosen],
-        "frame": fitsfile.coordinate_system(unit.header, units[0].header),
+        "frame": said.frame,
+        "repeats_column": grid.shape[1] < columns,
         **_along_axes(*planes[chosen[0]]),
     }
-    if spin and place(planes[chosen[1]][0].header, (rows, columns), options, []) != (grid, steps):
+    last = planes[chosen[-1]][0]
+    if last is not unit and place(last.header, (rows, columns), options, []) != (grid, steps):
         raise ValueError("its planes of Q and U lie on different grids; make them agree")
     metadata = replace(
-        fitsfile.metadata_of(units, unit, **details, repeats_column=grid.shape[1] < columns),
+        said,
+        details=details,
         dtype=maps[0].dtype.name,
         fields=tuple(names) if len(names) > 1 else (),
         columns=tuple(names[i] for i in chosen) if len(names) > 1 else (),
