@@ -167,11 +167,11 @@ def group(name: str, *declared: Mapping[str, Flag], **more: Flag) -> Decorator:
 
 
 _U_FILE = Flag("--u-file FILE", "The file of U, if IN is Q.")
-PLANNING = flags_of(PlanOptions)
+PLANNING = {"family": flags_of(PlanOptions)["family"]} | flags_of(PlanOptions)  # first in the help
 
 understanding = group("reading", flags_of(FileOptions), u_file=_U_FILE)
 reading = group("reading", flags_of(ReadOptions), u_file=_U_FILE)
-planning = group("planning", {"family": PLANNING["family"]}, PLANNING)
+planning = group("planning", PLANNING)
 writing = group("writing", flags_of(WriteOptions))
 source = click.argument("source", metavar="IN", type=Path)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing output.")

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,6 @@ from ..sphere import frames, harmonics, per_pixel, regridding
 from ..sphere.analysis import Parts
 from ..sphere.grids.grid import Grid
 from ..sphere.grids.mw import McEwenWiaux
-from ..sphere.grids.projected import WCS_CARDS
 from ..sphere.grids.rings import HarmonicGrid, require_grid
 from ..sphere.labelled import FORMATS
 from ..sphere.metadata import Metadata, is_globe, remembering
@@ -29,11 +27,8 @@ from .contract import Format, Output, refuse_others
 
 _log = logging.getLogger(__name__)
 
-# The details of labelled arrays and of FITS images that place a map, and the cards that do.
+# The details of labelled arrays and of FITS images that place a map.
 _PLACING = ("axes", "points", "kinds", "indices", "grid", "steps", "repeats_column", "frame")
-_PLACING_CARDS = re.compile(
-    rf"{WCS_CARDS.pattern}|CNAME[12]|LONDIR|LONG0|RADE(C)?SYS|EQUINOX|EPOCH|CAR_ROT|TELESCOP|INSTRUME"
-)
 
 
 def kind_of(grid: Grid) -> str:
@@ -206,8 +201,10 @@ def placing(source: Metadata) -> Metadata:
     if source.format not in (*FORMATS, "synoptic"):
         return Metadata(frame=source.frame)
     details = {key: value for key, value in source.details.items() if key in _PLACING}
-    cards = source.details.get("cards", ())
-    details["cards"] = [text for text in cards if _PLACING_CARDS.fullmatch(text[:8].strip())]
+    if source.format == "synoptic":
+        from .formats.fits.georeference import placing_cards
+
+        details["cards"] = placing_cards(source.details.get("cards", ()))
     return Metadata(source.format, frame=source.frame, details=details)
 
 

@@ -1,6 +1,7 @@
 """The task that makes a sky and its σ from a map, or from a table of stations."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,8 +33,6 @@ _OF_SKIES = {
 
 def _observed(job: "Job") -> tuple["Observation", str, dict[str, Any]]:
     """Return the observation, a name for its sky, and the keywords of `reconstruct`."""
-    from dataclasses import replace
-
     from ...io.reading import one_or_two
     from ...io.stations import read_stations
     from ...restore.reconstruction.observation import Observation

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,15 @@ _STEP_TOLERANCE = 0.01
 # What the first two axes may be called.
 _LONGITUDE = re.compile(r"$|RA\b|.*(LON|LN\b|CARRINGTON|PHI|AZIM)|X$|LINEAR|PIXEL")
 _WESTWARD = re.compile(r"WEST|POSITIVE[ =:]*W\b|\bW[ _-]LON|LON\w*[ _(\[]+W\b|DEG\w*[ _]W$")
+# The cards that this module reads, and those of the frame.
+_PLACING_CARDS = re.compile(
+    rf"{WCS_CARDS.pattern}|CNAME[12]|LONDIR|LONG0|RADE(C)?SYS|EQUINOX|EPOCH|CAR_ROT|TELESCOP|INSTRUME"
+)
+
+
+def placing_cards(cards: Iterable[str]) -> list[str]:
+    """Return the cards that say where an image's pixels lie, and nothing of their values."""
+    return [text for text in cards if _PLACING_CARDS.fullmatch(text[:8].strip())]
 
 
 def _cards(header: fits.Header) -> dict[str, Any]:
