@@ -214,7 +214,7 @@ def content_of(
         others=whole.others,
         details={**own.details, "file": whole.header, "open_axes": list(open_axes)},
     )
-    assumed = [f"the first position along {dim} is the one wanted (select)" for dim in open_axes]
+    assumed = [f"index 0 along {dim} is the one wanted (select)" for dim in open_axes]
     found = {"variables": ", ".join(whole.fields), "read": ", ".join(own.columns)}
     found |= {"slice": text} if (text := points.slice_text(own)) else {}
     return Content(values, grid, metadata, found, assumed)
@@ -252,14 +252,14 @@ def stack_along(
         kind = None  # they may well be elevations
 
     def maps() -> Iterator[Content]:
-        step, place = together(arrays[0])[name], dict.fromkeys(slices.sizes, 0) | chosen
+        step, fixed = together(arrays[0])[name], dict.fromkeys(slices.sizes, 0) | chosen
         for start in range(0, sizes[name], step):
-            cut = place | {name: slice(start, start + step)}
+            cut = fixed | {name: slice(start, start + step)}
             slab = [
                 each.variable.isel(cut).transpose(name, *slices.sphere).values for each in arrays
             ]
             for at, values in enumerate(zip(*slab, strict=True), start):
-                own = slices.metadata(tuple((place | {name: at}).values()))
+                own = slices.metadata(tuple((fixed | {name: at}).values()))
                 yield content_of(slices.pixels(values), slices.grid, own, whole)
 
     return Stack(name, positions, maps(), kind, unit, surface)

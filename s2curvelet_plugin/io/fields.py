@@ -9,7 +9,7 @@ from ..options import Field, ReadOptions
 
 
 def pick(wanted: Field, names: list[str], what: str, option: str = "field") -> int:
-    """Return the position of a field given by name, in any letter case, or by number from 0."""
+    """Return the index of a field given by name, in any letter case, or by number from 0."""
     if isinstance(wanted, str) and wanted in names:
         return names.index(wanted)
     folded = [name.upper() for name in names]
@@ -23,7 +23,7 @@ def pick(wanted: Field, names: list[str], what: str, option: str = "field") -> i
 
 
 def distinct(names: Sequence[str], stem: str) -> list[str]:
-    """Return names that tell all parts apart: an empty or a repeated one gains its position."""
+    """Return names that tell all parts apart: an empty or a repeated one gains its index."""
     counts, made = Counter(names), list[str]()
     for at, name in enumerate(names):
         own = name if name and counts[name] == 1 else f"{name or stem}_{at}"

@@ -24,16 +24,16 @@ def meaning_in(header: Mapping[str, Any]) -> Meaning:
     return header.get("S2CAXIS") or next(named, None), unit, header.get("S2CSURF")
 
 
-def place_in(header: Mapping[str, Any]) -> tuple[Any, Meaning]:
+def position_in(header: Mapping[str, Any]) -> tuple[Any, Meaning]:
     """Return the position of a header's one map, and what that means."""
     meaning = meaning_in(header)
     return header.get("S2CAT", header.get(_keyword(meaning[0]))), meaning
 
 
-def stack_of(axis: str, places: list[tuple[Any, Meaning]], maps: Any) -> Stack[Any]:
+def stack_of(axis: str, found: list[tuple[Any, Meaning]], maps: Any) -> Stack[Any]:
     """Return maps that each said where they lie. Those that mean another thing said nothing."""
-    meaning = places[0][1]
-    return Stack(axis, [at if own == meaning else None for at, own in places], maps, *meaning)
+    meaning = found[0][1]
+    return Stack(axis, [at if own == meaning else None for at, own in found], maps, *meaning)
 
 
 def entries_of(stack: Stack[Any]) -> dict[str, Any]:

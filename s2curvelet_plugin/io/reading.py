@@ -225,8 +225,8 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     hdu
         A FITS extension, by number or name. The default is the first that holds a map.
     select, where
-        For NetCDF, Zarr and GRIB: positions along the axes besides the sphere's. `select` counts
-        from 0, as in `{"time": 0}`. `where` has values, as in `{"time": "2001-03", "depth": 25}`.
+        For NetCDF, Zarr and GRIB: a slice along the axes besides the sphere's. `select` has indices
+        from 0, as `{"time": 0}`. `where` has positions, as `{"time": "2001-03", "depth": 25}`.
     epoch
         For a harmonic model that changes with time: the decimal year.
     like

@@ -137,8 +137,8 @@ def _spectrum(
 
     def whole(column: RealArray) -> RealArray:
         for row in np.flatnonzero(~np.isfinite(column))[:1]:
-            place = f"line {table.lines[row]}" if table.lines else f"row {row}"
-            raise ValueError(f"{place} has no finite number where one is needed; mend it")
+            where = f"line {table.lines[row]}" if table.lines else f"row {row}"
+            raise ValueError(f"{where} has no finite number where one is needed; mend it")
         return column
 
     if degrees := [column for name, column in named if _DEGREE.fullmatch(name)][: len(named) - 1]:
@@ -200,7 +200,7 @@ def _is_scaled(table: _Table, name: str, path: PathLike) -> bool:
 
 
 def _first(labels: list[str]) -> int:
-    """Return the place of TT, else of the first column that is no error bar."""
+    """Return the index of TT, else of the first column that is no error bar."""
     others = (at for at, name in enumerate(labels) if not _ERROR.fullmatch(name))
     return labels.index("tt") if "tt" in labels else next(others, 0)
 

@@ -76,7 +76,7 @@ def _of_files(
     def read(path: PathLike) -> Content:
         own = (content := reading.read_content(path, options)).metadata
         level = None if "S2CAT" in own.header else labelled.level_of(own)
-        found.append(level or places.place_in(own.header))
+        found.append(level or places.position_in(own.header))
         return content
 
     maps = _held(map(read, paths[: 1 if first_only else None]), 1 if first_only else len(paths))

@@ -126,12 +126,10 @@ def _without_old_runs(data: bytes, count: int) -> bytes:
     records = np.frombuffer(data[: len(data) // 4 * 4], dtype=np.uint8).reshape(-1, 4)
     if data[:2] == b"\2\2" and data[2:3] < b"\x80":  # today's
         return data
-    is_run, position = (records[:, :3] == 1).all(axis=1), np.arange(len(records))
-    last = np.maximum.accumulate(np.where(is_run, 0, position))
+    is_run, index = (records[:, :3] == 1).all(axis=1), np.arange(len(records))
+    last = np.maximum.accumulate(np.where(is_run, 0, index))
     # Each further mark in a row gives the next byte of the length.
-    lengths = np.where(
-        is_run, records[:, 3].astype(int) << 8 * np.clip(position - last - 1, 0, 4), 1
-    )
+    lengths = np.where(is_run, records[:, 3].astype(int) << 8 * np.clip(index - last - 1, 0, 4), 1)
     if not count <= lengths.sum() <= count + len(records):
         raise EOFError("its runs do not fill the image")
     return np.repeat(records[last], lengths, axis=0)[:count].tobytes()

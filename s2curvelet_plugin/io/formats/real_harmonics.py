@@ -9,7 +9,7 @@ from ...sphere.signal import Signal
 from ..contract import Output
 
 
-def place(el: IntArray, m: IntArray, L: int) -> IntArray:
+def alm_index(el: IntArray, m: IntArray, L: int) -> IntArray:
     """Return where each (ℓ, m) lies in an `alm`, and refuse one that is listed twice."""
     index = m * (2 * L - 1 - m) // 2 + el
     counts = np.bincount(index)
@@ -38,7 +38,7 @@ def flm_of_rows(rows: RealArray, normalisation: str, condon_shortley: bool = Fal
     L = checked_band_limit(int(rows[:, 0].max()) + 1)
     el, m = rows[:, :2].T.astype(np.int64)
     alm = np.zeros((1, L * (L + 1) // 2), dtype=complex)
-    alm[0, place(el, m, L)] = factors(el, m, normalisation, condon_shortley) * (
+    alm[0, alm_index(el, m, L)] = factors(el, m, normalisation, condon_shortley) * (
         rows[:, 2] - 1j * rows[:, 3]
     )
     return harmonics.to_flm(alm)

@@ -19,7 +19,7 @@ from ...sphere.metadata import Metadata
 from .. import tables
 from ..contract import Content, Format, InputFile, Output
 from ..unread import unread_kind
-from .real_harmonics import factors, flm_of_rows, place, real_alm
+from .real_harmonics import alm_index, factors, flm_of_rows, real_alm
 
 _NORMALISATIONS = ("4pi", "schmidt", "ortho")
 _OUR_TITLE = re.compile(r"normalisation=(\w+) condon_shortley=(True|False)")
@@ -245,7 +245,7 @@ def _write(path: Path, output: Output) -> None:
     normalisation = output.metadata.details.get("normalisation", "4pi")
     phase, L = output.metadata.details.get("condon_shortley", False), harmonics.alm_band_limit(alm)
     el, m = np.tril_indices(L)
-    values = alm[place(el, m, L)] / factors(el, m, normalisation, phase)
+    values = alm[alm_index(el, m, L)] / factors(el, m, normalisation, phase)
     own = output.metadata
     ours = {key: value for key, value in own.header.items() if key.startswith("S2C")}
     notes = {"unit": own.unit, "frame": own.frame, **ours, **own.recorded()}

@@ -63,14 +63,14 @@ class _Blocks:
             np.full(numbers.shape + self.shape, np.nan, self.dtype) for _ in range(self.count)
         ]
         with reporting.task("slices", numbers.size) as advance:
-            for place in np.ndindex(numbers.shape):
+            for index in np.ndindex(numbers.shape):
                 at = tuple(
-                    map(int, np.unravel_index(numbers[place], tuple(self.slices.sizes.values())))
+                    map(int, np.unravel_index(numbers[index], tuple(self.slices.sizes.values())))
                 )
                 is_done = first is not None and first[0] == at
-                made = first[1] if is_done else self.one([each[place] for each in blocks], at)
+                made = first[1] if is_done else self.one([each[index] for each in blocks], at)
                 for out, values in zip(outs, self._values(made, at), strict=False):
-                    out[place] = values
+                    out[index] = values
                 advance(1)
         return outs[0] if self.count == 1 else tuple(outs)
 

@@ -14,7 +14,7 @@ from ....sphere import harmonics
 from ....sphere.inputs import checked_band_limit
 from ...contract import Content, Format, InputFile, Output
 from ...fields import field_pair, pick, single_field
-from ..real_harmonics import place, real_alm
+from ..real_harmonics import alm_index, real_alm
 from . import fitsfile
 from .fitsfile import Hdu
 from .stacks import fits_format
@@ -62,7 +62,7 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     L = checked_band_limit(max(int(el.max()) for el, _, _ in entries) + 1)
     alm = np.zeros((len(chosen), L * (L + 1) // 2), dtype=complex)
     for row, (el, m, values) in zip(alm, entries, strict=True):
-        row[place(el, m, L)] = values
+        row[alm_index(el, m, L)] = values
     mmax = max(int(m.max()) for _, m, _ in entries)
     first = tables[chosen[0]]
     unit = (first.columns[1].unit or "").strip()

@@ -35,9 +35,10 @@ _STRUCTURAL = re.compile(
     r"|DATASUM|DATAM(IN|AX)|T(TYPE|FORM|UNIT|NULL|SCAL|ZERO|DISP|DIM|BCOL|COMM|[DL]MIN|[DL]MAX)\d+"
 )
 _RESERVED = ("END", "CONTINUE", "NSIDE", "ORDERING", "INDXSCHM", "POLCCONV", "COORDSYS", "L")
-# The first axis of a FITS image in each frame, and what a planet's own cards call its longitude.
+# The first axis of a FITS image in each frame.
 AXES = {"G": "GLON", "E": "ELON", "C": "RA--", "supergalactic": "SLON", "earth": "TLON"}
 LATITUDE = re.compile(r"DEC|.LAT|..LT")
+# What a planet's own cards call its longitude.
 _PLANET = re.compile(r"PLANETO|(?!CR|HG)[A-Z]{2}LN-")
 _CELESTIAL = re.compile(r"^[GCE]$|(?i:galac|eclip|equat|fk4|b1950)")
 _FRAME_CARDS = ("COORDSYS", "SKYCOORD", "COORDTYP", "FRAME", "RADESYS", "RADECSYS", "EQUINOX")
@@ -190,7 +191,7 @@ def is_spectrum(table: Hdu) -> bool:
 
 def _repair(header: fits.Header) -> None:
     """Mend the cards that do not parse. One that is past mending becomes a comment."""
-    for position, each in enumerate(list(header.cards)):
+    for index, each in enumerate(list(header.cards)):
         text = re.sub(r"[^ -~]", "?", each._image or "")  # noqa: SLF001 (the public one would mend it first)
         mended = fits.Card.fromstring(text)
         try:
@@ -201,8 +202,8 @@ def _repair(header: fits.Header) -> None:
                 mended.verify("silentfix+exception")
             except (fits.VerifyError, ValueError):
                 mended = fits.Card("COMMENT", text.strip()[:72])
-        del header[position]
-        header.insert(position, mended, useblanks=False)
+        del header[index]
+        header.insert(index, mended, useblanks=False)
 
 
 def _name_columns(header: fits.Header) -> None:

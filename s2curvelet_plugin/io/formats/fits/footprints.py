@@ -48,7 +48,7 @@ def _read_sparse(file: InputFile, options: ReadOptions) -> Content:
         raw = raw.reshape(-1, header["WWIDTH"]).any(axis=1)
     judge = unit.data[card("PRIMARY", header)] if name else raw
     (at,) = np.nonzero(judge != judge.dtype.type(0 if is_mask else blank))
-    # The index holds each block's place in the array, less its place on the sky. Place 0 is empty.
+    # The index holds each block's start in the array, less its first pixel. Block 0 is empty.
     starts = units[0].data.astype(np.int64) + block * np.arange(12 * coarse**2)
     owners = np.zeros(raw.size // block, dtype=np.int64)
     owners[starts // block] = np.arange(len(starts))

@@ -63,7 +63,7 @@ def _read(file: InputFile, axis: str | None, options: ReadOptions) -> Stack[Cont
     if checks.choice("axis of shells", axis or _AXES[len(full) > 1], _AXES) == "columns":
         return _columns(file, options)
     full = full or [fitsfile.first_unit(file)[1]]
-    found = [places.place_in(ChainMap(dict(unit.header), units[0].header)) for unit in full]
+    found = [places.position_in(ChainMap(dict(unit.header), units[0].header)) for unit in full]
     left_out = () if file.hdu is not None else fitsfile.other_units(units, full)
     maps = (read_file(_Extension(file, unit), options) for unit in full)
     alone = (replace(each, metadata=replace(each.metadata, others=left_out)) for each in maps)
@@ -81,8 +81,8 @@ def _first_look(file: InputFile, options: ReadOptions) -> tuple[Content, list[An
 
 def _columns(file: InputFile, options: ReadOptions) -> Stack[Content]:
     # The positions leave the header, which every column would otherwise carry along.
-    unit, is_place = fitsfile.first_unit(file)[1], re.compile(r"S2CP\d+").fullmatch
-    said = {key: unit.header[key] for key in filter(is_place, unit.header)}
+    unit, is_position = fitsfile.first_unit(file)[1], re.compile(r"S2CP\d+").fullmatch
+    said = {key: unit.header[key] for key in filter(is_position, unit.header)}
     unit.header = fits.Header([card for card in unit.header.cards if card.keyword not in said])
     first, listed = _first_look(file, options)
     own, step = first.metadata, 2 if options.get("spin") else 1

@@ -89,7 +89,7 @@ def _at_plane(cards: list[str], at: list[int]) -> list[str]:
 
 
 def _planes(file: InputFile) -> tuple[list[Hdu], list[Any], list[str], Metadata]:
-    """Return the images, their planes, the planes' names by place, and what holds for all."""
+    """Return the images, their planes, the planes' names by index, and what holds for all."""
     units, first = fitsfile.first_unit(file)
     alike = (unit for unit in units if unit.is_image and unit.shape[-2:] == first.shape[-2:])
     images = list(alike) if file.hdu is None else [first]
@@ -98,17 +98,17 @@ def _planes(file: InputFile) -> tuple[list[Hdu], list[Any], list[str], Metadata]
     stems = dict(
         zip(map(id, images), distinct([unit.name for unit in images], "PLANE"), strict=True)
     )
-    places = distinct([stems[id(unit)] + "".join(f"_{i}" for i in at) for unit, at in planes], "")
+    indexed = distinct([stems[id(unit)] + "".join(f"_{i}" for i in at) for unit, at in planes], "")
     names = tuple(
-        (len(images) == 1 and _stokes_names(first, frame not in (None, *frames.BODIES))) or places
+        (len(images) == 1 and _stokes_names(first, frame not in (None, *frames.BODIES))) or indexed
     )
     others, pair = fitsfile.other_units(units, images), stokes.components_among(names)
     shared = Metadata(fields=names, components=pair, others=others)
-    return images, planes, places, shared
+    return images, planes, indexed, shared
 
 
 def _slot(units: fits.HDUList, unit: Hdu, at: tuple[int, ...]) -> list[Any]:
-    """Return the number of a plane's unit, its place there, that unit's planes, and its cards."""
+    """Return the number of a plane's unit, its index there, that unit's planes, and its cards."""
     number = 0 if unit is units[0] else units.index(unit)
     return [number, list(at), list(unit.shape[:-2]), fitsfile.keep_cards(unit.header)]
 
@@ -118,11 +118,11 @@ def _read(file: InputFile, options: ReadOptions) -> Content:
     (units, first), spin, assumed = fitsfile.first_unit(file), options.get("spin", 0), list[str]()
     *stack, rows, columns = first.shape
     check_image_size(rows, columns, math.prod(stack))
-    images, planes, places, shared = fitsfile.once(file, _planes)
+    images, planes, indexed, shared = fitsfile.once(file, _planes)
     names = list(shared.fields)
     wanted = field_pair(options) or [str(options.get("field"))]
-    by_place = all(str(each).upper() in map(str.upper, places) for each in wanted)
-    chosen = stokes.choose_columns(places if by_place else names, options)
+    by_index = all(str(each).upper() in map(str.upper, indexed) for each in wanted)
+    chosen = stokes.choose_columns(indexed if by_index else names, options)
     unit = planes[chosen[0]][0]
     grid, steps = place(unit.header, (rows, columns), options, assumed)
     maps = [
