@@ -16,13 +16,11 @@ def fade(L: int) -> RealArray:
     return degrees.falling(L, max((1 - _FADE) * L, 1), L + 0.5)
 
 
-def detail_variance(
-    grid: HarmonicGrid, window: RealArray, spectrum: RealArray | float = 1.0, beyond: float = 1.0
-) -> RealArray:
-    """Return the variance of the fine detail at each pixel, for noise of that spectrum.
+def detail_variance(grid: HarmonicGrid, window: RealArray) -> RealArray:
+    """Return the variance of the fine detail at each pixel, for white noise of C_ℓ = 1.
 
-    It is Σ (2ℓ+1)/4π (1 − window)² spectrum, and `beyond` for each further degree of freedom.
+    It is Σ (2ℓ+1)/4π (1 − window)², and 1 for each further degree of freedom.
     """
     counts = degrees.orders(len(window)) / (4 * np.pi)
     further = np.maximum(1 / grid.area_divisors() - counts.sum(), 0)
-    return np.sum(counts * (1 - window) ** 2 * spectrum) + beyond * further
+    return np.sum(counts * (1 - window) ** 2) + further

@@ -30,7 +30,7 @@ class Blend:
         expected: RealArray,
         flm: ComplexArray,
         dose: ComplexArray,
-        total: float = 0.0,
+        total: float,
     ) -> None:
         self._space, self.terms = space, [flm]
         self._expected = np.broadcast_to(expected, (space.sky.parts, space.L))
@@ -53,7 +53,7 @@ class Blend:
         if pixels is not None:
             self._pixels, self._totals = [pixels], [*self._totals, total]
 
-    def harmonics(self, is_striped: bool = False) -> ComplexArray:
+    def harmonics(self, is_striped: bool) -> ComplexArray:
         """Return the harmonics to take. The monopole and the dipole stay.
 
         Stripes put most noise into few modes, and the estimates were fitted to the dose's. What the

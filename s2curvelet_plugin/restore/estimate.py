@@ -105,7 +105,7 @@ def restored(
         taken -= field.values
     del field
     base = degrees.scaled(trend, gain[:, : harmonics.band_limit(trend)]) if is_whole else None
-    result, share = _result(method, space, taken, base, method.signal_plan.L)
+    result, share = _result(method, space, taken, base)
     return report(result, sigma, fraction, share, bool(beams))
 
 
@@ -119,10 +119,10 @@ def report(
 
 
 def _result(
-    method: Method, space: Workspace, taken: Array, base: ComplexArray | None, L: int
+    method: Method, space: Workspace, taken: Array, base: ComplexArray | None
 ) -> tuple[Signal, float]:
     """Return the signal, or else some harmonics, less what is taken; and the share that changed."""
-    sky, signal = space.sky, space.sky.signal
+    sky, signal, L = space.sky, space.sky.signal, method.signal_plan.L
     if not method.has_detail:
         flm = harmonics.resize(signal.flm if base is None else base, L)
         flm -= taken * np.float64(space.size)

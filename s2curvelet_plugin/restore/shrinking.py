@@ -37,19 +37,9 @@ def soft(ratio: RealArray) -> Array:
     return 1 - 1 / np.sqrt(np.maximum(ratio, 1))
 
 
-def garrote(ratio: RealArray) -> Array:
-    """Like `hard` for large values, and continuous like `soft`."""
-    np.maximum(ratio, 1, out=ratio)
-    return np.subtract(1, np.reciprocal(ratio, out=ratio), out=ratio)
-
-
-def wiener(ratio: RealArray) -> Array:
-    ratio += 1
-    return garrote(ratio)
-
-
 def smooth_step(ratio: RealArray) -> Array:
     """A hard threshold with its step rounded off: r³/(1 + r³)."""
     np.minimum(ratio, 1e20, out=ratio)
     ratio *= ratio * ratio
-    return wiener(ratio)
+    ratio += 1
+    return np.subtract(1, np.reciprocal(ratio, out=ratio), out=ratio)

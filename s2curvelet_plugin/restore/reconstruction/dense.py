@@ -19,7 +19,7 @@ class Dense:
     def __init__(self, likelihood: Likelihood, prior: Prior, crew: Crew) -> None:
         from scipy.linalg import eigh
 
-        self._likelihood, self._crew = likelihood, crew
+        self._likelihood = likelihood
         self._modes = modes = Modes(prior.space, prior.space.L)
         roots = modes.spread(prior.roots)
 
