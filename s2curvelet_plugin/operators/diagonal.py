@@ -6,20 +6,17 @@ import numpy as np
 
 from .._support.arrays import Array, BoolArray, IntArray, RealArray
 from ..sphere import degrees, harmonics
-from .operator import Harmonics, Operator, Space, Values
+from .operator import Harmonics, Operator, Space, Symmetric, Values
 
 
 @dataclass(frozen=True, eq=False)
-class _Diagonal(Operator):
+class _Diagonal(Symmetric):
     space: Space
     factors: RealArray
 
     @property
     def spaces(self) -> tuple[Space, Space]:
         return self.space, self.space
-
-    def adjoint(self, y: Array) -> Array:
-        return self.forward(y)
 
 
 @dataclass(frozen=True, eq=False)

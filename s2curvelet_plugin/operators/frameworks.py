@@ -1,6 +1,5 @@
 """What `jax` and `torch` share. All that depends on the plan is settled first, as plain values."""
 
-import math
 import operator
 import secrets
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +8,7 @@ from typing import Any
 
 from .._support import checks
 from ..engine.frame import Key
+from ..sphere.cf_grids import is_healpix_size
 from ..sphere.grids.grid import Grid
 from ..sphere.grids.healpix import Healpix
 from ..sphere.grids.mw import McEwenWiaux
@@ -39,7 +39,7 @@ def _grid_by_shape(end: Shape, L: int, is_complex: bool) -> Grid | None:
     if end == (L, 2 * L - 1):
         return McEwenWiaux(L)
     is_harmonic, way = end[-1:] == (L * L,), "for an image, or any other map, give its grid"
-    if not is_harmonic and not (end and end[-1] == 12 * math.isqrt(end[-1] // 12) ** 2 > 0):
+    if not is_harmonic and not (end and is_healpix_size(end[-1])):
         raise ValueError(
             f"x ends in the shape {end}; at L={L} it must end in {L * L} harmonics, an MW map of "
             f"shape {(L, 2 * L - 1)}, or 12 nside² HEALPix pixels; {way}"
