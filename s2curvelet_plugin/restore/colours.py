@@ -36,7 +36,7 @@ def denoised_together(
         raise ValueError(f"sigma must be one number, or one for each of the {count} channels")
     sigmas, drawn = sigma if np.ndim(sigma) else [sigma] * count, _by_channel(samples, count)
     noises_of = [
-        partial(_noise, method, own, (level, *shared))
+        partial(given_noise, method, own, (level, *shared))
         for method, own, level in zip(methods, drawn, sigmas, strict=True)
     ]
     given = [noise_of(sky) for noise_of, sky in zip(noises_of, skies, strict=True)]
@@ -54,7 +54,7 @@ def denoised_together(
         with reporting.quietly():
             if samples is not None:
                 own = [_mixed(x, weights, x[0], threads) for x in zip(*drawn, strict=True)]
-                noise_of = partial(_noise, method, own, ())
+                noise_of = partial(given_noise, method, own, ())
             elif given[0] is None:
                 noise_of = partial(_of_mixture, method)
             clean.append(restored_by_layers(method, sky, noise_of))
@@ -91,10 +91,6 @@ def _by_channel(samples: Any, count: int) -> list[Any]:
             f"noise_samples must be a list of samples, each a list of {count} channels"
         )
     return [list(each) for each in zip(*samples, strict=True)]
-
-
-def _noise(method: Method, samples: Any, stated: tuple[Any, ...], sky: Sky) -> Noise | None:
-    return given_noise(method, sky, samples, *stated)
 
 
 def _floor(method: Method, sky: Sky) -> Noise | None:

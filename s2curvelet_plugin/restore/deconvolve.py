@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from typing import Unpack
 
 from numpy.typing import ArrayLike
@@ -77,10 +78,8 @@ def deconvolve(
     own, target = (beams.beam_factors(name, each, signal, L) for name, each in given.items())
     if pixel_window:
         own *= beams.pixel_window(signal.grid, L)
-    stated = noise_samples, sigma, noise_spectrum, noise_map
+    noise_of = partial(given_noise, method, noise_samples, (sigma, noise_spectrum, noise_map))
     first, second = (beams.beam_entry(name, each) for name, each in given.items())
     _log.info("beam %s, target beam %s (a FWHM is in arcminutes)", first, second)
-    result = restored_by_layers(
-        method, sky, lambda x: given_noise(method, x, *stated), (own, target)
-    )
+    result = restored_by_layers(method, sky, noise_of, (own, target))
     return result.with_header({"S2CBEAM": first, "S2CTBEAM": second, "S2CPIXW": bool(pixel_window)})

@@ -1,6 +1,7 @@
 """Removes Gaussian noise."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeVar, Unpack
 
 from numpy.typing import ArrayLike
@@ -119,6 +120,4 @@ def denoise(
         return denoised_together(signal, choices, noise_samples, stated)
     settled = Method.of(signal, *choices)
     sky = Sky.of(signal, settled.threads)
-    return restored_by_layers(
-        settled, sky, lambda x: given_noise(settled, x, noise_samples, *stated)
-    )
+    return restored_by_layers(settled, sky, partial(given_noise, settled, noise_samples, stated))

@@ -36,7 +36,7 @@ class SampleRules(NamedTuple):
 SAMPLES = SampleRules()
 
 
-def given_noise(method: Method, sky: Sky, samples: Any, *stated: Any) -> Noise | None:
+def given_noise(method: Method, samples: Any, stated: tuple[Any, ...], sky: Sky) -> Noise | None:
     """Return the noise of the samples; or that of sigma, the spectrum and the map; or else None."""
     if samples is None:
         return stated_noise(sky, *stated)

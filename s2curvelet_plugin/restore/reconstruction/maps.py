@@ -69,7 +69,7 @@ def of_map(
     if is_shear and signal.spin != 2:
         raise ValueError(f"shear has spin 2, and this is {signal!r}; read or make it with spin=2")
     sky = Sky.of(signal, method.threads)
-    noise = given_noise(method, sky, *noises)
+    noise = given_noise(method, noises[0], noises[1:], sky)
     if noise is None and not (method.has_detail or (sky.is_partial and signal.grid)):
         noise = Noise.white(sky, estimate_sigma(signal))
     if noise is not None:
