@@ -21,7 +21,9 @@ from ...sphere.missing import is_band
 from ...sphere.origin import Origin
 from ...sphere.signal import Signal
 from .atoms import AtomList
+from .likelihood import Survey
 from .posterior import Posterior
+from .prior import Prior
 
 
 class ErrorRules(NamedTuple):
@@ -52,6 +54,14 @@ class Simulation(NamedTuple):
     """Σ (residual × weight)², for each observation."""
 
 
+def simulated(
+    survey: Survey, prior: Prior, excess: RealArray, rng: np.random.Generator
+) -> tuple[ComplexArray, RealArray]:
+    """Return a random sky, and its noisy data."""
+    sky = prior.sky(prior.white(rng))
+    return sky, survey.operator.forward(sky) + survey.noise(excess, rng, True)
+
+
 @dataclass(frozen=True, eq=False)
 class Simulator:
     """Draws errors."""
@@ -60,9 +70,8 @@ class Simulator:
     excess: RealArray
 
     def simulate(self, rng: np.random.Generator) -> Simulation:
-        likelihood, prior = self.posterior.likelihood, self.posterior.prior
-        survey, sky = likelihood.survey, prior.sky(prior.white(rng))
-        values = survey.operator.forward(sky) + survey.noise(self.excess, rng, True)
+        likelihood = self.posterior.likelihood
+        sky, values = simulated(likelihood.survey, self.posterior.prior, self.excess, rng)
         found = self.posterior.solve(values, None, ERRORS.tolerance * self.posterior.reach).flm
         found = likelihood.completed(found, values)
         misfits = likelihood.misfits(values, found)

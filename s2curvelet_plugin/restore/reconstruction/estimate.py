@@ -10,7 +10,7 @@ from ..._support import reporting
 from ..._support.arrays import ComplexArray, RealArray
 from ...sphere.grids.rings import HarmonicGrid
 from .dense import Dense
-from .errors import Simulator, variance_map
+from .errors import Simulator, simulated, variance_map
 from .learning import Learner
 from .posterior import Solution
 from .sparsity import Trial
@@ -44,8 +44,7 @@ def exact(learner: Learner, grid: HarmonicGrid, effort: Effort) -> Estimate:
     with reporting.task("solving"):
         dense, misfits = Dense(learner.likelihood, prior, learner.crew), []
         for _ in range(8 * effort.draws):
-            values = survey.operator.forward(prior.sky(prior.white(rng)))
-            values += survey.noise(learner.excess, rng, True)
+            values = simulated(survey, prior, learner.excess, rng)[1]
             misfits.append(learner.likelihood.misfits(values, dense.mean(values)))
         mean = dense.mean(survey.values)
         return Estimate(

@@ -95,12 +95,10 @@ def of_map(
         return data.sees(Harmonics(space.L, signal.spin, signal.reality), threads, is_exact) @ first
 
     is_plain = factors(signal.L)[-1] == 1  # which refuses a bad beam now
-    metadata, globe = (
-        Metadata(unit=signal.unit, frame=signal.frame),
-        is_globe(signal.metadata, signal.grid),
-    )
-    data = replace(data, metadata=remembering(metadata, globe, None), grid=origin_of(signal).grid)
-    made = replace(data, sees=sees, is_sharp=data.is_sharp and is_plain)
+    globe, is_sharp = is_globe(signal.metadata, signal.grid), data.is_sharp and is_plain
+    metadata = remembering(Metadata(unit=signal.unit, frame=signal.frame), globe, None)
+    grid = origin_of(signal).grid
+    made = replace(data, sees=sees, metadata=metadata, grid=grid, is_sharp=is_sharp)
     return replace(made, name="shear", spin=0, reality=True, derivatives=2) if is_shear else made
 
 
