@@ -49,7 +49,7 @@ class Constraints:
     """Each channel gets white noise of this share of the kept variance that it sees.
 
     An error δ in a gain puts δ of the kept signal into the channels' differences, with which the
-    weights can cancel it. Under this noise they cancel δ²/doubt of it at most.
+    weights can cancel it. Under this noise they cancel about δ²/doubt of it.
     """
 
     def is_sound(self) -> bool:

@@ -147,8 +147,8 @@ def ilc(
         channels.warn_of_zeros(own, responses.table)
         channels.check_distinct(flms, responses.table)
         spectra = cross_spectra(flms, plan.L, 2 - plan.reality)
-        for key in joining:
-            scales[key] = mixture.weighed(key, flms, spectra, outline)
+        for key, used in joining.items():
+            scales[key] = mixture.weighed(key, used, flms, spectra, outline)
             flm += scales[key].combined(frame, flms)
             advance(frame.bands[key].size)
         del flms

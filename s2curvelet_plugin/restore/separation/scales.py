@@ -135,13 +135,18 @@ class Mixture:
         return channels
 
     def weighed(
-        self, key: Key, flms: list[ComplexArray], spectra: RealArray, outline: Outline
+        self,
+        key: Key,
+        channels: IntArray,
+        flms: list[ComplexArray],
+        spectra: RealArray,
+        outline: Outline,
     ) -> ScaleWeights:
-        """Return a scale's weights, given the channels' harmonics and their `cross_spectra`."""
-        band, channels, kernel = self.frame.band(key), self.joining(key), self._held(key)
+        """Return the weights of the `joining` channels, given all harmonics and `cross_spectra`."""
+        band, kernel = self.frame.band(key), self._held(key)
         constraints, ratios = self.constraints.of(channels), self.ratios[channels, : len(kernel)]
         ratios = np.where(kernel != 0, ratios, 0)
-        found = self._lacking(key, channels, spectra)
+        found = self._lacking(key, kernel, channels, spectra)
         spectra = spectra[:, : len(kernel), channels[:, None], channels]
         spectra = spectra * ratios.T[:, :, None] * ratios.T[:, None]
         near = self._neighbourhoods(band, kernel, constraints, mask := outline.spectrum)
@@ -163,9 +168,11 @@ class Mixture:
         found += faults.few_modes(key, len(channels), loss := min(loss, 1.0), self.bias)
         return ScaleWeights(key, channels, ratios, weights, near.sigma, loss, found)
 
-    def _lacking(self, key: Key, channels: IntArray, spectra: RealArray) -> list[Fault]:
+    def _lacking(
+        self, key: Key, kernel: RealArray, channels: IntArray, spectra: RealArray
+    ) -> list[Fault]:
         """Compare a scale's channels with all those that pass its first degrees."""
-        start = max(np.flatnonzero(self._held(key))[0], 2)
+        start = max(np.flatnonzero(kernel)[0], 2)
         fewest = math.sqrt(start**2 + WEIGHING.trial_modes * len(self.ratios))
         band = slice(start, math.ceil(max(WEIGHING.band_ratio * start, fewest)))
         passes = np.abs(self.ratios[:, start:]) <= WEIGHING.most_gain
