@@ -120,7 +120,7 @@ def _kernel_spectrum(L: int, reach: float, steepness: float, nodes: int) -> Real
 
 
 def _gauss_rules(phases: RealArray, width: int) -> tuple[IntArray, IntArray, RealArray, RealArray]:
-    """Return, for each arc, its first and last place in a table of nodes in (0, 1), and weights.
+    """Return, for each arc, its start and stop in a table of nodes in (0, 1), and weights.
 
     n nodes integrate exp(iωt) over (−1, 1) once 2n exceeds ω by some multiple of its cube root.
     """

@@ -39,20 +39,20 @@ class ByDegree(_Diagonal):
 
 @dataclass(frozen=True, eq=False)
 class Pick(Operator):
-    """Takes the entries at some places of a flat, real array. A place may repeat."""
+    """Takes the entries at some indices of a flat, real array. An index may repeat."""
 
     size: int
-    places: IntArray
+    indices: IntArray
 
     @property
     def spaces(self) -> tuple[Space, Space]:
-        return Values((self.size,)), Values(self.places.shape)
+        return Values((self.size,)), Values(self.indices.shape)
 
     def forward(self, x: Array) -> Array:
-        return x[self.places].astype(float, copy=False)
+        return x[self.indices].astype(float, copy=False)
 
     def adjoint(self, y: Array) -> Array:
-        return np.bincount(self.places.ravel(), y.ravel(), self.size)
+        return np.bincount(self.indices.ravel(), y.ravel(), self.size)
 
 
 @dataclass(frozen=True, eq=False)

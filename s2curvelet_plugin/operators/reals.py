@@ -57,19 +57,19 @@ class Modes(Operator):
         table = np.broadcast_to(by_degree, (2 - self.space.reality, by_degree.shape[-1]))
         return table[:, self._degrees_and_orders[0]].reshape(-1)
 
-    def _places(self) -> tuple[IntArray, Array]:
+    def _in_alm(self) -> tuple[IntArray, Array]:
         """Return where each coordinate lies in an `alm`, and its direction there."""
         el, m = self._degrees_and_orders
         at = abs(m) * (2 * self.stop - 1 - abs(m)) // 2 + el
         return at, np.where(m == 0, 1, np.where(m > 0, 1, 1j) * math.sqrt(2))
 
     def forward(self, x: Array) -> Array:
-        at, directions = self._places()
+        at, directions = self._in_alm()
         alm = harmonics.to_alm(x[: self.stop**2], self.space.spin, self.space.reality)
         return (alm[:, at] * directions.conj()).real.reshape(-1)
 
     def adjoint(self, y: Array) -> Array:
-        at, directions = self._places()
+        at, directions = self._in_alm()
         alm = np.zeros((2 - self.space.reality, self.stop * (self.stop + 1) // 2), complex)
         for part, values in zip(alm, y.reshape(len(alm), -1), strict=True):
             np.add.at(part, at, values / directions.conj())

@@ -72,7 +72,7 @@ def _times(rows: _Basis, x: _Numbers) -> _Numbers:
 
 @inlined
 def _forward(flat: Array, at: int, step: int, basis: _Basis) -> _Numbers:
-    """Return the cosine transform of the values at some steps from a place."""
+    """Return the cosine transform of the values at some steps from an index."""
     a = _four(flat, at, step)
     if len(basis) == 4:
         return _times(basis, a)

@@ -45,7 +45,7 @@ class _Size:
     """Bumps of one size, on Gauss–Legendre rings."""
 
     L: int
-    places: IntArray
+    indices: IntArray
     """Of its harmonics, in the sky's `alm`."""
     window: RealArray
     threads: int
@@ -55,12 +55,12 @@ class _Size:
 
     def products(self, alm: ComplexArray) -> RealArray:
         """Return the product of one part of a sky with each bump."""
-        own, nphi = (alm[self.places] * self.window)[None], ducc0.fft.good_size(2 * self.L, True)
+        own, nphi = (alm[self.indices] * self.window)[None], ducc0.fft.good_size(2 * self.L, True)
         return ducc0.sht.synthesis_2d(alm=own, ntheta=self.L, nphi=nphi, **self._options())[0]
 
     def add(self, heights: RealArray, alm: ComplexArray) -> None:
         own = ducc0.sht.adjoint_synthesis_2d(map=heights[None], **self._options())[0]
-        alm[self.places] += own * self.window
+        alm[self.indices] += own * self.window
 
 
 class Bumps:
@@ -86,12 +86,12 @@ class Bumps:
             reach = np.sqrt(1 - ((np.arange(L) + 0.5) / L) ** 2)
             steepness = BUMPS.steepness + BUMPS.steeper * np.log2(space.L / L)
             window = np.exp(min(steepness, BUMPS.steepest) * (reach - 1)) * shape[:L]
-            places, counts = np.flatnonzero(el < L), degrees.orders(L) / (4 * np.pi)
+            indices, counts = np.flatnonzero(el < L), degrees.orders(L) / (4 * np.pi)
             for part, (means, prior) in enumerate(zip(diagonal, priors, strict=True)):
                 own = window * (prior[:L] > 0)
                 if not own.any():
                     continue
-                size = _Size(L, places, own[el[places]], threads)
+                size = _Size(L, indices, own[el[indices]], threads)
                 energies = size.products(probes[0][part]) ** 2 / len(probes)
                 for each in probes[1:]:
                     energies += size.products(each[part]) ** 2 / len(probes)

@@ -52,7 +52,7 @@ def listed(
     """Return values and any variances as flat arrays, and which of them are not missing."""
     given = checks.numeric("values", values)
     if shape is not None and given.shape != shape:
-        raise ValueError(f"values has shape {given.shape} and the positions {shape}; give one each")
+        raise ValueError(f"values has shape {given.shape} and the places {shape}; give one each")
     if np.isinf(given).any():
         raise ValueError("values has infinite entries; make them NaN, to leave them out")
     if not (kept := ~np.isnan(given).reshape(-1)).any():

@@ -116,11 +116,11 @@ def _boxes(shape: tuple[int, ...], *arrays: Array) -> list[RealArray]:
 
 
 @inlined
-def _between(position: float, count: int) -> tuple[int, int, float]:
-    """Return the cells on either side of a position on a circle of them, and the second's share."""
-    low = math.floor(position)
+def _between(index: float, count: int) -> tuple[int, int, float]:
+    """Return the cells on either side of a fractional index on a circle, and the second's share."""
+    low = math.floor(index)
     first = low if 0 <= low < count else low % count
-    return first, first + 1 if first + 1 < count else 0, position - low
+    return first, first + 1 if first + 1 < count else 0, index - low
 
 
 @inlined
@@ -129,12 +129,12 @@ def _corners(
 ) -> None:
     """Find the four cells round an atom, or eight if they have angles, and the share of each."""
     rows, columns, angles = shape[0], shape[1], shape[2]
-    position = theta * ((rows - 1) / np.pi)
-    row = min(max(int(position), 0), rows - 2)
+    index = theta * ((rows - 1) / np.pi)
+    row = min(max(int(index), 0), rows - 2)
     west, east, eastward = _between(phi * (columns / (2 * np.pi)), columns)
     for k in range(4):
         cells[k] = ((row + k // 2) * columns + (east if k % 2 else west)) * angles
-        southward = position - row if k // 2 else 1 - position + row
+        southward = index - row if k // 2 else 1 - index + row
         shares[k] = southward * (eastward if k % 2 else 1 - eastward)
     if angles > 1:
         first, second, onward = _between(turn * (angles / np.pi), angles)
