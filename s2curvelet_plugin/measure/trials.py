@@ -49,7 +49,7 @@ class Trials(NamedTuple):
     # Lines are so many widths long, and so many times as high as the typical detail of their width.
     # Their crests cover this share of the sky, which leaves the background much as it was.
     line_length: float = 20.0
-    line_height: float = 2.0
+    line_height: float = 3.0
     line_share: float = 0.01
     # A Gaussian sky has 0.135% of its pixels above this significance.
     significant: float = 3.0

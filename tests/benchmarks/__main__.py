@@ -89,10 +89,11 @@ def _wrapped(line):
 
 
 def publish(name, text):
+    """Replace a table in the manual. A few have no place there, and are only printed."""
     marks = re.compile(rf"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
-    pages = [page for page in (ROOT / "docs").glob("*.md") if marks.search(page.read_text())]
-    assert len(pages) == 1, f"{name} must have its place in exactly one page"
-    pages[0].write_text(marks.sub(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", pages[0].read_text()))
+    for page in (ROOT / "docs").glob("*.md"):
+        if marks.search(before := page.read_text("utf-8")):
+            page.write_text(marks.sub(lambda m: f"{m[1]}{text}\n{m[2]}", before), "utf-8")
 
 
 def main():
