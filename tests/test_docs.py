@@ -13,10 +13,12 @@ import tifffile
 
 import s2curvelet_plugin as s2c
 
+from .benchmarks.__main__ import BENCHMARKS
 from .support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+MARK = re.compile(r"^<!-- (?!end)(\S+) -->$", re.MULTILINE)
 
 
 def blocks(language):
@@ -49,6 +51,18 @@ def test_examples_run(run, page):
             program, *words = shlex.split(line, comments=True)
             assert program == "s2curvelet"
             run(*words)
+
+
+@pytest.mark.slow
+def test_example_of_scattering_gives_a_sky_as_skewed_as_its_target():
+    pytest.importorskip("jax")
+    subprocess.run([sys.executable, ROOT / "docs/examples/scattering.py"], check=True)
+
+
+def test_every_measured_table_has_a_benchmark_and_one_place():
+    marks = [name for page in PAGES for name in MARK.findall(page.read_text("utf-8"))]
+    assert len(marks) == len(set(marks)) > 30
+    assert set(marks) <= {"machine", *BENCHMARKS}
 
 
 def test_every_other_command_is_one_that_ci_runs():
@@ -88,7 +102,7 @@ def test_script_for_slurm_runs_on_one_machine(tmp_path):
 
 def test_readme_lists_every_page_and_its_links_lead_somewhere():
     links = set(re.findall(r"\]\(([\w./-]+)[#)]", PAGES[0].read_text("utf-8")))
-    assert {f"docs/{page.name}" for page in PAGES[1:]} - links == {"docs/index.md"}
+    assert {f"docs/{page.name}" for page in PAGES[1:]} <= links
     assert all((ROOT / link).exists() for link in links)
 
 

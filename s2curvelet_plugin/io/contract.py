@@ -1,4 +1,4 @@
-"""What passes between `read` or `write` and a format. docs/plugins.md has a whole example."""
+"""What passes between `read` or `write` and a format. docs/extending.md has a whole example."""
 
 import contextlib
 import gzip

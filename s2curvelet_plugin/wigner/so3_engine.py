@@ -16,7 +16,7 @@ def require_so3() -> ModuleType:
     except ImportError as error:
         raise ImportError(
             'engine="so3" needs the package so3: install the extra, pip install ".[so3]" in a '
-            "clone, or build it offline as docs/wigner.md shows. The default engine needs nothing"
+            "clone, or build it offline as docs/algorithms.md shows. The default needs nothing"
         ) from error
     return so3
 

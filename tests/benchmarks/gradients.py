@@ -1,5 +1,6 @@
 """The value and gradient of half the energy of the coefficients, in JAX and in PyTorch."""
 
+import runpy
 import sys
 
 import healpy as hp
@@ -13,7 +14,6 @@ import s2curvelet_plugin as s2c
 
 from ..scenes import scene
 from ..support import ROOT, random_signal
-from ..test_docs import BLOCK
 from .harness import THREADS, close_to, race, table, unchecked
 
 jax.config.update("jax_enable_x64", True)
@@ -87,8 +87,7 @@ def against_s2wav(L=128, N=5):
 
 def scattering():
     """Run the manual's own example on real dust, and draw it."""
-    names = {}
-    exec(BLOCK.search((ROOT / "docs/gradients.md").read_text("utf-8"))[2], names)
+    names = runpy.run_path(ROOT / "docs/examples/scattering.py")
     dust = s2c.Signal.from_healpix(scene("log dust", 256), frame="C").rotated("G")
     target = dust.regridded(s2c.Grid.of("healpix", nside=64), method="harmonic").band_limited()
 

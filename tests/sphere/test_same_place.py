@@ -59,7 +59,7 @@ def test_other_content_stays_in_the_same_place(sky):
     ("name", "form"), [("a.fits", "healpix"), ("a.fits", "mw"), ("a.exr", "exr")]
 )
 def test_denoiser_of_the_manual_works_on_any_grid_and_keeps_the_header(tmp_path, name, form):
-    page, names = (ROOT / "docs/own-methods.md").read_text("utf-8"), {"s2c": s2c, "np": np}
+    page, names = (ROOT / "docs/extending.md").read_text("utf-8"), {"s2c": s2c, "np": np}
     exec(re.search(r"def shrink.*?remainder=False\)", page, re.DOTALL)[0], names)
     s2c.write(tmp_path / name, s2c.example_sky(32), format=form)
     truth = s2c.read(tmp_path / name)

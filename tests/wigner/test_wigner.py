@@ -14,7 +14,7 @@ from ..support import error, random_complex, random_signal, rotation, wigner_sum
 @pytest.fixture
 def so3():
     return pytest.importorskip(
-        "so3", reason="so3 is optional; docs/wigner.md shows how to build it"
+        "so3", reason="so3 is optional; docs/algorithms.md shows how to build it"
     )
 
 
