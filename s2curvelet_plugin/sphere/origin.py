@@ -48,7 +48,7 @@ class Origin:
         """Say whether a grid has the very pixels of the original, in any order."""
         own = self.grid
         if isinstance(own, Healpix) or own is None:
-            return own is not None and own.shape == grid.shape
+            return own is not None and (own.kind, own.shape) == (grid.kind, grid.shape)
         return own == grid or _same_centres(own, grid) is not None
 
     def without_remainder(self) -> "Origin":

@@ -241,3 +241,11 @@ def test_points_that_ring_or_are_off_the_sphere_are_named():
         s2c.Signal.from_healpix(dusty()).at(np.arange(0, 10, 0.1), 0)
     with pytest.raises(ValueError, match="wrong way round"):
         random_signal(4).at(120, 30)
+
+
+def test_reduced_grid_with_as_many_pixels_as_healpix_is_another_grid():
+    spike = s2c.Signal.from_healpix(1.0 * (np.arange(192) == 100))
+    grid = s2c.Grid.of("reduced", counts=[24] * 8)
+    pixels = spike.regridded(grid, method="average").to_pixels()
+    assert pixels.min() == 0
+    assert np.sum(pixels * grid.areas()) == pytest.approx(4 * np.pi / 192)
