@@ -53,14 +53,14 @@ def is_placing(name: object, each: Any) -> bool:
     return bool(is_index and each.ndim == 1) or any(is_axis(name, each, kind) for kind in _AXES)
 
 
-def _in_degrees(each: "DataArray", kind: str) -> "DataArray":
+def _in_degrees(each: "DataArray", kind: str) -> Array:
     """Return a coordinate in degrees north, or east."""
     unit, back = _says(each, "units"), _AXES[kind][2]
     if unit not in ("", "1", "none") and not re.match(
         "deg|rad|°|arc_?deg|[nsew]$|north|east", unit
     ):
         raise ValueError(f"its {kind} {each.name} is in {unit}; give it in degrees")
-    values = unpacked(each).astype(float)
+    values = unpacked(each.values, each.attrs).astype(float)
     words = " ".join(_says(each, key) for key in ("long_name", "description"))
     is_back = (
         re.fullmatch(f"deg(rees?)?[_ ]?{back}", unit)
@@ -119,7 +119,7 @@ def is_healpix_size(size: int) -> bool:
 
 def _degrees(array: "DataArray") -> list[Array]:
     axes = zip(_AXES, cast("list[DataArray]", _coordinates(array)), strict=True)
-    return [_in_degrees(each, kind).values for kind, each in axes]
+    return [_in_degrees(each, kind) for kind, each in axes]
 
 
 def _reduced(array: "DataArray") -> Reduced | None:
@@ -267,7 +267,7 @@ def labels_of(array: "DataArray") -> list[list[Any]]:
         return [[dims[0], {}]]
     labels = []
     for kind, each in zip(_AXES, cast("list[DataArray]", _coordinates(array)), strict=True):
-        is_same = np.array_equal(_in_degrees(each, kind).values, each.values)
+        is_same = np.array_equal(_in_degrees(each, kind), each.values)
         labels.append([str(each.dims[0]), dict(each.attrs) if is_same else {}])
     return labels
 

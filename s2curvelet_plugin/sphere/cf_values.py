@@ -91,20 +91,15 @@ def _outside(raw: _Raw, values: Array, says: Mapping[str, Any]) -> BoolArray:
     return outside
 
 
-def _unpacked(values: Array, attributes: Mapping[Any, Any]) -> Array:
+def unpacked(values: Array, attributes: Mapping[Any, Any]) -> Array:
     """Return values with their scale and offset applied, and nothing marked as missing."""
-    if not (says := {k: v for k, v in as_numbers(attributes).items() if k in _PACKING}):
+    if not (says := as_numbers({k: attributes[k] for k in _PACKING if k in attributes})):
         return values
     if values.dtype == float:  # xarray would give the values the precision of the scale
         says = {key: np.float64(says[key]) for key in _PACKING[:2] if key in says}
     xarray, dims = import_geo(), [f"axis{k}" for k in range(values.ndim)]
     with checks.ignoring():  # of an `_Unsigned` on a type that has no sign to lose
         return xarray.decode_cf(xarray.Dataset({"": (dims, values, says)}))[""].values
-
-
-def unpacked(array: "DataArray") -> "DataArray":
-    """Return a coordinate with its scale and offset applied, and no attribute."""
-    return import_geo().DataArray(_unpacked(array.values, array.attrs), dims=array.dims)
 
 
 class Stored(NamedTuple):
@@ -120,7 +115,7 @@ class Stored(NamedTuple):
         return cls(*(as_numbers({k: each[k] for k in keys if k in each}) for each in both))
 
     def unpacked_type(self, dtype: np.dtype) -> np.dtype:
-        return _unpacked(np.zeros(1, dtype), self.attributes).dtype
+        return unpacked(np.zeros(1, dtype), self.attributes).dtype
 
     def decoded(self, values: Array) -> Array:
         """Return the true values of some, packed or not, with NaN for the missing ones."""
@@ -134,7 +129,7 @@ class Stored(NamedTuple):
         raw = _Raw(values, dtype, 256**dtype.itemsize * is_unsigned)
         if is_packed:
             raw = raw._replace(values=values.astype(f"u{dtype.itemsize}")) if is_unsigned else raw
-            values = _unpacked(values, self.attributes)
+            values = unpacked(values, self.attributes)
         elif set(_PACKING[:2]) & set(says) and values.dtype.kind == "f":
             offset, scale = float(says.get("add_offset", 0)), float(says.get("scale_factor", 1))
             again = (values.astype(float) - offset) / scale

@@ -108,7 +108,7 @@ def _matches(name: str, values: Array, attributes: Mapping[str, Any], wanted: An
 def position_of(coordinate: "DataArray", wanted: Any) -> int:
     """Return the one position at which a coordinate has a value, or refuse."""
     name, attributes = str(coordinate.name), coordinate.attrs
-    values = np.ravel((unpacked(coordinate) if "scale_factor" in attributes else coordinate).values)
+    values = np.ravel(unpacked(coordinate.values, attributes))
     (found,), texts = (
         np.nonzero(_matches(name, values, attributes, wanted)),
         texts_of(values, attributes),

@@ -93,7 +93,7 @@ class Slices:
         labels = {}
         for name, each in first.coords.items():
             if set(each.dims) <= set(sizes):
-                own = (unpacked(each) if "scale_factor" in each.attrs else each).values
+                own = unpacked(each.values, each.attrs)
                 axes = tuple(list(sizes).index(str(dim)) for dim in each.dims)
                 labels[str(name)] = _Label(axes, own, plain(each.attrs))
         storage = tuple(map(Stored.of, arrays))

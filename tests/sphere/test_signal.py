@@ -189,3 +189,14 @@ def test_a_large_map_changes_by_healpys_synthesis_on_any_threads(threads):
     expected = hp.alm2map(change.to_alm(), 400)
     assert np.abs(changed - pixels - expected).max() < 1e-10 * np.abs(expected).max()
     assert np.abs(signal.flm - s2c.Signal.from_healpix(pixels, threads=1).flm).max() < 1e-13
+
+
+def test_coordinate_with_an_offset_and_no_scale_is_unpacked():
+    xarray = pytest.importorskip("xarray")
+    depth = ("depth", np.array([0, 100], "i2"), {"add_offset": 100.0, "units": "km"})
+    axes = {"depth": depth, "lat": [-60, 0, 60], "lon": [0, 90, 180, 270]}
+    array = xarray.DataArray(np.indices((2, 3, 4))[0], axes, list(axes))
+    for index, position in enumerate((100, 200)):
+        signal = Signal.from_xarray(array, where={"depth": position})
+        assert (signal.to_pixels() == index).all()
+        assert f"depth {position} km" in repr(signal)
