@@ -11,8 +11,10 @@ from .arrays import Array
 
 Operator = Callable[[Array], Array]
 
+_FEW_STEPS = 30
 
-def minimal_residual(apply: Operator, b: Array, tolerance: float, steps: int = 30) -> Array:
+
+def minimal_residual(apply: Operator, b: Array, tolerance: float) -> Array:
     """Solve A x = b for a real A, which need not be symmetric.
 
     This is the generalised conjugate residual method, which keeps two vectors for every step.
@@ -22,8 +24,8 @@ def minimal_residual(apply: Operator, b: Array, tolerance: float, steps: int = 3
     x, goal = np.zeros_like(b), tolerance**2 * np.vdot(residual, residual)
     earlier: list[tuple[Array, Array]] = []
     while np.vdot(residual, residual) > goal:
-        if len(earlier) == steps:
-            raise ArithmeticError(f"a solver that needs few steps did not converge in {steps}")
+        if len(earlier) == _FEW_STEPS:
+            raise ArithmeticError(f"a solver that needs few steps did not converge in {_FEW_STEPS}")
         direction, image = residual.copy(), apply(residual)
         for old_direction, old_image in earlier:
             overlap = np.vdot(old_image, image)

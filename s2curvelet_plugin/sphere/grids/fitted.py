@@ -1,15 +1,28 @@
-"""Least squares, for the grids that have no exact quadrature and no quicker fit of their own."""
+"""Least squares, for the grids that have no exact quadrature."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray
 from ..._support.parallel import serial_blas
-from ..._support.solvers import conjugate_residual
+from ..._support.solvers import Operator, conjugate_residual
 from .. import harmonics
-from .rings import TOLERANCE, HarmonicGrid
+from .rings import HarmonicGrid
 
+# The residual at which a fit stops. Its last correction gains another digit.
+_TOLERANCE = 1e-10
 _MAX_ITERATIONS = 200
+
+
+def iterated(
+    normal: Operator, sums: ComplexArray, dot: Callable[[Array, Array], float], steps: int
+) -> tuple[ComplexArray, bool]:
+    """Return the solution of a fit's normal equations, and whether it converged."""
+    with serial_blas():
+        solution, residual = conjugate_residual(normal, sums, dot, _TOLERANCE, steps)
+    return solution, residual <= 10 * _TOLERANCE
 
 
 def solved(
@@ -27,9 +40,8 @@ def solved(
     def dot(a: Array, b: Array) -> float:
         return float(np.vdot(a, b).real)
 
-    with serial_blas():
-        flm, residual = conjugate_residual(normal, sums, dot, TOLERANCE, _MAX_ITERATIONS)
-    if residual > 10 * TOLERANCE:
+    flm, converged = iterated(normal, sums, dot, _MAX_ITERATIONS)
+    if not converged:
         way = f"L={grid.default_L}" if grid.default_L < L else "a lower L"
         checks.warn(
             f"the fit at L={L} did not converge on these pixels, so the highest degrees are "

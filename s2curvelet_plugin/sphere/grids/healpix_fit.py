@@ -1,10 +1,12 @@
 """The least-squares harmonics of a HEALPix map, which has no exact quadrature."""
 
+import ducc0
 import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray, RealArray
 from .. import harmonics
+from . import fitted
 from .healpix_gram import gram
 from .rings import Rings
 
@@ -41,9 +43,17 @@ def solve(alm: ComplexArray, rings: Rings, spin: int, threads: int) -> ComplexAr
     if has_gram(nside, L):
         gram(nside, L, spin, threads).solve(alm, threads)
         return alm
-    alm, converged = rings.solve(
-        alm, _areas(rings), spin, _threads(rings, threads), _MAX_ITERATIONS
-    )
+    areas, options, threads = _areas(rings), rings.options(L, spin), _threads(rings, threads)
+
+    def dot(a: Array, b: Array) -> float:
+        """Count each order m > 0 twice, for its mirror image."""
+        return float(2 * np.vdot(a, b).real - np.vdot(a[:, :L], b[:, :L]).real)
+
+    def normal(x: Array) -> Array:
+        maps = ducc0.sht.synthesis(alm=x, nthreads=threads, **options)
+        return rings.summed(maps, areas, L, spin, threads)
+
+    alm, converged = fitted.iterated(normal, alm, dot, _MAX_ITERATIONS)
     if not converged:
         checks.warn(
             f"the HEALPix analysis at L={L}, nside={nside} did not converge in {_MAX_ITERATIONS} "

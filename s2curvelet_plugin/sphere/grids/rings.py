@@ -11,8 +11,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Array, ComplexArray, IntArray, RealArray, as_reals, energy
-from ..._support.parallel import serial_blas, split_range
-from ..._support.solvers import conjugate_residual
+from ..._support.parallel import split_range
 from .. import harmonics
 from .grid import Grid
 
@@ -21,8 +20,6 @@ from .grid import Grid
 _INTERPOLATE_FROM = 1024
 # ducc0 holds the Fourier modes of all the rings that it is given. It gets this much at a time.
 _MODE_BYTES = 270_000_000
-# The residual at which a fit stops. Its last correction gains another digit.
-TOLERANCE = 1e-10
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,24 +69,6 @@ class Rings:
         """Return the adjoint of the synthesis, applied to one map or (Q, U) times the areas."""
         options = self.options(L, spin)
         return ducc0.sht.adjoint_synthesis(map=maps, ringfactor=areas, nthreads=threads, **options)
-
-    def solve(
-        self, sums: ComplexArray, areas: RealArray, spin: int, threads: int, steps: int
-    ) -> tuple[ComplexArray, bool]:
-        """Return the `alm` that best fits a map, given it `summed`, and whether it converged."""
-        L = harmonics.alm_band_limit(sums)
-        options = {**self.options(L, spin), "nthreads": threads}
-
-        def dot(a: Array, b: Array) -> float:
-            """Count each order m > 0 twice, for its mirror image."""
-            return float(2 * np.vdot(a, b).real - np.vdot(a[:, :L], b[:, :L]).real)
-
-        def normal(x: Array) -> Array:
-            return self.summed(ducc0.sht.synthesis(alm=x, **options), areas, L, spin, threads)
-
-        with serial_blas():
-            alm, residual = conjugate_residual(normal, sums, dot, TOLERANCE, steps)
-        return alm, residual <= 10 * TOLERANCE
 
     def _groups(self, count: int) -> list[IntArray]:
         """Cut the rings into groups, each with its mirror, since ducc0 does both for one price."""
