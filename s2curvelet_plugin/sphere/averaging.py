@@ -41,7 +41,7 @@ def averaged(
     checks.require_memory(need, f"averaging onto the grid {target}", "choose a coarser grid")
     old, new = (Healpix(g.nside) if isinstance(g, Healpix) else g for g in (source, target))
     values = _in_order(as_nan(pixels), source, threads)
-    is_exact = rotation is None and all(g.has_rings and g.kind != "reduced" for g in (old, new))
+    is_exact = rotation is None and overlaps.can_scan(old) and overlaps.can_scan(new)
     chunks = overlaps.scanned(old, new) if is_exact else overlaps.sampled(old, new, rotation)
     centres = (*_carried(values, old, rotation, spin), *_centres(new)) if spin else ()
 

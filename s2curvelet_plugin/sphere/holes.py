@@ -2,15 +2,11 @@
 
 import math
 
-import ducc0
 import numpy as np
 
-from .._support.arrays import BoolArray, IntArray
+from .._support.arrays import BoolArray
 from . import frames
-from .grids.healpix import Healpix
-from .grids.reduced import Reduced
 from .grids.rings import HarmonicGrid
-from .grids.sheets import sheets
 
 
 def narrower_than(width: float, holes: BoolArray, grid: HarmonicGrid) -> BoolArray:
@@ -24,7 +20,7 @@ def narrower_than(width: float, holes: BoolArray, grid: HarmonicGrid) -> BoolArr
     from scipy.spatial import KDTree
 
     at, areas = np.flatnonzero(holes), grid.areas()
-    near = _neighbours(at, grid)
+    near = grid.neighbours(at)
     is_hole = holes.reshape(-1)[near]
     links = np.nonzero(is_hole)[1], np.searchsorted(at, near[is_hole])
     graph = coo_array((np.ones(len(links[0]), bool), links), (len(at), len(at)))
@@ -42,15 +38,3 @@ def narrower_than(width: float, holes: BoolArray, grid: HarmonicGrid) -> BoolArr
     out = np.zeros(holes.shape, dtype=bool)
     out.flat[at] = ~np.isin(labels, labels[is_deep])
     return out
-
-
-def _neighbours(at: IntArray, grid: HarmonicGrid) -> IntArray:
-    """Return the four pixels beside each. Where there is none, it is the pixel itself."""
-    if isinstance(grid, Healpix):
-        base = ducc0.healpix.Healpix_Base(grid.nside, "NEST" if grid.nest else "RING")
-        return base.neighbors(at).T[::2]
-    if isinstance(grid, Reduced):
-        return grid.neighbours(at)
-    index = sheets(grid, 1, 1)[0].astype(int)
-    row, column = np.unravel_index(np.argsort(index[1:-1, 1:-1], axis=None)[at], grid.shape)
-    return np.array([index[row + i, column + k] for i, k in ((1, 0), (1, 2), (0, 1), (2, 1))])

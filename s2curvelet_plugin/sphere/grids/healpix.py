@@ -66,18 +66,19 @@ class Healpix(HarmonicGrid):
     def linear_L(self) -> int:
         return 5 * self.nside // 2
 
-    def _base(self, nest: bool) -> Any:
+    def base(self, nest: bool) -> Any:
+        """Return ducc0's geometry of this nside, in an order."""
         return ducc0.healpix.Healpix_Base(self.nside, "NEST" if nest else "RING")
 
     def rings(self) -> Rings:
-        info = self._base(False).sht_info()
+        info = self.base(False).sht_info()
         return Rings(info["theta"], info["nphi"], info["phi0"])
 
     def reorder(self, pixels: Array, nest: bool, threads: int) -> Array:
         """Return a map of this grid in the order asked for."""
         if nest == self.nest:
             return pixels
-        base, out = self._base(True), np.empty_like(pixels)
+        base, out = self.base(True), np.empty_like(pixels)
 
         def move(start: int) -> None:
             # A run of NESTED pixels is a patch, so it is near in RING order too.
@@ -103,7 +104,7 @@ class Healpix(HarmonicGrid):
 
     def angles_of(self, run: slice | IntArray) -> tuple[RealArray, RealArray]:
         at = np.arange(*run.indices(self.shape[0])) if isinstance(run, slice) else run
-        theta, phi = self._base(self.nest).pix2ang(at).T
+        theta, phi = self.base(self.nest).pix2ang(at).T
         return theta, phi
 
     def pixel_areas(self) -> RealArray:
@@ -111,7 +112,10 @@ class Healpix(HarmonicGrid):
 
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
         points = np.stack(np.broadcast_arrays(np.clip(theta, 0, np.pi), phi), axis=-1)
-        return self._base(self.nest).ang2pix(points)
+        return self.base(self.nest).ang2pix(points)
+
+    def neighbours(self, at: IntArray) -> IntArray:
+        return self.base(self.nest).neighbors(at).T[::2]
 
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Fit the harmonics by least squares, since HEALPix has no exact quadrature."""

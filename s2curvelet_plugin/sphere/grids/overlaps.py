@@ -46,6 +46,11 @@ class _Lattice(NamedTuple):
     start: float  # in turns
 
 
+def can_scan(grid: HarmonicGrid) -> bool:
+    """Say whether a grid is one that `scanned` takes: HEALPix, or rings of one length."""
+    return isinstance(grid, Healpix) or (grid.has_rings and len(grid.shape) == 2)
+
+
 def _lattice(grid: HarmonicGrid) -> _Lattice:
     if isinstance(grid, Healpix):
         n, ring, none = grid.nside, np.arange(2 * grid.nside + 1), np.zeros(0, dtype=np.int64)

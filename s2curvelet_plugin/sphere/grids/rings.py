@@ -161,6 +161,15 @@ class HarmonicGrid(Grid):
         """Return the columns of a rectangular map in the order in which they lie."""
         return slice(None)
 
+    def neighbours(self, at: IntArray) -> IntArray:
+        """Return the four pixels beside each. Where there is none, it is the pixel itself."""
+        rows, columns = self.shape
+        (row, column), order = np.divmod(at, columns), np.arange(columns)[self.side_by_side()]
+        steps = np.argsort(order)[column] + [[-1], [1]]
+        beside = order.take(steps, mode="wrap" if self.wraps else "clip")
+        above_and_below = np.clip(row + [[-1], [1]], 0, rows - 1)
+        return np.r_[row * columns + beside, above_and_below * columns + column]
+
     @abstractmethod
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Return the `flm` of a map with no missing pixel."""

@@ -3,7 +3,6 @@
 import math
 from functools import lru_cache
 
-import ducc0
 import numpy as np
 
 from ..._support.arrays import IntArray, read_only
@@ -39,10 +38,7 @@ def _sheets(grid: HarmonicGrid, margin: int, threads: int) -> IntArray:
 
 
 def _faces(grid: Healpix, margin: int, kind: np.dtype[np.integer], threads: int) -> IntArray:
-    nside, base = (
-        grid.nside,
-        ducc0.healpix.Healpix_Base(grid.nside, "NEST" if grid.nest else "RING"),
-    )
+    nside, base = grid.nside, grid.base(grid.nest)
     out = np.empty((12, *2 * [nside + 2 * margin]), dtype=kind)
 
     def beyond(edge: IntArray, inner: IntArray) -> IntArray:
