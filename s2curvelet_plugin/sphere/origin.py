@@ -78,8 +78,7 @@ class Origin:
             return self._render_own(grid, flm, spin, reality, threads)
         if own and (places := _same_centres(own, grid)) is not None:
             return self._render_own(own, flm, spin, reality, threads).reshape(-1)[places]
-        need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
-        require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
+        require_room(grid, reality)
         pixels = grid.synthesise(flm, spin, reality, threads)
         if own is not None and self.is_partial:
             mask = np.broadcast_to(self.hidden(*grid.positions()), grid.shape)
@@ -102,6 +101,12 @@ class Origin:
         if self.missing is not None:
             self.missing.restore(pixels)
         return pixels
+
+
+def require_room(grid: HarmonicGrid, reality: bool) -> None:
+    """Refuse to synthesise a map that would not fit in memory."""
+    need = (24 if reality else 48) * np.prod(grid.shape, dtype=float)
+    require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
 
 
 def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:

@@ -15,11 +15,12 @@ from .._support.arrays import Array, ComplexArray, RealArray, energy
 from . import frames, harmonics, per_pixel
 from .analysis import Parts, analysed
 from .averaging import averaged
-from .grids.rings import HarmonicGrid, by_field, q_plus_iu, real_fields
+from .grids.rings import HarmonicGrid
 from .grids.rows import Rows
+from .grids.scattered import synthesised_at
 from .metadata import Metadata, is_globe, remembering, stated
 from .missing import Missing, marked, marker
-from .origin import Origin
+from .origin import Origin, require_room
 
 _log = logging.getLogger(__name__)
 
@@ -45,8 +46,6 @@ class Regridding(NamedTuple):
 
 
 REGRIDDING = Regridding()
-# The relative error of ducc0's values at any points, near the least that it offers.
-_EPSILON = 1e-12
 
 
 class Moved(NamedTuple):
@@ -107,8 +106,7 @@ def _harmonic(signal: Parts, grid: HarmonicGrid, matrix: RealArray | None, threa
     if own is None or (own.kind, own.shape) != (grid.kind, grid.shape):
         L = min(L, grid.max_L)  # the grid would alias the rest
     checks.integer(f"the band-limit of the grid {grid}", L, abs(signal.spin) + 1)
-    need = (24 if signal.reality else 48) * math.prod(grid.shape)
-    checks.require_memory(need, f"a map on the grid {grid}", "choose a coarser grid")
+    require_room(grid, signal.reality)
     made = []
 
     def evaluate(flm: ComplexArray, spin: int, reality: bool) -> Array:
@@ -297,23 +295,10 @@ def values_at(signal: Parts, theta: RealArray, phi: RealArray, threads: int) -> 
     places = np.stack([theta.reshape(-1), phi.reshape(-1) % (2 * np.pi)], axis=-1)
 
     def evaluate(flm: ComplexArray, spin: int, reality: bool) -> Array:
-        out = np.zeros(len(places), float if reality else complex)
-        lmax = harmonics.band_limit(flm) - 1
         # The error is a share of the whole signal, so a large mean is kept out of it.
         mean, flm = flm[0] / math.sqrt(4 * np.pi), np.r_[0, flm[1:]]
-        for alm, (_, maps) in zip(
-            by_field(flm, spin, reality), real_fields(out, spin), strict=True
-        ):
-            if out.size:
-                maps[:] = ducc0.sht.synthesis_general(
-                    alm=alm,
-                    loc=places,
-                    spin=abs(spin),
-                    lmax=lmax,
-                    epsilon=_EPSILON,
-                    nthreads=threads,
-                )
-        return q_plus_iu(out, spin) + (mean.real if reality else mean)
+        rest = synthesised_at(places, flm, spin, reality, threads)
+        return rest + (mean.real if reality else mean)
 
     values = _without_holes(signal := _resolved(signal, threads), evaluate, threads)
     values[signal.origin.hidden(*places.T)] = np.nan if signal.reality else complex(np.nan, np.nan)

@@ -12,6 +12,28 @@ from .. import harmonics
 from .rings import HarmonicGrid, Rings, by_field, joined, q_plus_iu, real_fields
 from .rows import Rows
 
+# The relative error of ducc0's values at any places, near the least that it offers.
+_EPSILON = 1e-12
+
+
+def _options(places: RealArray, L: int, spin: int, threads: int) -> dict[str, Any]:
+    limits = {"spin": abs(spin), "lmax": L - 1, "epsilon": _EPSILON}
+    return {"loc": places, "nthreads": threads, **limits}
+
+
+def synthesised_at(
+    places: RealArray, flm: ComplexArray, spin: int, reality: bool, threads: int
+) -> Array:
+    """Return the values of a signal at some rows (θ, φ), in double precision."""
+    values = np.empty(len(places), float if reality else complex)
+    if not values.size:
+        return values
+    options = _options(places, harmonics.band_limit(flm), spin, threads)
+    fields = by_field(flm.astype(complex, copy=False), spin, reality)
+    for alm, (_, maps) in zip(fields, real_fields(values, spin), strict=True):
+        maps[:] = ducc0.sht.synthesis_general(alm=alm, **options)
+    return q_plus_iu(values, spin)
+
 
 class Scattered(HarmonicGrid):
     """Pixels with no area are not on the sphere: they are never analysed, and synthesise to zero.
@@ -57,24 +79,17 @@ class Scattered(HarmonicGrid):
     def to_rings(self, pixels: Array, threads: int) -> Array:
         return np.append(pixels.reshape(-1), pixels.dtype.type(0))[self._under_rings]
 
-    def general(self, L: int, spin: int, threads: int) -> dict[str, Any]:
-        """Return the keywords of ducc0's transforms at the centres of the pixels."""
-        self.require_spin(spin)
-        limits = {"spin": abs(spin), "lmax": L - 1, "epsilon": 1e-12}
-        return {"loc": self.places, "nthreads": threads, **limits}
-
     def synthesise(self, flm: ComplexArray, spin: int, reality: bool, threads: int) -> Array:
-        options = self.general(harmonics.band_limit(flm), spin, threads)
-        pixels = np.zeros(self.shape, dtype=float if reality else complex)
-        fields = by_field(flm.astype(complex, copy=False), spin, reality)
-        for alm, (_, maps) in zip(fields, real_fields(pixels, spin), strict=True):
-            maps[:, self.pixel_areas() > 0] = ducc0.sht.synthesis_general(alm=alm, **options)
-        return q_plus_iu(pixels, spin).astype((flm.real if reality else flm).dtype, copy=False)
+        self.require_spin(spin)
+        pixels = np.zeros(self.shape, dtype=(flm.real if reality else flm).dtype)
+        pixels[self.pixel_areas() > 0] = synthesised_at(self.places, flm, spin, reality, threads)
+        return pixels
 
     def integrate(
         self, pixels: Array, L: int, spin: int, threads: int, by_area: bool = True
     ) -> ComplexArray:
-        areas, options = self.pixel_areas(), self.general(L, spin, threads)
+        self.require_spin(spin)
+        areas, options = self.pixel_areas(), _options(self.places, L, spin, threads)
         values = q_plus_iu((pixels * (areas if by_area else areas**0))[areas > 0], spin)
         fields = real_fields(values, spin)
         alm = [ducc0.sht.adjoint_synthesis_general(map=m, **options) for _, m in fields]
