@@ -24,7 +24,7 @@ def averaged(
     pixels: Array,
     source: HarmonicGrid,
     target: HarmonicGrid,
-    rotation: RealArray | None = None,
+    rotation: RealArray | None,
     spin: int = 0,
     threads: int = 1,
 ) -> Array:
@@ -68,8 +68,7 @@ def averaged(
 
     # The pixels that lie partly in holes, and those that are too thin to have been given a cell.
     (at,) = np.nonzero((lost > 0) | (kept == 0))
-    theta, phi = (each[at] for each in new.angles_of(slice(None) if at.size else slice(0)))
-    place = frames.turned(None if rotation is None else rotation.T, theta, phi)
+    place = frames.turned(None if rotation is None else rotation.T, *new.angles_of(at))
     areas = old.areas().flat[old.locate(*place)]
     out[at[2 * kept[at] < np.minimum(kept[at] + lost[at], areas) * (1 - 1e-9)]] = np.nan
     is_bare = kept[at] + lost[at] == 0

@@ -168,14 +168,14 @@ def why_no_map(array: "DataArray") -> str:
     return text + ". If it is HEALPix, give its order with nest (--nest or --ring)" * is_likely
 
 
-def _cell_numbers(array: "DataArray") -> IntArray | None:
+def _cell_numbers(array: "DataArray", dim: str) -> IntArray | None:
     """Return the coordinate that numbers the pixels: by its standard name, else by its own."""
 
     def rank(each: "DataArray") -> tuple[bool, bool, bool]:
         is_named, is_own = bool(_INDEX.fullmatch(str(each.name))), each.name in array.dims
         return _says(each, "standard_name") == "healpix_index", is_named and not is_own, is_own
 
-    along = (each for each in array.coords.values() if each.dims == sphere_dims(array))
+    along = (each for each in array.coords.values() if each.dims == (dim,))
     whole = [each for each in along if rank(each)[0] or each.dtype.kind in "iu"]
     return max(whole, key=rank).values if whole else None
 
@@ -186,7 +186,7 @@ def _by_centres(array: "DataArray", nside: int | None) -> tuple[IntArray, Healpi
     theta, phi = np.radians(90 - lat), np.radians(lon)
     grid = Healpix.of_size(len(lat), False) if nside is None else Healpix(nside)
     index = grid.locate(theta, phi)
-    own = frames.vectors(*(each[index] for each in grid.angles()))
+    own = frames.vectors(*grid.angles_of(index))
     if np.linalg.norm(own - frames.vectors(theta, phi), axis=-1).max() > _CENTRED / grid.nside:
         raise ValueError(why_no_map(array))
     if grid.nside.bit_count() == 1 and (np.diff(index) < 0).any():
@@ -216,8 +216,8 @@ class Placement(NamedTuple):
         return as_nan(pixels if self.cells is None else pixels[self.cells])
 
 
-def _healpix(array: "DataArray", size: int, nest: bool | None) -> Placement:
-    says = _healpix_attributes(array)
+def _healpix(array: "DataArray", dim: str, nest: bool | None) -> Placement:
+    says, size = _healpix_attributes(array), array.sizes[dim]
     keys = [key for key in ("indexing_scheme", "ordering", "order", "nest") if key in says]
     order = str(says[keys[0]]).lower() if keys else ""
     known = {"nest": True, "nested": True, "true": True, "ring": False, "false": False}
@@ -237,7 +237,7 @@ def _healpix(array: "DataArray", size: int, nest: bool | None) -> Placement:
             f"its HEALPix order is {order or 'not given'}; say which with nest (--nest or --ring)"
         )
     else:
-        nest, index = known[order] if nest is None else nest, _cell_numbers(array)
+        nest, index = known[order] if nest is None else nest, _cell_numbers(array, dim)
         grid = Healpix.of_size(size, nest) if nside is None else Healpix(nside, nest)
     checks.require_memory(32 * grid.shape[0], f"a map of nside={grid.nside}", "degrade it first")
     if index is None and size != grid.shape[0]:
@@ -251,10 +251,9 @@ def _healpix(array: "DataArray", size: int, nest: bool | None) -> Placement:
 
 def placement(array: "DataArray", nest: bool | None) -> Placement:
     """Return where the values along an array's `sphere_dims` lie. It reads none of them."""
-    shape = [array.sizes[dim] for dim in sphere_dims(array)]
-    if len(shape) == 1:
-        return Placement(grid) if (grid := _reduced(array)) else _healpix(array, shape[0], nest)
-    check_image_size(*shape)
+    if len(dims := sphere_dims(array)) == 1:
+        return Placement(grid) if (grid := _reduced(array)) else _healpix(array, dims[0], nest)
+    check_image_size(*(array.sizes[dim] for dim in dims))
     lat, lon = _degrees(array)
     # Rows that are even in sine latitude have an analysis of their own.
     own = grid_at(lat, lon)

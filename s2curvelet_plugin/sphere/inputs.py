@@ -14,7 +14,7 @@ from .grids.healpix import Healpix
 from .grids.latlon import LatLon
 from .grids.projected import Projected
 from .metadata import Metadata, stated
-from .missing import UNSEEN, from_components, from_stokes
+from .missing import UNSEEN, from_components, from_stokes, marker
 
 # How far, relative to the largest, harmonics may stray from a real signal's and still count as one.
 _SYMMETRY_ROUNDING = 1e-13
@@ -136,7 +136,7 @@ def scatter(values: Array, index: IntArray, grid: Healpix) -> Array:
     seen[index] = True
     if np.count_nonzero(seen) != index.size:
         raise ValueError("it lists some pixels more than once; keep one row for each")
-    pixels = np.full(size, complex(UNSEEN, UNSEEN) if np.iscomplexobj(values) else UNSEEN)
+    pixels = np.full(size, marker(grid, np.iscomplexobj(values)))
     pixels[index] = values
     return pixels
 
@@ -161,7 +161,7 @@ def map_in_projection(image: ArrayLike, wcs: Any, spin: int) -> tuple[Projected,
     from astropy.wcs import WCS
 
     checks.instance(wcs, WCS)
-    pixels = copy_of_map(image, spin, 2, False, True)
+    pixels = copy_of_map(image, spin, 2, False)
     if pixels.ndim != 2:
         raise ValueError(f"the image has shape {pixels.shape}; give one plane")
     is_paired = getattr(image, "wcs", None) is wcs  # pixell slices it, and leaves its old shape

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._support.arrays import Array, BoolArray, as_reals
 from .grids.grid import Grid
-from .grids.rings import require_grid
 
 UNSEEN = -1.6375e30
 NONE_LEFT = "every pixel is missing or masked; in a mask, 1 keeps a pixel and 0 hides it"
@@ -119,7 +118,7 @@ def whole_area(grid: Grid) -> float:
 
 def is_band(grid: Grid) -> bool:
     """Say whether a grid leaves some of the sphere out: a band, a region, or rows with a gap."""
-    return require_grid(grid).whole is not grid
+    return grid.whole is not grid
 
 
 def from_components(first: Array, second: Array, spin: int) -> Array:

@@ -117,7 +117,7 @@ def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
         return None
     if own.shape != other.shape and not (own.wraps and other.wraps):
         return None
-    places, (theta, phi) = own.locate(*other.positions()), other.positions()
-    own_theta, own_phi = own.angles()
+    (theta, phi), (own_theta, own_phi) = other.positions(), own.angles()
+    places = own.locate(theta, phi)
     steps = own_theta.flat[places[:, 0]] - theta[:, 0], np.sin((own_phi.flat[places[0]] - phi) / 2)
     return places if max(np.abs(each).max() for each in steps) < 1e-9 else None

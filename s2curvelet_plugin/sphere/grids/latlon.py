@@ -297,11 +297,11 @@ class LatLon(HarmonicGrid):
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Integrate exactly where the rows allow it, and else fit by least squares."""
         require_memory(48 * math.prod(self._whole_shape), f"the grid {self}", "use a coarser one")
-        whole, kept = self.to_rings(pixels, threads).reshape(self._whole_shape), min(L, self.max_L)
-        whole[:, 0] /= self._repeats[0]
-        if abs(spin) >= kept:
+        if abs(spin) >= (kept := min(L, self.max_L)):
             raise ValueError(f"spin={spin} is more than the grid {self} holds; use a finer one")
         if rule := self._rule(kept):
+            whole = self.to_rings(pixels, threads).reshape(self._whole_shape)
+            whole[:, 0] /= self._repeats[0]
             return harmonics.resize(rule.analyse(whole, kept, spin, threads), L)
         sums = self.integrate(pixels, kept, spin, threads)
         flm = fitted.solved(self.whole, sums, spin, not np.iscomplexobj(pixels), threads)

@@ -60,9 +60,9 @@ def _lattice(grid: HarmonicGrid) -> _Lattice:
     count, start = int(rings.nphi[0]), float(rings.phi0[0])
     cuts = np.r_[0, np.cumsum(grid.ring_areas())]
     rows = np.where(grid.covers(rings.theta), grid.locate(rings.theta, np.array(start)), -1)
-    columns = grid.locate(rings.theta[0], start + 2 * np.pi * np.arange(count) / count) % width
-    inside = grid.covers(grid.positions()[0][0], start + 2 * np.pi * np.arange(count) / count)
-    columns = np.where(inside, columns, -1)
+    phi = start + 2 * np.pi * np.arange(count) / count
+    inside = grid.covers(grid.positions()[0][0], phi)
+    columns = np.where(inside, grid.locate(rings.theta[0], phi) % width, -1)
     return _Lattice(0, 2 * cuts / cuts[-1], rows, columns, start / (2 * np.pi))
 
 
@@ -195,7 +195,7 @@ def sampled(source: HarmonicGrid, target: HarmonicGrid, rotation: RealArray | No
     def rim() -> Cells:
         """Give the pixels of an image that are nearest to no position their own cells."""
         old = np.flatnonzero(source.areas() > 0)
-        theta, phi = (each.flat[old] for each in source.angles())
+        theta, phi = source.angles_of(old)
         new = located(target, *frames.turned(rotation, theta, phi))
         own = source.locate(theta, phi) != old
         return Cells(old[own], new[own], source.areas().flat[old[own]])
