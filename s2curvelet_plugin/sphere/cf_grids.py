@@ -181,7 +181,7 @@ def _cell_numbers(array: "DataArray", dim: str) -> IntArray | None:
 
 
 def _by_centres(array: "DataArray", nside: int | None) -> tuple[IntArray, Healpix]:
-    """Return the number of each pixel, and the grid, from the positions of the centres."""
+    """Return the index of each pixel, and the grid, from the places of the centres."""
     lat, lon = (checks.finite(k, v) for k, v in zip(_AXES, _degrees(array), strict=True))
     theta, phi = np.radians(90 - lat), np.radians(lon)
     grid = Healpix.of_size(len(lat), False) if nside is None else Healpix(nside)

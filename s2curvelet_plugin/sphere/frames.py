@@ -1,4 +1,4 @@
-"""Positions and directions on the sphere, and how they turn from one frame into another."""
+"""Places and directions on the sphere, and how they turn from one frame into another."""
 
 import re
 
@@ -65,7 +65,7 @@ def angles(points: RealArray) -> tuple[RealArray, RealArray]:
 def turned(
     matrix: RealArray | None, theta: RealArray, phi: RealArray
 ) -> tuple[RealArray, RealArray]:
-    """Return positions in another frame."""
+    """Return places in another frame."""
     if matrix is None:
         return theta, phi
     return angles(np.einsum("ij,...j->...i", matrix, vectors(theta, phi)))

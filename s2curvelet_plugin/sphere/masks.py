@@ -59,8 +59,8 @@ def resample(
     flat, out = values.reshape(-1), np.empty(math.prod(target.shape), values.dtype)
     for start in range(0, out.size, _CHUNK):
         run, back = slice(start, start + _CHUNK), None if rotation is None else rotation.T
-        places = located(source, *frames.turned(back, *target.angles_of(run)))
-        out[run] = np.where(places >= 0, flat[places], np.nan)
+        index = located(source, *frames.turned(back, *target.angles_of(run)))
+        out[run] = np.where(index >= 0, flat[index], np.nan)
     return out.reshape(target.shape)
 
 

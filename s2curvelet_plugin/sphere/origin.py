@@ -38,7 +38,7 @@ class Origin:
         return self.missing is not None or (self.grid is not None and is_band(self.grid))
 
     def hidden(self, theta: RealArray, phi: RealArray) -> BoolArray:
-        """Say which positions have no value, in an array that broadcasts as they do."""
+        """Say which places have no value, in an array that broadcasts as they do."""
         if self.grid is None:
             return np.zeros((), dtype=bool)
         beyond, holes = ~self.grid.covers(theta, phi), self.missing
@@ -76,8 +76,8 @@ class Origin:
             return own.reorder(pixels, grid.nest, threads)
         if own == grid:
             return self._render_own(grid, flm, spin, reality, threads)
-        if own and (places := _same_centres(own, grid)) is not None:
-            return self._render_own(own, flm, spin, reality, threads).reshape(-1)[places]
+        if own and (index := _same_centres(own, grid)) is not None:
+            return self._render_own(own, flm, spin, reality, threads).reshape(-1)[index]
         require_room(grid, reality)
         pixels = grid.synthesise(flm, spin, reality, threads)
         if own is not None and self.is_partial:
@@ -118,6 +118,6 @@ def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
     if own.shape != other.shape and not (own.wraps and other.wraps):
         return None
     (theta, phi), (own_theta, own_phi) = other.positions(), own.angles()
-    places = own.locate(theta, phi)
-    steps = own_theta.flat[places[:, 0]] - theta[:, 0], np.sin((own_phi.flat[places[0]] - phi) / 2)
-    return places if max(np.abs(each).max() for each in steps) < 1e-9 else None
+    index = own.locate(theta, phi)
+    steps = own_theta.flat[index[:, 0]] - theta[:, 0], np.sin((own_phi.flat[index[0]] - phi) / 2)
+    return index if max(np.abs(each).max() for each in steps) < 1e-9 else None

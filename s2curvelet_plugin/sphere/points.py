@@ -105,8 +105,8 @@ def _matches(name: str, values: Array, attributes: Mapping[str, Any], wanted: An
     return values == wanted if values.dtype.kind == "m" else values.astype(str) == str(wanted)
 
 
-def position_of(coordinate: "DataArray", wanted: Any) -> int:
-    """Return the one position at which a coordinate has a value, or refuse."""
+def index_of(coordinate: "DataArray", wanted: Any) -> int:
+    """Return the one index at which a coordinate has a value, or refuse."""
     name, attributes = str(coordinate.name), coordinate.attrs
     values = np.ravel(unpacked(coordinate.values, attributes))
     (found,), texts = (

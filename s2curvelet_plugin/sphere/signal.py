@@ -339,8 +339,8 @@ class Signal:
         array
             The map; for a spin a pair, as in `from_grid`.
         select, where
-            A position along every other axis: by number, as in `{"time": 0}`, or by the value of a
-            coordinate, as in `{"time": "2001-03", "depth": 25}`. `apply` works on all of them.
+            The slice, along every other axis: by index, as in `{"time": 0}`, or by position, as in
+            `{"time": "2001-03", "depth": 25}`. `apply` works on all slices.
         L, spin, frame, unit, threads
             As for `from_grid`. A frame or a unit takes the place of the array's own.
         """
@@ -774,8 +774,8 @@ class Signal:
 
     def __repr__(self) -> str:
         source = self._origin.grid or "harmonics"
-        place = f"; {text}" if (text := points.slice_text(self.metadata)) else ""
-        return f"<Signal L={self.L} spin={self.spin} reality={self.reality} from {source}{place}>"
+        where = f"; {text}" if (text := points.slice_text(self.metadata)) else ""
+        return f"<Signal L={self.L} spin={self.spin} reality={self.reality} from {source}{where}>"
 
 
 def _operand(given: object) -> object:

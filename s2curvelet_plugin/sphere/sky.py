@@ -91,7 +91,7 @@ class Sky:
         return float((self.grid.areas() * values).sum(where=self.known) / whole_area(self.grid))
 
     def knows(self, theta: RealArray, phi: RealArray) -> BoolArray:
-        """Say which positions lie in known pixels."""
+        """Say which places lie in known pixels."""
         return self.known.reshape(-1)[self.grid.holding(theta, phi)] & self.grid.covers(theta, phi)
 
     def sample(self, count: int) -> IntArray:

@@ -30,13 +30,11 @@ def further_axes(array: "DataArray") -> dict[str, int]:
 def positions_in(
     array: "DataArray", select: Mapping[str, int] | None, where: Mapping[str, Any] | None
 ) -> dict[str, int]:
-    """Return the positions that were chosen by number and by value, counted from 0."""
+    """Return the indices, from 0, of the slice that was chosen by index and by position."""
     sizes, chosen = further_axes(array), {}
-    for name, position in (select or {}).items():
+    for name, index in (select or {}).items():
         size = sizes[checks.choice("axis to select along", name, sizes)]
-        chosen[name] = (
-            checks.integer(f"the position along {name}", position, -size, size - 1) % size
-        )
+        chosen[name] = checks.integer(f"the index along {name}", index, -size, size - 1) % size
     names = [str(k) for k, v in array.coords.items() if v.ndim < 2 and set(v.dims) <= set(sizes)]
     for name, wanted in (where or {}).items():
         if name in sizes and name not in names:
@@ -44,9 +42,9 @@ def positions_in(
                 f"the axis {name} has no values; choose with select (--select {name}=N)"
             )
         own = array[checks.choice("coordinate to choose by", name, names)]
-        at = points.position_of(own, wanted)
+        at = points.index_of(own, wanted)
         if own.ndim and chosen.setdefault(str(own.dims[0]), at) != at:
-            raise ValueError(f"two positions are given along {own.dims[0]}; give one")
+            raise ValueError(f"two slices are chosen along {own.dims[0]}; choose one")
     return chosen
 
 

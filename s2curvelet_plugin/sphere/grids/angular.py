@@ -50,7 +50,7 @@ class Angular(Scattered):
         axis = (2 * np.arange(self.size) + 1) / self.size - 1
         return np.pi * np.hypot(axis, axis[:, None]), np.arctan2(-axis[:, None], axis)
 
-    def _position(self, angle: RealArray, bearing: RealArray) -> Array:
+    def _in_image(self, angle: RealArray, bearing: RealArray) -> Array:
         """Return the fractional row and column: the inverse of `polar`."""
         offsets = np.array([-np.sin(bearing), np.cos(bearing)]) * angle / np.pi
         return (offsets + 1) * self.size / 2 - 0.5
@@ -71,7 +71,7 @@ class Angular(Scattered):
 
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
         angle, bearing = self._seen_at(theta, phi)
-        row, column = np.rint(self._position(np.minimum(angle, self._rim), bearing)).astype(int)
+        row, column = np.rint(self._in_image(np.minimum(angle, self._rim), bearing)).astype(int)
         return row * self.size + column
 
     @property
@@ -89,13 +89,13 @@ class Angular(Scattered):
         So captions and the dark edge do not leak in.
         """
         angle, bearing = self.polar()
-        row, column = np.rint(self._position(np.array(self._rim), bearing)).astype(int)
+        row, column = np.rint(self._in_image(np.array(self._rim), bearing)).astype(int)
         own = np.arange(angle.size).reshape(self.shape)
         return np.where(angle < np.pi * (1 - 1 / self.size), own, own[row, column])
 
     def _on_even(self) -> Array:
         """Return the fractional row and column of each pixel of the even grid."""
-        return self._position(*self._seen_at(*self.even.positions()))
+        return self._in_image(*self._seen_at(*self.even.positions()))
 
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Interpolate by cubic splines onto an even grid twice as fine, and integrate there."""

@@ -112,7 +112,7 @@ class Grid(ABC):
         """
 
     def covers(self, theta: RealArray, phi: RealArray | None = None) -> BoolArray:
-        """Say which positions have pixels: all do, unless the grid is a band or a region.
+        """Say which places have pixels: all do, unless the grid is a band or a region.
 
         Parameters
         ----------
@@ -124,7 +124,7 @@ class Grid(ABC):
         Returns
         -------
         numpy.ndarray
-            Booleans, in a shape that broadcasts as the positions do.
+            Booleans, in a shape that broadcasts as the places do.
         """
         return np.ones(np.shape(theta), dtype=bool)
 
@@ -145,7 +145,7 @@ class Grid(ABC):
 
     @abstractmethod
     def locate(self, theta: RealArray, phi: RealArray) -> IntArray:
-        """Return the index, in a flattened map, of the pixel nearest to each position.
+        """Return the index, in a flattened map, of the pixel nearest to each place.
 
         For one that the grid does not cover, it is that of some pixel at its edge.
 

@@ -142,8 +142,8 @@ class Gram:
         """
         (fields, rings, _), size, stop = self._shape, len(self._places), min(stop, self._L)
         field, ring, m = np.unravel_index(self._places, self._shape)
-        position, (low,) = np.full((fields, rings, stop), -1), np.nonzero(m < stop)
-        position[field[low], ring[low], m[low]] = low
+        index, (low,) = np.full((fields, rings, stop), -1), np.nonzero(m < stop)
+        index[field[low], ring[low], m[low]] = low
         short = low[(t[ring[low]] % 1 == 0) & (t[ring[low]] < nside)]
         # On the shortest ring, of four pixels, the orders that matter span this many turns.
         turns = np.arange(1, 2 + _ALIASED_ORDERS // 2)
@@ -153,7 +153,7 @@ class Gram:
         row, column = np.nonzero(near & (np.abs(other) < stop))
         target, other, j = short[row], other[row, column], j[column]
         # A negative order is the conjugate of the other field's positive one.
-        source = position[(field[target] + (other < 0)) % fields, ring[target], np.abs(other)]
+        source = index[(field[target] + (other < 0)) % fields, ring[target], np.abs(other)]
         target, source, other, j = (each[source >= 0] for each in (target, source, other, j))
         factor = healpix_rings.ring_area(t[ring[target]], nside) * (1 - 2 * (j % 2))
         conjugated = np.where(other < 0, -factor, factor)

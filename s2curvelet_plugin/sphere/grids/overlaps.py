@@ -156,7 +156,7 @@ def _cross(grid: _Lattice, depth: float, ends: RealArray, pixels: IntArray) -> N
 
 
 def located(grid: HarmonicGrid, theta: RealArray, phi: RealArray) -> IntArray:
-    """Return the pixel at each position, or −1 where the grid has none."""
+    """Return the pixel at each place, or −1 where the grid has none."""
     pixels = grid.locate(theta, phi)
     return pixels if grid.whole is grid else np.where(grid.covers(theta, phi), pixels, -1)
 
@@ -193,7 +193,7 @@ def sampled(source: HarmonicGrid, target: HarmonicGrid, rotation: RealArray | No
     forth = rotation if back is None else None
 
     def rim() -> Cells:
-        """Give the pixels of an image that are nearest to no position their own cells."""
+        """Give the pixels of an image that are nearest to no place their own cells."""
         old = np.flatnonzero(source.areas() > 0)
         theta, phi = source.angles_of(old)
         new = located(target, *frames.turned(rotation, theta, phi))

@@ -159,7 +159,7 @@ class Projected(Scattered):
         )
 
     def _near(self, theta: RealArray, phi: RealArray) -> tuple[BoolArray, RealArray, RealArray]:
-        """Say which positions lie in the image's cap, and return the x and y of those."""
+        """Say which places lie in the image's cap, and return the x and y of those."""
         (theta, phi), (north, east) = (
             np.broadcast_arrays(theta, phi),
             frames.angles(self._layout.middle),

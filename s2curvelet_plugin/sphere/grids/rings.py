@@ -77,7 +77,7 @@ class Rings:
         return [np.union1d(each, total - 1 - np.array(each)) for each in north]
 
     def pieces(self, count: int) -> Iterator[tuple[Array, "Rings"]]:
-        """Yield up to `count` groups of rings, each with the positions of its pixels."""
+        """Yield up to `count` groups of rings, each with the indices of its pixels."""
         starts = self.starts.astype(int)
         for own in self._groups(count):
             pixels = [starts[ring] + np.arange(int(self.nphi[ring])) for ring in own]
