@@ -163,11 +163,11 @@ class HarmonicGrid(Grid):
 
     def neighbours(self, at: IntArray) -> IntArray:
         """Return the four pixels beside each. Where there is none, it is the pixel itself."""
-        rows, columns = self.shape
+        (rows, columns), either_way = self.shape, np.array([[-1], [1]])
         (row, column), order = np.divmod(at, columns), np.arange(columns)[self.side_by_side()]
-        steps = np.argsort(order)[column] + [[-1], [1]]
+        steps: IntArray = np.argsort(order)[column] + either_way
         beside = order.take(steps, mode="wrap" if self.wraps else "clip")
-        above_and_below = np.clip(row + [[-1], [1]], 0, rows - 1)
+        above_and_below = np.clip(row + either_way, 0, rows - 1)
         return np.r_[row * columns + beside, above_and_below * columns + column]
 
     @abstractmethod
