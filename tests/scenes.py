@@ -35,7 +35,7 @@ TUNED_ON = {
     "inpaint": {"Earth by day", "log dust", "faint dust"},
     "reconstruct": {"Earth by day"},
 }
-TUNED_ON |= dict.fromkeys(["deconvolve", "compress"], TUNED_ON["denoise"])
+TUNED_ON |= {"compress": TUNED_ON["denoise"], "deconvolve": TUNED_ON["denoise"] | set(HARD)}
 
 
 def real_file(name):

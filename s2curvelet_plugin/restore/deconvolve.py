@@ -61,7 +61,8 @@ def deconvolve(
     -----
     It first applies h = C b/(C b² + 0.03 N), where the sky's spectrum C is measured on the map, and
     continued as a power law where the beam hides it. Then it denoises, for the noise N h². Degrees
-    that the beam has drowned stay lost.
+    that the beam has drowned stay lost. The faint parts of an uneven sky are done again, with the
+    bright ones masked.
 
     Examples
     --------

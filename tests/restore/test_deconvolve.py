@@ -84,3 +84,14 @@ def test_command_takes_an_angle_or_a_file(run):
         "needs a unit" in run("deconvolve", "in.fits", "--beam", 5, "-o", "a.fits", code=2).stderr
     )
     assert "needs the beam" in run("deconvolve", "in.fits", "-o", "a.fits", code=1).stderr
+
+
+@pytest.mark.parametrize("stated", [{"sigma": 0.05}, {}])
+def test_bright_plane_does_not_make_the_faint_sky_worse(stated):
+    z = hp.pix2vec(32, np.arange(12288))[2]
+    sky, faint = gaussian((np.arange(96) + 3.0) ** -2.6, 32, 2), abs(z) > 0.5
+    sky *= (1 + 100 * np.exp(-abs(z) / 0.06)) / sky.std()
+    seen = noisy(smoothed(sky, 5), 0.05) + 1e6
+    sharp = s2c.deconvolve(healpix(seen), beam=5 * u.deg, **stated).to_healpix()
+    before, after = (rms((each - 1e6 - sky)[faint]) for each in (seen, sharp))
+    assert after < 0.9 * before
