@@ -229,7 +229,7 @@ class Transform:
             Read-only, of length L.
         """
         key = self._frame.band(j).key
-        return self._frame.tiling.kernel(None if key == "scaling" else key)
+        return self._frame.tiling.kernel(key)
 
     def zeros(self) -> Coefficients:
         """Return coefficients that are all zero, with no remainder."""

@@ -56,7 +56,7 @@ class Radial:
             )
         checks.require_memory(32 * count * (scales + 1), f"nu={nu}", "raise it")
         tiling = make_tiling(count, nu, first, "scale-discretised")
-        counts: dict[Key, int] = {"scaling": tiling.degrees(None).stop}
+        counts: dict[Key, int] = {"scaling": tiling.degrees("scaling").stop}
         counts.update({k: tiling.degrees(k).stop for k in tiling.scales})
         checks.require_memory(16 * count * sum(counts.values()), f"nu={nu}", "raise it")
         return cls(axis, basis, tiling, counts)
@@ -77,7 +77,7 @@ class Radial:
 
     def kernel(self, k: Key) -> RealArray:
         self.rows(k)
-        return self.tiling.kernel(None if k == "scaling" else k)
+        return self.tiling.kernel(k)
 
     def _basis(self, count: int) -> tuple[RealArray, RealArray]:
         """Return the matrix from `count` shells, in the user's order, to orders, and back."""

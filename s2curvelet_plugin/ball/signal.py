@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._support import checks, reporting
 from .._support.arrays import Array, ComplexArray, RealArray
 from ..io.contract import Output, Stack
-from ..io.datasets import stack_along, stacked_dataset
+from ..io.dataset_outputs import stacked_dataset
+from ..io.datasets import stack_along
 from ..io.places import as_member
 from ..io.reading import signal_of
 from ..options import AxisOptions, takes

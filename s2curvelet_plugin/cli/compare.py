@@ -87,9 +87,9 @@ def compare(
         "k_term_error": f"error, {at['numbers']} numbers",
         "denoising_gain_db": f"gain from {at['snr_db']:g} dB",
     }
-    for line in lines_of(result, **headings):
-        print_line(line)
     if output:
         result.save(output, overwrite=overwrite)
     if plot:
         s2c.plot.save(s2c.plot.histogram(result), plot, overwrite=overwrite)
+    for line in lines_of(result, **headings):
+        print_line(line)

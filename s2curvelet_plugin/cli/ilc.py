@@ -67,7 +67,7 @@ def ilc(
     rehearse(output, {"": max(signals, key=lambda each: each.L)}, writing)  # type: ignore[arg-type]
     result = s2c.ilc(signals, **own, **planning)
     del signals
+    s2c.write(output, result.signal, overwrite=overwrite, threads=threads, **writing)
     for line in str(result).splitlines():
         print_line(line)
-    s2c.write(output, result.signal, overwrite=overwrite, threads=threads, **writing)
     print_line(f"wrote {output}")

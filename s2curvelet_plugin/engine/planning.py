@@ -138,19 +138,18 @@ def _multiplier(family: Family, L: int, spin: int) -> RealArray:
 
 
 def _scale(tiling: Tiling, key: Key, choice: Choice, settings: Settings) -> Scale:
-    j = None if key == "scaling" else key
-    family, degrees = choice.family, tiling.degrees(j)
+    family, degrees = choice.family, tiling.degrees(key)
     degrees = range(min(max(degrees.start, abs(settings.spin)), degrees.stop), degrees.stop)
     spin = settings.spin if family.output_spin is None else family.output_spin
     return Scale(
-        j=tiling.J_min if j is None else j,
+        j=tiling.J_min if key == "scaling" else key,
         lam=tiling.lam,
         L=tiling.L,
         spin=spin,
         reality=settings.reality,
         N=choice.N,
         degrees=degrees if choice.degrees is None else choice.degrees,
-        window=tiling.kernel(j) * _multiplier(family, tiling.L, settings.spin),
+        window=tiling.kernel(key) * _multiplier(family, tiling.L, settings.spin),
         family=family,
         upsample=settings.upsample,
         sampling=settings.sampling,

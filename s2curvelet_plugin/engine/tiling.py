@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,18 +84,18 @@ class Tiling:
     def scales(self) -> range:
         return range(self.J_min, self.J_min + len(self.kernels) - 1)
 
-    def kernel(self, j: int | None) -> RealArray:
-        """Return κ_j(ℓ) for ℓ < L; `None` is the scaling function."""
-        return self.kernels[0 if j is None else j - self.J_min + 1]
+    def kernel(self, j: int | Literal["scaling"]) -> RealArray:
+        """Return κ_j(ℓ) for ℓ < L."""
+        return self.kernels[0 if j == "scaling" else j - self.J_min + 1]
 
-    def degrees(self, j: int | None) -> range:
+    def degrees(self, j: int | Literal["scaling"]) -> range:
         """Return the degrees that a scale lives on. Its `stop` is the band-limit L_j.
 
         They follow from λ, since testing κ > 0 would let rounding choose the grid.
         Only a user's table can reach further.
         """
-        start = 0 if j is None else math.floor(_power(self.lam, j - 1)) + 1
-        stop = min(math.ceil(_power(self.lam, self.J_min if j is None else j + 1)), self.L)
+        start = 0 if j == "scaling" else math.floor(_power(self.lam, j - 1)) + 1
+        stop = min(math.ceil(_power(self.lam, self.J_min if j == "scaling" else j + 1)), self.L)
         support = np.flatnonzero(self.kernel(j))
         if support.size:
             start, stop = min(start, int(support[0])), max(stop, int(support[-1]) + 1)

@@ -13,7 +13,7 @@ from .._support.checks import PathLike
 from ..engine import container
 from ..engine.plugins import Catalogue
 from ..options import ReadOptions
-from ..sphere import harmonics
+from ..sphere import frames, harmonics
 from ..sphere.grids.rings import require_grid
 from ..sphere.metadata import Logarithm, stated
 from .contract import Content, Format, InputFile, refuse_others
@@ -119,6 +119,11 @@ def checked(content: Content, name: str, options: ReadOptions) -> Content:
             "give the file of Q and the file of U together (--u-file)"
         )
     metadata = stated(replace(content.metadata, format=name), options.get("frame"), None)
+    if len({content.metadata.frame, metadata.frame} & set(frames.NAMES)) > 1:
+        checks.warn(
+            f"the file's frame is {content.metadata.frame}, and is only relabelled as "
+            f"{metadata.frame}; to move the map there, use Signal.rotated or convert --frame"
+        )
     if isinstance(spin := metadata.header.get("S2CSPIN"), int):
         metadata = replace(metadata, component_spin=spin)
         if wanted_spin and abs(wanted_spin) != abs(spin) and "field" not in options:

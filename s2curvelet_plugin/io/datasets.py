@@ -15,10 +15,10 @@ from ..options import ReadOptions
 from ..sphere import cf_grids, frames, labelled, points, units
 from ..sphere.grids.grid import Grid
 from ..sphere.metadata import Metadata
-from ..sphere.slices import Slices, further_axes, positions_in
+from ..sphere.slices import Slices, further_axes, indices_in
 from . import stokes
 from .contract import Content, Format, InputFile, Stack
-from .dataset_outputs import choose_grid, dataset_of, stacked_dataset as stacked_dataset
+from .dataset_outputs import choose_grid, dataset_of, stacked_dataset
 from .fields import field_pair, pick, single_field
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Container:
 
     def read(self, file: InputFile, options: ReadOptions) -> Content:
         arrays, whole = self.variables(file, options)
-        chosen = positions_in(arrays[0], options.get("select"), options.get("where"))
+        chosen = indices_in(arrays[0], options.get("select"), options.get("where"))
         slices = Slices.of(arrays, options.get("spin", 0), options.get("nest"))
         whole = _with_slices(whole, slices.sizes, chosen)
         values, own = slices.taken(arrays, chosen)
@@ -224,7 +224,7 @@ def stack_along(
     arrays: list["DataArray"], whole: Metadata, axis: str | None, options: ReadOptions
 ) -> Stack[Content]:
     """Return the maps along an axis; by default the vertical one, or else the only one."""
-    chosen = positions_in(arrays[0], options.get("select"), options.get("where"))
+    chosen = indices_in(arrays[0], options.get("select"), options.get("where"))
     if axis in chosen:
         raise ValueError(f"{axis} is the axis of the shells; leave it out of select and where")
     slices = Slices.of(arrays, options.get("spin", 0), options.get("nest"))

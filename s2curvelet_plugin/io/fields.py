@@ -9,7 +9,7 @@ from ..options import Field, ReadOptions
 
 
 def pick(wanted: Field, names: list[str], what: str, option: str = "field") -> int:
-    """Return the index of a field given by name, in any letter case, or by number from 0."""
+    """Return the index of a field given by name, in any letter case, or as a number."""
     if isinstance(wanted, str) and wanted in names:
         return names.index(wanted)
     folded = [name.upper() for name in names]

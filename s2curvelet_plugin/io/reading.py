@@ -209,7 +209,7 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
     spin
         2 reads Q + iU, or E and B; 1 reads the eastward and northward parts of a vector.
     field
-        A column, or colour channel, by name or by number from 0; a pair for Q and U.
+        A column, or colour channel, by name or by index from 0; a pair for Q and U.
     nest, nside
         The HEALPix order and resolution, where the file does not say. A multi-order map is
         flattened to `nside`.
@@ -223,7 +223,7 @@ def read(path: Paths, **options: Unpack[ReadOptions]) -> Signal:
         For text tables: "4pi" (the default), "schmidt" or "ortho", and whether the Legendre
         functions include (−1)^m (by default they do not).
     hdu
-        A FITS extension, by number or name. The default is the first that holds a map.
+        A FITS extension, by index or name. The default is the first that holds a map.
     select, where
         For NetCDF, Zarr and GRIB: a slice along the axes besides the sphere's. `select` has indices
         from 0, as `{"time": 0}`. `where` has positions, as `{"time": "2001-03", "depth": 25}`.

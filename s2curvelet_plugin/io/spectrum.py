@@ -217,7 +217,7 @@ def read_spectrum(path: PathLike, *, field: Field | None = None) -> RealArray:
         FITS, as healpy writes it or with a column of ℓ; an array; or text with one column, with
         ℓ and one more, or with a heading.
     field
-        Which spectrum, by name as "EE" or by number from 0; by default TT, else the first.
+        Which spectrum, by name as "EE" or by index from 0; by default TT, else the first.
 
     Examples
     --------

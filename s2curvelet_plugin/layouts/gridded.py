@@ -46,4 +46,4 @@ class Gridded:
         return self._grid.weights()
 
     def atoms(self, block: int) -> Atoms:
-        return Atoms(*self._grid.sphere.positions(), self._grid.gamma[:, None, None])
+        return Atoms(*self._grid.sphere.centres(), self._grid.gamma[:, None, None])

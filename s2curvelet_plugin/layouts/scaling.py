@@ -41,4 +41,4 @@ class Scaling(Gridded):
         return self._grid.weights() / (2 * np.pi)
 
     def atoms(self, block: int) -> Atoms:
-        return Atoms(*self._grid.sphere.positions(), np.array(0.0))
+        return Atoms(*self._grid.sphere.centres(), np.array(0.0))

@@ -263,8 +263,8 @@ def compare(
         noise, few = (row["jobs"].get(name, {}).get("score") for name in ("noise", "compression"))
         row["k_term_error"] = None if few is None else 10 ** (-few / 20)
         row["denoising_gain_db"] = noise
-    settings = {"L": bare.L, "spin": bare.spin, "scale": scale, "peak": peak_of(first, scale)}
-    settings |= {"numbers": numbers, "snr_db": snr_db}
+    settings: dict[str, Any] = {"L": bare.L, "spin": bare.spin, "scale": scale}
+    settings |= {"peak": peak_of(first, scale), "numbers": numbers, "snr_db": snr_db}
     return Comparison(settings if jobs is None else settings | {"jobs": names}, rows)
 
 

@@ -207,18 +207,18 @@ def _lines(scene: Scene, rng: np.random.Generator) -> Job:
         near = tree.query_ball_point(centre, length / 2)
         across = scene.points[near] @ pole / np.linalg.norm(pole)
         lines[near] = np.maximum(lines[near], 0.5 ** (2 * across / width) ** 2)
-    lines = lines.reshape(scene.truth.shape)
+    added = lines.reshape(scene.truth.shape)
     band = degrees.gaussian(width / 2, signal.L) - degrees.gaussian(4 * width, signal.L)
     detail = sky.map_of(degrees.scaled(scene.band_limited.flm, band))[sky.known]
     typical = 1.4826 * np.median(np.abs(detail))  # the rms, if it were Gaussian
-    seen = scene.signal(scene.truth + TRIALS.line_height * typical * lines)
+    seen = scene.signal(scene.truth + TRIALS.line_height * typical * added)
 
     def job(options: PlanOptions) -> float | None:
         try:
             found = filaments(seen, **options).significance > TRIALS.significant
         except checks.NoDirection:
             return None
-        return float(np.average(found, weights=scene.areas * (lines > 0.5)))
+        return float(np.average(found, weights=scene.areas * (added > 0.5)))
 
     return job
 

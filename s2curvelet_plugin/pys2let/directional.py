@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.arrays import Array
 from .helpers import from_map, lm2lm_hp, lm_hp2lm, to_map
-from .plans import Setup, setup_for, with_parameters
+from .plans import Setup, Variant, setup_for, with_parameters
 
 
 @with_parameters
@@ -169,6 +169,11 @@ def wav_ind(
     setup.require_grids("wav_ind")
     j = checks.integer("j", j, J_min, setup.plan.scales[-1])
     count, rows, columns = setup.shapes[j]
+    if isinstance(family, Variant) and count > 2 * N - 1:
+        checks.warn(
+            f"the installed wavelets have more orientations than N={N} gives, so a loop up to N "
+            "misses most; loop over the scale's size over one orientation's, or give install an N"
+        )
     n = checks.integer(f"at scale {j}, which has {count} orientations, n", n, 0, count - 1)
     before = sum(math.prod(setup.shapes[coarser]) for coarser in range(J_min, j))
     return before + n * rows * columns, rows, rows * columns, count * rows * columns

@@ -80,7 +80,7 @@ def averaged(
     if is_mended:
         least[at] = most[at] = own
     # A repeated column is the first again.
-    same = new.locate(*new.positions()).ravel() if isinstance(new, LatLon) else slice(None)
+    same = new.locate(*new.centres()).ravel() if isinstance(new, LatLon) else slice(None)
     out = out[same]
     if is_mended:
         _keep_mean(out, least[same], most[same], _mean(values, old), new)

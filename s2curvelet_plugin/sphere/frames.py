@@ -12,6 +12,9 @@ NAMES = {"G": "galactic", "C": "equatorial", "E": "ecliptic"}
 BODIES = ("earth", "moon", "sun", "mercury", "venus", "mars", "jupiter", "saturn", "body")
 # The header entries that name a frame.
 KEYS = re.compile("(?i)coordsys|skycoord|coordtyp|coordinate_frame")
+# The first axis of a FITS image in each frame, and what a planet's own cards call its longitude.
+AXES = {"G": "GLON", "E": "ELON", "C": "RA--", "supergalactic": "SLON", "earth": "TLON"}
+_PLANET = re.compile(r"PLANETO|(?!CR|HG)[A-Z]{2}LN-")
 _OF_2000 = r"(\W+(j?2000(\.0)?|icrs)\)?)?"
 _SPELLINGS = {
     "G": "g|gal(actic)?",
@@ -27,6 +30,14 @@ def named(text: object) -> str | None:
         return None
     known = (k for k, way in _SPELLINGS.items() if re.fullmatch(way, own.lower()))
     return next(known, own.lower() if own.lower() in BODIES else own)
+
+
+def of_axis(ctype: str) -> str | None:
+    """Return the frame that the CTYPE of a FITS image's longitude states."""
+    stated = [name for name, own in AXES.items() if ctype.ljust(4, "-").startswith(own)]
+    stated += ["body"] * bool(_PLANET.match(ctype))
+    stated += [ctype[:4]] * bool(re.match(r"(?!X)[A-Z]LON-", ctype))
+    return next(iter(stated), None)
 
 
 def checked(frame: object) -> str:

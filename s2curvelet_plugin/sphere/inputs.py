@@ -171,7 +171,7 @@ def map_in_projection(image: ArrayLike, wcs: Any, spin: int) -> tuple[Projected,
             "slice both alike, as astropy's Cutout2D does"
         )
     grid, own = Projected(pixels.shape[0], pixels.shape[1], wcs), wcs.wcs
-    frame = {"GLON": "G", "ELON": "E", "RA": "C", "XLON": None}.get(own.lngtyp, own.lngtyp)
+    frame = frames.of_axis(own.ctype[own.lng])
     is_old = own.radesys in ("FK4", "FK4-NO-E", "GAPPT") or abs(own.equinox - 2000) > 0
     if frame in ("C", "E") and is_old and own.radesys != "ICRS":
         frame = f"{frames.NAMES[frame]} {own.radesys} {own.equinox}"

@@ -22,10 +22,11 @@ VERTICAL = {
     "radius": "radi(us|i|al)|^r$",
     "elevation": "elevation|altitude|height",
 }
-# Attributes that say how values are stored, and are spent once they are decoded.
-STORAGE = re.compile(
-    "_FillValue|missing_value|scale_factor|add_offset|valid_(range|min|max)|actual_range|_Unsigned|grid_mapping|coordinates|bounds"
+# Attributes that are true only of the values as they were stored, and those that name other arrays.
+SPENT = re.compile(
+    "_FillValue|missing_value|scale_factor|add_offset|_Unsigned|valid_(range|min|max)|actual_range"
 )
+STORAGE = re.compile(f"{SPENT.pattern}|grid_mapping|coordinates|bounds")
 # Those that give a grid.
 PLACING = re.compile(
     "(?i)(healpix_)?(nside|order(ing)?|nest)|refinement_level|indexing_scheme|GRIB_(N|N[xy]|Nside|pl|ordering.*|grid.*|.*Points.*|.*GridPoint.*|[ij]Scans.*|[ij]Direction.*)"

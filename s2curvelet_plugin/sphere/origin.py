@@ -81,7 +81,7 @@ class Origin:
         require_room(grid, reality)
         pixels = grid.synthesise(flm, spin, reality, threads)
         if own is not None and self.is_partial:
-            mask = np.broadcast_to(self.hidden(*grid.positions()), grid.shape)
+            mask = np.broadcast_to(self.hidden(*grid.centres()), grid.shape)
             pixels[mask] = marker(grid, not reality)
         return pixels
 
@@ -117,7 +117,7 @@ def _same_centres(own: HarmonicGrid, other: HarmonicGrid) -> IntArray | None:
         return None
     if own.shape != other.shape and not (own.wraps and other.wraps):
         return None
-    (theta, phi), (own_theta, own_phi) = other.positions(), own.angles()
+    (theta, phi), (own_theta, own_phi) = other.centres(), own.angles()
     index = own.locate(theta, phi)
     steps = own_theta.flat[index[:, 0]] - theta[:, 0], np.sin((own_phi.flat[index[0]] - phi) / 2)
     return index if max(np.abs(each).max() for each in steps) < 1e-9 else None

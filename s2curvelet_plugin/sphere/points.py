@@ -76,7 +76,7 @@ def slice_text(metadata: Metadata) -> str:
         is_plain = (not value and "positive" not in attributes) or "grid_mapping_name" in attributes
         if name in chosen or not (is_plain or text in said.values()):
             said[name] = text
-    said |= {name: f"number {at}" for name, at in chosen.items() if name not in said}
+    said |= {name: f"index {at}" for name, at in chosen.items() if name not in said}
     line = ", ".join(f"{name} {text}" for name, text in said.items())
     return "".join(c for c in line if c.isprintable())
 
@@ -115,8 +115,8 @@ def index_of(coordinate: "DataArray", wanted: Any) -> int:
     )
     if len(found) > 1:
         raise ValueError(
-            f"{name}={wanted} fits {listed([f'{texts[at]} (number {at})' for at in found], 6)}; "
-            f"say more, or choose by number with select (--select {name}=N)"
+            f"{name}={wanted} fits {listed([f'{texts[at]} (index {at})' for at in found], 6)}; "
+            f"say more, or choose by index with select (--select {name}=N)"
         )
     if not len(found):
         choices = texts if len(texts) <= 40 else [*texts[:3], "...", *texts[-2:]]

@@ -116,7 +116,7 @@ def _harmonic(signal: Parts, grid: HarmonicGrid, matrix: RealArray | None, threa
     pixels = _without_holes(signal, evaluate, threads)
     if not signal.origin.is_partial:
         return Moved(pixels, made[0] if grid.whole is grid else None, True)
-    places = frames.turned(None if matrix is None else matrix.T, *grid.positions())
+    places = frames.turned(None if matrix is None else matrix.T, *grid.centres())
     hidden = np.broadcast_to(signal.origin.hidden(*places), grid.shape)
     pixels[hidden] = marker(grid, not signal.reality)
     return Moved(pixels, None, True)

@@ -27,7 +27,7 @@ def further_axes(array: "DataArray") -> dict[str, int]:
     return {str(dim): size for dim, size in array.sizes.items() if dim not in sphere}
 
 
-def positions_in(
+def indices_in(
     array: "DataArray", select: Mapping[str, int] | None, where: Mapping[str, Any] | None
 ) -> dict[str, int]:
     """Return the indices, from 0, of the slice that was chosen by index and by position."""
@@ -177,7 +177,7 @@ def given_map(
     where: Mapping[str, Any] | None = None,
 ) -> tuple[Array, HarmonicGrid, Metadata]:
     """Return the values, grid and metadata of what a user gave `Signal.from_xarray`."""
-    chosen = positions_in((arrays := given_arrays(array, spin))[0], select, where)
+    chosen = indices_in((arrays := given_arrays(array, spin))[0], select, where)
     slices = Slices.of(arrays, spin)
     for name in (k for k, size in slices.sizes.items() if size > 1 and k not in chosen):
         raise ValueError(

@@ -30,7 +30,7 @@ class GaussLegendre:
     def theta(self) -> RealArray:
         return ducc0.misc.GL_thetas(self.L)
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         return self.theta[:, None], np.pi * np.arange(2 * self.L) / self.L
 
 

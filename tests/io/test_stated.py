@@ -366,3 +366,11 @@ def test_real_files_give_their_values_at_their_places(run, data):
                 assert {k: v for k, v in a.header.items() if k != "COMMENT"}.items() <= dict(
                     b.header
                 ).items()
+
+
+def test_frame_that_contradicts_the_file_is_said_to_move_nothing():
+    hp.write_map("in.fits", np.arange(48.0), coord="C", dtype=float)
+    with pytest.warns(UserWarning, match="frame is C, and is only relabelled as G"):
+        relabelled = s2c.read("in.fits", frame="G")
+    assert relabelled.frame == "G"
+    assert np.array_equal(relabelled.to_healpix(), s2c.read("in.fits", frame="C").to_healpix())

@@ -153,7 +153,7 @@ def test_every_map_of_a_fits_file_changes(run, shells):
     ("where", "message"),
     [
         ({"level": 25}, "nowhere 25; choose from 850 hPa, 0.1 hPa"),
-        ({"time": "2001"}, "fits 2001-01-01 .number 0.; 2001-02-01"),
+        ({"time": "2001"}, "fits 2001-01-01 .index 0.; 2001-02-01"),
         ({"time": "2001-1-2"}, "nowhere"),
         ({"depth": 1}, "coordinate to choose by"),
         ({"member": 4}, "nowhere 4; choose from 3"),
@@ -168,7 +168,7 @@ def test_value_that_names_no_one_slice_is_refused(where, message):
 def test_value_is_not_taken_for_a_number_in_a_real_model(data):
     path = data("mantle_saw642an_repeated_depths.nc")
     depths = stored(path).depth.values
-    with pytest.raises(ValueError, match="choose by number"):
+    with pytest.raises(ValueError, match="choose by index"):
         s2c.read(path, where={"depth": depths[np.flatnonzero(np.diff(depths) == 0)[0]]})
     signal = s2c.read(data("mantle_s362ani_vs.nc"), where={"depth": 25})
     assert signal.to_pixels().min() == pytest.approx(4.1828)

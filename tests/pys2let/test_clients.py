@@ -163,3 +163,13 @@ def test_modules_can_be_inspected_after_install():
         "print(inspect.getfile(module) == s2c.pys2let.__file__)"
     )
     assert result.stdout == "True\n", result.stderr
+
+
+@pytest.mark.usefixtures("real_pys2let_afterwards")
+def test_index_warns_where_a_loop_up_to_the_clients_n_would_miss_orientations():
+    arguments = 4, 0, 2, 16, 3, 2, 0
+    with pytest.warns(UserWarning, match="more orientations than N=3"):
+        *_, one, whole = ours.install(family="curvelet", layout="full").wav_ind(*arguments)
+    assert whole // one == 31
+    *_, one, whole = ours.install(family="curvelet", layout="full", N=3).wav_ind(*arguments)
+    assert whole // one == 5

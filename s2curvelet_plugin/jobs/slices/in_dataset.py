@@ -21,7 +21,7 @@ from ...options import ReadOptions
 from ...sphere.cf_grids import is_placing, sphere_dims
 from ...sphere.cf_values import import_geo
 from ...sphere.metadata import Metadata
-from ...sphere.slices import Slices, further_axes, positions_in
+from ...sphere.slices import Slices, further_axes, indices_in
 from ..job import Job
 from ..whole_files import report_left_out
 from .blocks import over_slices
@@ -47,7 +47,7 @@ def prepared(
     is_several = isinstance(field, list | tuple) and not (spin or makes_table)
     asked: list[Any] = [{"field": name} for name in cast(Any, field)] if is_several else [{}]
     arrays, whole = container.variables(file, options | asked.pop(0))
-    chosen = positions_in(arrays[0], options.get("select"), options.get("where"))
+    chosen = indices_in(arrays[0], options.get("select"), options.get("where"))
     found = [(arrays, spin)]
     if whole.components and not (spin or "field" in options or makes_table):
         found *= arrays[0].name not in whole.components

@@ -1,6 +1,5 @@
 """What the slices have become, as labelled arrays or as one table."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +12,7 @@ from ...measure.filaments import Filaments
 from ...sphere import labelled, points
 from ...sphere.cf_values import import_geo
 from ...sphere.grids.rings import HarmonicGrid
+from ...sphere.labelled import SPENT
 from ...sphere.metadata import Metadata
 from ...sphere.slices import Slices
 
@@ -21,10 +21,6 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 ALL_MISSING = "every value of the array is missing"
-# Attributes that are true only of the values as they came.
-_SPENT = re.compile(
-    "_FillValue|missing_value|scale_factor|add_offset|_Unsigned|valid_(range|min|max)|actual_range"
-)
 
 
 class Drawn(NamedTuple):
@@ -53,7 +49,7 @@ def table_in(result: object) -> "Table | None":
 def _attributes(made: Drawn, slices: Slices, came: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of an array's attributes that are still true, and any new unit or frame."""
     own, before = made.metadata, slices.shared
-    kept = {key: value for key, value in came.items() if not _SPENT.fullmatch(key)}
+    kept = {key: value for key, value in came.items() if not SPENT.fullmatch(key)}
     if made.grid != slices.grid:
         kept = {
             k: v

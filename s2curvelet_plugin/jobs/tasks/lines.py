@@ -52,11 +52,11 @@ def _filaments(job: "Job") -> None:
         return write_table(job.path, table, overwrite=job.overwrite)
     signal = _signal(job, maps := job.options.get("maps"))
     found = filaments(signal, **job.options_for(signal))
-    job.show(found)
     found.write(job.path, overwrite=job.overwrite)
     if maps:
         found.write_maps(maps, overwrite=job.overwrite)
         _log.info("wrote %s", maps)
+    job.show(found)  # last, since a reader such as `head` may close the pipe
 
 
 TASKS = [
@@ -82,7 +82,8 @@ TASKS = [
         _filaments,
         """List the filaments of a map, and measure them.
 
-        Position angles run from north through east, in the coordinates of IN.
+        Places and position angles, from north through east, are in the frame of IN. For another,
+        use `convert --frame` first.
         """,
         "The catalogue: .fits or .ecsv.",
         {

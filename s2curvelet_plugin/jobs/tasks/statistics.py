@@ -58,9 +58,9 @@ def _statistics(job: "Job") -> None:
         table = each.run(replace(job, options=own), partial(statistics, other=other), True)
     else:
         table = statistics(signal := job.signal(), _other(job, signal, other, second), **own)
-    job.show(table)
     if job.output:
         write_table(job.output, table, overwrite=job.overwrite)
+    job.show(table)
 
 
 TASKS = [

@@ -114,6 +114,7 @@ class Filaments:
         table, count = self.catalogue, len(self.catalogue)
         kind = "Edges" if table.meta.get("polarity") == "edge" else "Filaments"
         title = f"{kind}: {count}, of width about {math.degrees(self.width):.3g} deg"
+        title += f", in the {frame} frame" if (frame := table.meta.get("frame")) else ""
         names = [name for name in table.colnames if not re.search("spine|_error|_km", name)]
         shown = table[names][:_PRINTED_ROWS]
         rest = [f"and {count - len(shown)} more"] * (count > len(shown))

@@ -124,7 +124,7 @@ class _Answers:
 
 def _pixels_near(rings: Rings, canvas: Canvas) -> IntArray:
     """Return the pixel of some rings that is nearest to each of a canvas."""
-    (thetas, firsts, counts, starts), (theta, phi) = geometry_of(rings), canvas.grid.positions()
+    (thetas, firsts, counts, starts), (theta, phi) = geometry_of(rings), canvas.grid.centres()
     ring = np.searchsorted((thetas[1:] + thetas[:-1]) / 2, theta)
     steps = np.rint((phi - firsts[ring]) * counts[ring] / (2 * np.pi)).astype(int)
     return (starts[ring] + steps % counts[ring]).reshape(-1)

@@ -93,4 +93,4 @@ def unresolved(learner: Learner, grid: HarmonicGrid) -> RealArray | float:
     excesses = [own for part, own in pairs if own and part.is_sharp and part.variances is not None]
     if not excesses or not all(own.by_cell.any() for own in excesses):
         return 0.0
-    return np.min([each.at(*grid.positions()) for each in excesses], axis=0)
+    return np.min([each.at(*grid.centres()) for each in excesses], axis=0)

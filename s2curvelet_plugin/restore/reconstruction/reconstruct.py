@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -41,7 +41,7 @@ _FEWEST = 10
 _LAM = 5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction:
     """The sky that some observations show, and how well they show it.
 
@@ -69,7 +69,10 @@ class Reconstruction:
     chi2: float
     """The squared residuals over the stated variances, for each datum that the fit leaves free. It
     is 1 where the noise is as stated, and 4 where its rms is twice that."""
-    _error: Callable[[np.random.Generator], ComplexArray] = field(repr=False)
+    _error: Callable[[np.random.Generator], ComplexArray]
+
+    def __repr__(self) -> str:
+        return f"<Reconstruction of {self.signal!r}, chi2={self.chi2:.3g}>"
 
     def draw(self, seed: int | np.random.Generator | None = None) -> Signal:
         """Return a sky that fits the data as well as the true one does, and has its power.
@@ -269,4 +272,6 @@ def _report(estimate: Estimate, effort: Effort) -> None:
             checks.ConvergenceWarning,
         )
     else:
-        _log.info("converged; the atoms' own variances are trusted to %.0f%%", 100 * estimate.trust)
+        _log.info(
+            "converged; the map is %.0f%% sparse, and the rest Gaussian", 100 * estimate.trust
+        )

@@ -45,7 +45,7 @@ WEIGHING = Weighing()
 
 def _kernel(frame: Frame, key: Key) -> RealArray:
     """Return κ up to the scale's band-limit, without the degrees that a spin lacks."""
-    kernel = frame.tiling.kernel(None if key == "scaling" else key)
+    kernel = frame.tiling.kernel(key)
     return (kernel * (np.arange(frame.L) >= abs(frame.spin)))[: frame.band(key).scale.degrees.stop]
 
 

@@ -69,7 +69,7 @@ class Separation:
         key, grid = frame_of(self.transform).band(j).key, self._footprint.grid
         out, ones = np.zeros((len(self._inputs), *grid.shape)), np.ones(grid.shape)
         if (own := self._scales.get(key)) is not None:
-            atoms = Atoms(*grid.positions(), np.zeros(()))
+            atoms = Atoms(*grid.centres(), np.zeros(()))
             for i, weights in zip(own.channels, own.weights, strict=True):
                 add_weighted(out[i], ones, weights.mean(axis=-1, keepdims=True), atoms)
         return out

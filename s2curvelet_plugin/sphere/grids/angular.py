@@ -60,7 +60,7 @@ class Angular(Scattered):
         right, up = np.sin(theta) * np.sin(turn), np.cos(theta)
         return np.arctan2(np.hypot(right, up), np.sin(theta) * np.cos(turn)), np.arctan2(up, right)
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         angle, bearing = self.polar()
         turn = np.arctan2(np.sin(angle) * np.cos(bearing), np.cos(angle))
         theta = np.arccos(np.sin(angle) * np.sin(bearing))
@@ -95,7 +95,7 @@ class Angular(Scattered):
 
     def _on_even(self) -> Array:
         """Return the fractional row and column of each pixel of the even grid."""
-        return self._in_image(*self._seen_at(*self.even.positions()))
+        return self._in_image(*self._seen_at(*self.even.centres()))
 
     def analyse(self, pixels: Array, L: int, spin: int, threads: int) -> ComplexArray:
         """Interpolate by cubic splines onto an even grid twice as fine, and integrate there."""
@@ -127,4 +127,4 @@ def _disc(grid: Angular) -> tuple[RealArray, RealArray]:
     """Return the pixels' areas, and the angles of those in the disc. A solver asks at each step."""
     angle = grid.polar()[0]
     areas = np.where(angle < np.pi, np.sinc(angle / np.pi) * (2 * np.pi / grid.size) ** 2, 0)
-    return read_only(areas), np.stack([each[areas > 0] for each in grid.positions()], axis=-1)
+    return read_only(areas), np.stack([each[areas > 0] for each in grid.centres()], axis=-1)

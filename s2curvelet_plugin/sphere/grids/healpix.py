@@ -99,7 +99,7 @@ class Healpix(HarmonicGrid):
         here = self.to_rings(np.array(values, dtype=np.float32).reshape(self.shape), threads)
         return self.from_rings(smoothing.on_rings(here, self.rings(), steps, threads), threads)
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         return self.angles_of(slice(None))
 
     def angles_of(self, run: slice | IntArray) -> tuple[RealArray, RealArray]:

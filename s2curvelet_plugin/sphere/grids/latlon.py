@@ -228,7 +228,7 @@ class LatLon(HarmonicGrid):
     def rings(self) -> Rings:
         return self._layout.rings
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         rings, _, _, rows, columns = self._layout
         return rings.theta[rows, None], (rings.phi0[0] + 2 * np.pi * columns / rings.nphi[0]) % (
             2 * np.pi

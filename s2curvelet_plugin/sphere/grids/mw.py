@@ -84,7 +84,7 @@ class McEwenWiaux(HarmonicGrid):
     def rings(self) -> Rings:
         return Rings.regular(self.theta, self.shape[1])
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         return self.theta[:, None], self.phi
 
     def pixel_areas(self) -> RealArray:

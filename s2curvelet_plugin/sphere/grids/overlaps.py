@@ -61,7 +61,7 @@ def _lattice(grid: HarmonicGrid) -> _Lattice:
     cuts = np.r_[0, np.cumsum(grid.ring_areas())]
     rows = np.where(grid.covers(rings.theta), grid.locate(rings.theta, np.array(start)), -1)
     phi = start + 2 * np.pi * np.arange(count) / count
-    inside = grid.covers(grid.positions()[0][0], phi)
+    inside = grid.covers(grid.centres()[0][0], phi)
     columns = np.where(inside, grid.locate(rings.theta[0], phi) % width, -1)
     return _Lattice(0, 2 * cuts / cuts[-1], rows, columns, start / (2 * np.pi))
 

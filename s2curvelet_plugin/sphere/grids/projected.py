@@ -200,9 +200,9 @@ class Projected(Scattered):
 
     @cached_property
     def places(self) -> RealArray:
-        return np.stack([each[self._layout.areas > 0] for each in self.positions()], axis=-1)
+        return np.stack([each[self._layout.areas > 0] for each in self.centres()], axis=-1)
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         return self._layout.theta, self._layout.phi
 
     def pixel_areas(self) -> RealArray:

@@ -38,7 +38,7 @@ class Reduced(HarmonicGrid):
         counts = np.diff(np.r_[0, np.flatnonzero(np.diff(lat)) + 1, len(lat)])
         if len(counts) < 2 or counts.min() < 2 or not np.isfinite([lat, lon]).all():
             return None
-        theta, phi = (grid := cls(tuple(counts), float(lon[0]))).positions()
+        theta, phi = (grid := cls(tuple(counts), float(lon[0]))).centres()
         down = (np.radians(90 - lat) - theta) * len(counts) / np.pi
         across = np.sin((np.radians(lon) - phi) / 2) * np.repeat(counts, counts) / np.pi
         return grid if np.abs([down, across]).max() < _TOLERANCE else None
@@ -67,7 +67,7 @@ class Reduced(HarmonicGrid):
     def _of_pixels(self, by_ring: Array) -> Array:
         return np.repeat(by_ring, self.counts)
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         rings = self.rings()
         turns = (np.arange(rings.size) - self._of_pixels(rings.starts)) / self._of_pixels(
             rings.nphi

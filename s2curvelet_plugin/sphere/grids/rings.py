@@ -200,7 +200,7 @@ class HarmonicGrid(Grid):
         """Return rings from whose values `from_rings` makes a map."""
 
     @abstractmethod
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         """Return `angles()` as the smallest arrays that broadcast to a map."""
 
     @abstractmethod
@@ -208,7 +208,7 @@ class HarmonicGrid(Grid):
         """Return `areas()` as the smallest array that broadcasts to a map."""
 
     def angles(self) -> tuple[RealArray, RealArray]:
-        theta, phi = self.positions()
+        theta, phi = self.centres()
         return np.broadcast_to(theta, self.shape), np.broadcast_to(phi, self.shape)
 
     def holding(self, theta: RealArray, phi: RealArray) -> IntArray:

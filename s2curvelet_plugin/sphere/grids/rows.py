@@ -71,7 +71,7 @@ class Rows(HarmonicGrid):
     def rings(self) -> Rings:
         return Rings.regular(self.theta, self.columns, self._first_phi)
 
-    def positions(self) -> tuple[RealArray, RealArray]:
+    def centres(self) -> tuple[RealArray, RealArray]:
         phi = self._first_phi + 2 * np.pi * np.arange(self.columns) / self.columns
         return self.theta[:, None], phi % (2 * np.pi)
 

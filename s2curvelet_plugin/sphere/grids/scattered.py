@@ -64,12 +64,12 @@ class Scattered(HarmonicGrid):
         return self.even.rings()
 
     def from_rings(self, values: Array, threads: int) -> Array:
-        return np.where(self.pixel_areas() > 0, values[self.even.holding(*self.positions())], 0)
+        return np.where(self.pixel_areas() > 0, values[self.even.holding(*self.centres())], 0)
 
     @cached_property
     def _under_rings(self) -> IntArray:
         """The pixel at each point of the rings; beyond a region, one past the last."""
-        (theta, phi), size = self.even.positions(), self.pixel_areas().size
+        (theta, phi), size = self.even.centres(), self.pixel_areas().size
         out = np.full(self.even.shape, size, np.min_scalar_type(size))
         for row in np.flatnonzero(self.covers(theta[:, 0])):
             inside = self.covers(*np.broadcast_arrays(theta[row], phi))

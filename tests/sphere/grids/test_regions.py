@@ -238,3 +238,13 @@ def test_maps_of_results_lie_as_the_image_does(run, code):
         "FK4",
         None,
     ]
+
+
+@pytest.mark.parametrize(
+    ("axes", "frame"), [("TL", "earth"), ("SL", "supergalactic"), ("GL", "G"), ("HL", "HLON")]
+)
+def test_frame_of_a_projection_is_the_same_from_a_file_and_from_an_array(axes, frame):
+    header = header_of("TAN", (8, 8), 3, axes=(f"{axes}ON", f"{axes}AT"))
+    fits.writeto("in.fits", np.ones((8, 8)), header)
+    assert s2c.Signal.from_wcs(np.ones((8, 8)), WCS(header)).frame == frame
+    assert s2c.read("in.fits").frame == frame

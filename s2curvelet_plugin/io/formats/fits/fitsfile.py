@@ -35,11 +35,7 @@ _STRUCTURAL = re.compile(
     r"|DATASUM|DATAM(IN|AX)|T(TYPE|FORM|UNIT|NULL|SCAL|ZERO|DISP|DIM|BCOL|COMM|[DL]MIN|[DL]MAX)\d+"
 )
 _RESERVED = ("END", "CONTINUE", "NSIDE", "ORDERING", "INDXSCHM", "POLCCONV", "COORDSYS", "L")
-# The first axis of a FITS image in each frame.
-AXES = {"G": "GLON", "E": "ELON", "C": "RA--", "supergalactic": "SLON", "earth": "TLON"}
 LATITUDE = re.compile(r"DEC|.LAT|..LT")
-# What a planet's own cards call its longitude.
-_PLANET = re.compile(r"PLANETO|(?!CR|HG)[A-Z]{2}LN-")
 _CELESTIAL = re.compile(r"^[GCE]$|(?i:galac|eclip|equat|fk4|b1950)")
 _FRAME_CARDS = ("COORDSYS", "SKYCOORD", "COORDTYP", "FRAME", "RADESYS", "RADECSYS", "EQUINOX")
 
@@ -236,15 +232,14 @@ def coordinate_system(*headers: fits.Header) -> str | None:
     """Return the frame that some headers state, the first of which outranks the others."""
     axis, system = word("CTYPE1", *headers), word("RADESYS", *headers) or word("RADECSYS", *headers)
     axis = word("CTYPE2", *headers) if LATITUDE.match(axis) else axis
-    stated = [name for name, own in AXES.items() if axis.ljust(4, "-").startswith(own)]
+    by_axis = frames.of_axis(axis)
+    stated = [by_axis] if by_axis and by_axis in frames.AXES else []
     stated += filter(None, (frames.named(card(key, *headers)) for key in _FRAME_CARDS[:3]))
     # Cameras number their exposures with this one.
     if (own := frames.named(card("FRAME", *headers))) and _CELESTIAL.search(own):
         stated.append(own)
     stated += ["C"] * bool(system and not axis)
-    stated += ["body"] * bool(_PLANET.match(axis))
-    stated += [axis[:4]] * bool(re.match(r"(?!X)[A-Z]LON-", axis))
-    frame, equinox = next(iter(stated), None), word("EQUINOX", *headers).lstrip("JB")
+    frame, equinox = next(iter(stated), by_axis), word("EQUINOX", *headers).lstrip("JB")
     if not equinox and axis.startswith("RA") and re.match("19[0-7]", word("EPOCH", *headers)):
         equinox = word("EPOCH", *headers)  # as that card was called
     is_old = (

@@ -11,12 +11,13 @@ from astropy.io import fits
 from ...._support import checks
 from ...._support.arrays import RealArray
 from ....options import ReadOptions
+from ....sphere.frames import AXES
 from ....sphere.grids.latlon import LatLon, grid_at
 from ....sphere.grids.projected import WCS_CARDS, Projected
 from ....sphere.grids.rings import HarmonicGrid
 from ....sphere.grids.rows import Rows
 from ....sphere.metadata import Metadata
-from .fitsfile import AXES, LATITUDE, card, word
+from .fitsfile import LATITUDE, card, word
 
 # Rows and columns may stray from circles of latitude and longitude by this share of a pixel.
 _STRAY = 0.01
