@@ -121,7 +121,7 @@ def accuracy():
 
 def large():
     rows, grid = [], s2c.Grid.of("healpix", nside=256)
-    for name in "panorama", "gravity", *HARD:
+    for name in "panorama", "uneven Gaussian":
         alm, at = truth(name, 512, 21), judged(name, 256)
         sky = hp.alm2map(alm, 256)
         alm, sky = alm / sky[at].std(), sky / sky[at].std()
