@@ -153,7 +153,7 @@ def _warn_if_uneven(scene: Scene) -> None:
 
 def _tried(name: str, scene: Scene, every: Mapping[str, PlanOptions]) -> list[dict[str, Any]]:
     """Return each family's score in one job, and its time."""
-    results = []
+    results, refusals = [], []
     with warnings.catch_warnings(), reporting.quietly():
         # They concern the mock data, and the row's remainder_share says what a family cannot see.
         warnings.simplefilter("ignore", UserWarning)
@@ -161,11 +161,17 @@ def _tried(name: str, scene: Scene, every: Mapping[str, PlanOptions]) -> list[di
         with checks.ignoring():  # loads the compiled loops, so that the first family does not pay
             JOBS[name](Scene(Sky.of(example_sky(16), 1), 5, 2), np.random.default_rng(0))({})
         job = JOBS[name](scene, np.random.default_rng(1))
-        for options in every.values():
+        for label, options in every.items():
             own: Any = {k: v for k, v in options.items() if k not in ("L", "spin", "reality")}
             start = time.perf_counter()
-            score = job(own)
+            try:
+                score = job(own)
+            except ValueError as refusal:  # as of a hybrid, where a job has scales of its own
+                score = None
+                refusals.append(f"{label} has no score for {name}: {refusal}")
             results.append({"score": score, "seconds": time.perf_counter() - start})
+    for each in refusals:
+        checks.warn(each)
     return results
 
 
@@ -200,7 +206,7 @@ def compare(
     Parameters
     ----------
     signal
-        A map or harmonics, of any spin. Stations and lines need a real one.
+        A map or harmonics, of any spin. Stations and lines need a real one, with L ≥ 20.
     families
         Names, or a mapping from a label to options of `Transform`, `family` among them. The
         default is every installed family.

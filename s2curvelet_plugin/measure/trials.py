@@ -17,7 +17,7 @@ from .._support.arrays import Array, BoolArray, IntArray, RealArray
 from ..functions import plan_for
 from ..noise.model import pixel_size
 from ..options import PlanOptions
-from ..restore.compress import compress, relative_error
+from ..restore.compress import compress
 from ..restore.denoise import denoise
 from ..restore.inpaint import inpaint
 from ..restore.preparing import filled
@@ -36,6 +36,8 @@ Job = Callable[[PlanOptions], float | None]
 class Trials(NamedTuple):
     """The sizes of the trials. They were set for a job that is hard and can be done."""
 
+    # Stations and lines need this band-limit, which `filaments` does too.
+    coarsest: int = 20
     # Holes are discs of this radius on a whole sky, and at least so many pixels. They cover this
     # share of the known sky.
     hole_radius: float = math.radians(2)
@@ -51,6 +53,7 @@ class Trials(NamedTuple):
     line_length: float = 20.0
     line_height: float = 3.0
     line_share: float = 0.01
+    fewest_lines: int = 6
     # A Gaussian sky has 0.135% of its pixels above this significance.
     significant: float = 3.0
     # The logarithm of the foreground's strength in each channel, and the rms by which its spectral
@@ -121,7 +124,8 @@ class Scene:
 
     def places(self, count: float, rng: np.random.Generator) -> IntArray:
         """Return the flat indices of some known pixels, which lie evenly at random."""
-        return rng.choice(self.areas.size, max(round(count), 1), False, self.areas.ravel())
+        size = min(max(round(count), 1), np.count_nonzero(self.areas))
+        return rng.choice(self.areas.size, size, False, self.areas.ravel())
 
     @property
     def noise_rms(self) -> float:
@@ -178,7 +182,7 @@ def _holes(scene: Scene, rng: np.random.Generator) -> Job:
 
 
 def _stations(scene: Scene, rng: np.random.Generator) -> Job:
-    if scene.sky.parts == 2:
+    if scene.sky.parts == 2 or TRIALS.coarsest > scene.sky.signal.L:
         return lambda options: None
     at = scene.places(min(TRIALS.stations, TRIALS.station_share * scene.sky.known.sum()), rng)
     theta, phi = np.degrees(scene.sky.grid.angles_of(at))
@@ -196,11 +200,12 @@ def _lines(scene: Scene, rng: np.random.Generator) -> Job:
     from scipy.spatial import KDTree
 
     sky, signal = scene.sky, scene.sky.signal
-    if sky.parts == 2:
+    if sky.parts == 2 or TRIALS.coarsest > signal.L:
         return lambda options: None
     (width,) = ladder(None, signal, None)
     length, lines = min(TRIALS.line_length * width, 1), np.zeros(scene.truth.size)
-    centres = scene.places(TRIALS.line_share * 4 * np.pi * sky.share / (length * width), rng)
+    count = TRIALS.line_share * 4 * np.pi * sky.share / (length * width)
+    centres = scene.places(max(count, TRIALS.fewest_lines), rng)
     tree = KDTree(scene.points, balanced_tree=False)
     for centre in scene.points[centres]:
         pole = np.cross(centre, rng.normal(size=3))
@@ -245,11 +250,16 @@ def _separation(scene: Scene, rng: np.random.Generator) -> Job:
 
 
 def _compression(scene: Scene, rng: np.random.Generator) -> Job:
+    sky, flm = scene.sky, scene.band_limited.flm.copy()
+    flm[0] = 0  # a large mean would take most of the terms
+    signal, whole = sky.bare(flm), sky.map_of(flm)
+    spread = whole - (0 if signal.spin else np.average(whole, weights=scene.areas))
+
     def job(options: PlanOptions) -> float:
-        plan = plan_for(signal := scene.band_limited, **options)
+        plan = plan_for(signal, **options)
         is_complex = any(map(np.iscomplexobj, plan.zeros().to_arrays()[0]))
         few = compress(signal, K=max(scene.numbers // (1 + is_complex), 1), family=plan)
-        return -20 * math.log10(max(relative_error(signal, plan.synthesis(few).flm), 1e-300))
+        return scene.gain(spread, scene.pixels(plan.synthesis(few)) - whole)
 
     return job
 

@@ -50,7 +50,7 @@ def _spread(signal: Signal) -> float:
     return math.sqrt(energy(signal.flm[1:]) or energy(signal.flm))
 
 
-def relative_error(truth: Signal, flm: ComplexArray) -> float:
+def _relative_error(truth: Signal, flm: ComplexArray) -> float:
     """Return the rms of a difference, as a share of the rms of the truth about its mean."""
     spread = _spread(truth)
     return math.sqrt(energy(truth.flm - flm)) / spread if spread else 0.0
@@ -190,7 +190,7 @@ def compress(
         atoms.fit(PURSUIT.last_fit_steps)
     result = plan.analysis(visible)  # for its grid and metadata
     result.flat = atoms.flat() * size
-    reached = relative_error(signal, plan.synthesis(result).flm)
+    reached = _relative_error(signal, plan.synthesis(result).flm)
     if error is not None and reached > error:
         message = f"error={error:g} is out of reach: {len(atoms.terms)} terms leave {reached:.3g}"
         checks.warn(message, checks.ConvergenceWarning)

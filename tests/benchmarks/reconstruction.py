@@ -12,7 +12,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 import s2curvelet_plugin as s2c
 
-from ..scenes import HARD, judged, noisy, real_file, scene
+from ..scenes import judged, noisy, real_file, scene
 from ..support import ROOT, python
 from ..surveys import KINDS, directions, lat_lon, survey, to_shear, truth, values_at
 from .harness import THREADS, floor, race, table, unchecked

@@ -92,6 +92,21 @@ def test_every_job_takes_any_signal_or_has_no_score(kind):
     assert all(found[job][0] > 0 for job in found.keys() - absent)
 
 
+def test_coarse_map_has_no_score_for_stations_or_lines_and_its_mean_takes_no_terms():
+    sky, jobs = s2c.example_sky(4), ["stations", "lines", "compression"]
+    plain, raised = (scores(each, jobs, ["axisymmetric"], numbers=9) for each in (sky, sky + 1e6))
+    assert plain["stations"] == plain["lines"] == [None]
+    assert raised["compression"] == pytest.approx(plain["compression"], abs=0.01)
+
+
+def test_family_that_a_job_refuses_is_named_and_costs_the_others_nothing():
+    families = {"hybrid": {"family": {2: "axisymmetric", 4: "curvelet"}}, "plain": {}}
+    with pytest.warns(UserWarning, match="hybrid has no score for stations"):
+        hybrid, plain = scores(s2c.example_sky(16), "stations", families)["stations"]
+    assert hybrid is None
+    assert plain > 0
+
+
 def test_map_that_its_brightest_pixels_decide_draws_a_warning():
     pixels = s2c.example_sky(8).to_healpix()
     pixels[5] = 1e6
