@@ -89,7 +89,7 @@ def test_bad_input_is_one_line_and_writes_nothing(run, arguments, message):
 def test_demo_reports_and_draws_and_replaces_nothing(run):
     with open("s2curvelet-demo.png", "w") as file:
         file.write("mine")
-    result = run("demo", "--nside", 16)
+    result = run("demo", "--nside", 64)
     facts = dict(line.split(maxsplit=1) for line in result.stdout.splitlines())
     before, after = (float(word) for word in facts["error"].split() if word[0] == "0")
     assert after < 0.6 * before

@@ -132,5 +132,6 @@ def test_too_few_iterations_draw_a_warning_and_threads_change_nothing():
         s2c.reconstruct(seen, iterations=5, tolerance=1e-3)
     one, two = (s2c.reconstruct(seen, threads=n) for n in (1, 2))
     assert one.signal.header["S2CSPARS"] > 0
-    assert np.array_equal(one.signal.flm, two.signal.flm)
-    assert np.array_equal(one.sigma.to_healpix(), two.sigma.to_healpix())
+    # The last bit of ducc0's transform of a map can vary from run to run.
+    assert one.signal.flm == pytest.approx(two.signal.flm, rel=0, abs=1e-12)
+    assert one.sigma.to_healpix() == pytest.approx(two.sigma.to_healpix(), rel=0, abs=1e-12)
