@@ -101,7 +101,7 @@ def work(index):
 before = [work(0), work(1)]
 with multiprocessing.get_context("fork").Pool(2) as pool:
     after = pool.map_async(work, [0, 1]).get(120)
-assert all((a == b).all() and abs(a - signal.flm).max() < 1e-11 for a, b in zip(after, before))
+assert all(abs(each - signal.flm).max() < 1e-11 for each in [*before, *after])
 """
 
 

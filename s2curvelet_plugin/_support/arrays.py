@@ -32,6 +32,11 @@ def energy(array: Array) -> float:
     return inner(array, array)
 
 
+def is_same(a: Array, b: Array) -> bool:
+    """Whether two arrays agree to rounding: one map's harmonics can vary in their last bit."""
+    return a.shape == b.shape and energy(a - b) <= 1e-26 * energy(a)
+
+
 def odd_step(size: int, count: int) -> int:
     """Return the step that takes about `count` of some values. It is odd, to favour no column."""
     return 1 + 2 * (size // count // 2)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, reporting
-from .._support.arrays import Array, RealArray, as_reals
+from .._support.arrays import Array, RealArray, as_reals, is_same
 from ..noise.model import Noise
 from ..sphere import degrees
 from ..sphere.signal import Signal
@@ -116,7 +116,7 @@ def _mixable(
     methods: Sequence[Method], skies: Sequence[Sky], given: Sequence[Noise | None]
 ) -> list[Noise]:
     """Return each channel's noise; or nothing, if mixing could bring noise into a quiet one."""
-    if all(np.array_equal(sky.signal.flm, skies[0].signal.flm) for sky in skies):  # as in grey
+    if all(is_same(sky.signal.flm, skies[0].signal.flm) for sky in skies):  # as in grey
         return []
     if any((sky.known != skies[0].known).any() for sky in skies):
         checks.warn("the channels lack different pixels, so each is denoised alone")

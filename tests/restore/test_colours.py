@@ -90,6 +90,7 @@ def test_command_denoises_colours_together(run):
 
 def test_grey_that_is_stored_as_colour_is_denoised_as_grey():
     grey = healpix(TRUTH[0] + 0.2 * UNIT_NOISE[0, 0])
+    channels = [grey, grey, grey * (1 + 1e-15)]  # as two transforms of one map may differ
     for sigma in 0.2, None:
         alone = s2c.denoise(grey, sigma=sigma).to_healpix()
-        assert error(s2c.denoise([grey] * 3, sigma=sigma)[1].to_healpix(), alone) < 1e-5
+        assert error(s2c.denoise(channels, sigma=sigma)[1].to_healpix(), alone) < 1e-5

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import checks, reporting
-from ..._support.arrays import BoolArray, ComplexArray, RealArray, energy
+from ..._support.arrays import BoolArray, ComplexArray, RealArray, energy, is_same
 from ...sphere import beams, degrees, masks
 from ...sphere.analysis import analysed
 from ...sphere.grids.rings import HarmonicGrid
@@ -87,7 +87,7 @@ def check_distinct(flms: list[ComplexArray], responses: RealArray) -> None:
     same = [
         (i, k)
         for i, k in pairs
-        if all(np.array_equal(flms[i][:stop], flms[k][:stop]) for stop in (_GLANCE, None))
+        if all(is_same(flms[i][:stop], flms[k][:stop]) for stop in (_GLANCE, None))
     ]
     for i, k in same if len(same) < len(pairs) else ():
         if (responses[:, i] != responses[:, k]).any():

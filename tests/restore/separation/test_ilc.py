@@ -221,8 +221,9 @@ def test_repeated_channel_gives_a_sound_answer_or_a_clear_error(sky, result):
     signals, beams = [*sky.signals(), sky.signals()[1]], [*sky.beams, sky.beams[1]]
     assert miss(s2c.ilc(signals, beams=beams), sky) < 1.1 * miss(result, sky)
     assert miss(s2c.ilc(signals, beams=beams, method="plain"), sky) < 2 * miss(result, sky)
-    with pytest.raises(ValueError, match="channels 1 and 5 are the same map"):
-        s2c.ilc(signals, keep=[1, 1, 1, 1, 1, 2])
+    for copy in signals[1], signals[1] * (1 + 1e-15):
+        with pytest.raises(ValueError, match="channels 1 and 5 are the same map"):
+            s2c.ilc([*signals[:5], copy], keep=[1, 1, 1, 1, 1, 2])
     with pytest.raises(ValueError, match="channel 5 is flat"):
         s2c.ilc([*signals[:5], 0 * signals[0] + 7])
 
