@@ -105,6 +105,7 @@ assert all(abs(each - signal.flm).max() < 1e-11 for each in [*before, *after])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.parametrize("variables", [{}, {"OMP_NUM_THREADS": "1"}])
 def test_used_plans_work_after_a_fork(variables):

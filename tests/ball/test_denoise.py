@@ -62,6 +62,7 @@ def test_harmonics_with_a_spin():
     assert rms(ball.denoise(noisy, sigma=0.03 * np.sqrt(2)).flm - flm) < 0.5 * rms(noise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_related", [True, False])
 @pytest.mark.parametrize(
     "sigma", [[0.03] * 4 + [3] + [0.03] * 3, [3] * 7 + [0.03], np.geomspace(0.03, 3, 8)]

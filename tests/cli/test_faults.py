@@ -38,6 +38,7 @@ main(["convert", sys.argv[3], "-o", "out.nc"])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "source"), [(signal.SIGINT, "in.fits"), (signal.SIGTERM, "in.nc")]
 )
@@ -48,6 +49,7 @@ def test_interrupt_within_xarrays_lock_stops_the_command(run, number, source):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -193,5 +195,6 @@ def test_application_holds_blas_at_one_thread(monkeypatch):
     assert seen == {1}
 
 
+@pytest.mark.slow
 def test_one_thread_holds_for_a_blas_that_is_loaded_later():
     assert python(ONE_THREAD, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}).stdout == "{1}\n"

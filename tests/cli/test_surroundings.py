@@ -111,6 +111,7 @@ def test_folder_that_cannot_be_written_is_refused_before_reading(run, monkeypatc
         assert "could not write" in run(*command, "absent.fits", "-o", "out.fits", code=1).stderr
 
 
+@pytest.mark.slow
 def test_terminal_that_lacks_a_character_gets_an_escape(tmp_path):
     s2c.write(tmp_path / "in.fits", s2c.example_sky(4))
     for arguments in (

@@ -143,6 +143,7 @@ OUTPUTS = ["c.h5", "m.fits", "m.fits.gz", "m.npy", "m.txt", "m.tif", "m.exr"]
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
 
 
+@pytest.mark.slow
 @linux_only
 def test_full_disk_leaves_the_old_output_and_nothing_else(tmp_path):
     for name in OUTPUTS:
@@ -157,6 +158,7 @@ def test_full_disk_leaves_the_old_output_and_nothing_else(tmp_path):
     )
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize("name", OUTPUTS[:2])
 def test_kill_during_a_write_leaves_the_old_output(tmp_path, name):

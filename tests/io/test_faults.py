@@ -70,6 +70,7 @@ assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before < 150_000
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
 def test_huge_promises_are_refused_before_allocating_under_a_memory_cap():
     def sparse(name, column, number, **cards):

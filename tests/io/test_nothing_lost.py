@@ -13,6 +13,7 @@ import s2curvelet_plugin as s2c
 WRITERS = [name for name in s2c.available_formats() if s2c.get_format(name).write]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", WRITERS)
 @pytest.mark.parametrize(("seed", "frame", "unit"), [(0, "G", "pix-1"), (1, "C", "uK")])
 def test_unit_frame_missing_pixels_and_sum(first, seed, frame, unit):

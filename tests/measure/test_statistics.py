@@ -189,6 +189,7 @@ def test_errors_of_a_strongly_correlated_pair_match_the_scatter():
         assert 0.6 < np.std([each[name] for each in rows]) / told[f"{name}_error"] < 1.6, name
 
 
+@pytest.mark.slow
 def test_survey_mask_agrees_with_the_whole_sky(data):
     signal = sky(7, 1 / (np.arange(128) + 1.0) ** 2, nside=64)
     mask = s2c.read(data("survey_mask_apodised.fits"))

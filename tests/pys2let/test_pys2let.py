@@ -226,6 +226,7 @@ def test_bad_lengths_and_N_are_refused():
         ours.analysis_px2wav(np.ones(120), 2, 8, 1, 0, 0, 0)
 
 
+@pytest.mark.slow
 def test_drop_in_is_silent_and_never_imports_pys2let():
     result = python(
         "import sys; from s2curvelet_plugin import pys2let as p\n"

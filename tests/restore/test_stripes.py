@@ -158,6 +158,7 @@ def test_stripes_are_named_though_their_level_is_misstated(level):
 HEIGHT = hp.pix2vec(64, np.arange(49152))[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [0, 0.01, 0.1, 0.3])
 def test_a_sample_serves_a_deep_field_about_as_its_noise_map_does(depth):
     sky, is_deep = scene("drawn", 64, 5), HEIGHT > 0.7
@@ -190,6 +191,7 @@ def test_stripes_go_from_a_small_footprint_as_from_the_whole_sky():
     assert lead(*errors) < 0.7
 
 
+@pytest.mark.slow
 def test_stripes_with_a_flat_spectrum_are_not_taken_for_white_noise():
     def upright(seed):
         """Keep the orders above 0.7 ℓ, which draws lines from north to south."""

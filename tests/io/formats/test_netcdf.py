@@ -132,6 +132,7 @@ def test_truncated_file_and_missing_extra_are_named(run, monkeypatch):
     assert "the extra geo" in run("info", "in.nc", code=1).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
 def test_slice_of_a_huge_file_is_read_under_a_cap_and_a_huge_slice_is_refused():
     for name, sizes in ("long.nc", (20_000, 180, 360)), ("wide.nc", (1, 40_000, 80_000)):

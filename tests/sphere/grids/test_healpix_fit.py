@@ -52,6 +52,7 @@ def test_small_fit_is_the_dense_least_squares_solution(size, real):
     assert error(Signal.from_healpix(pixels, L=L, spin=spin).flm, expected) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nside", "L", "spin"), [(16, 32, 0), (16, 32, -3), (17, 21, 2)])
 def test_fit_on_rings_is_the_dense_least_squares_solution(monkeypatch, nside, L, spin):
     monkeypatch.setattr(healpix_fit, "_GRAM_FROM", 16)

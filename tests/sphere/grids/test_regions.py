@@ -162,6 +162,7 @@ def line(lat, lon):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", ["TAN", "CAR"])
 def test_applications_work_on_a_cut_out(code):
     header = (
