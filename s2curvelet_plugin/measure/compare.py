@@ -83,7 +83,7 @@ def lines_of(comparison: Comparison, **headings: str) -> list[str]:
         table.append([str(row["label"]), *cells])
     if not (names := comparison.settings.get("jobs")):
         return reporting.aligned(table)
-    scores = [["job", *(str(row["label"]) for row in comparison.rows)]]
+    scores = [["job (higher is better)", *(str(row["label"]) for row in comparison.rows)]]
     for name in names:
         form = "{score:.0%}" if name == "lines" else "{score:.2f} dB"
         own = (row["jobs"][name] for row in comparison.rows)
@@ -153,7 +153,8 @@ def _warn_if_uneven(scene: Scene) -> None:
 
 def _tried(name: str, scene: Scene, every: Mapping[str, PlanOptions]) -> list[dict[str, Any]]:
     """Return each family's score in one job, and its time."""
-    results, refusals = [], []
+    results = []
+    refusals: dict[str, list[str]] = {}
     with warnings.catch_warnings(), reporting.quietly():
         # They concern the mock data, and the row's remainder_share says what a family cannot see.
         warnings.simplefilter("ignore", UserWarning)
@@ -168,10 +169,10 @@ def _tried(name: str, scene: Scene, every: Mapping[str, PlanOptions]) -> list[di
                 score = job(own)
             except ValueError as refusal:  # as of a hybrid, where a job has scales of its own
                 score = None
-                refusals.append(f"{label} has no score for {name}: {refusal}")
+                refusals.setdefault(str(refusal), []).append(str(label))
             results.append({"score": score, "seconds": time.perf_counter() - start})
-    for each in refusals:
-        checks.warn(each)
+    for reason, labels in refusals.items():
+        checks.warn(f"no score in {name} for {', '.join(labels)}: {reason}")
     return results
 
 

@@ -76,6 +76,12 @@ def placed(name: str, given: Any, grid: HarmonicGrid, like: Metadata, is_rms: bo
     nside. An rms is NaN where it is missing, and comes in the unit of `like`. Between grids, its
     square times the area of a pixel is averaged, which is the same at any resolution.
     """
+    # Masks of the sky are mostly Galactic, and WMAP's do not say so.
+    if isinstance(given, Pixels) and not given.metadata.frame and like.frame in ("C", "E"):
+        checks.warn(
+            f"{name} states no frame, and is taken to be {frames.NAMES[like.frame]}, like the map; "
+            "state its own, with frame= on reading it or with s2curvelet convert --in-frame"
+        )
     if hasattr(given, "dims"):  # a labelled array lies where its coordinates say
         given = Pixels(*slices.given_map(given, 0))
     if not isinstance(given, Pixels):

@@ -101,7 +101,7 @@ def test_coarse_map_has_no_score_for_stations_or_lines_and_its_mean_takes_no_ter
 
 def test_family_that_a_job_refuses_is_named_and_costs_the_others_nothing():
     families = {"hybrid": {"family": {2: "axisymmetric", 4: "curvelet"}}, "plain": {}}
-    with pytest.warns(UserWarning, match="hybrid has no score for stations"):
+    with pytest.warns(UserWarning, match="no score in stations for hybrid"):
         hybrid, plain = scores(s2c.example_sky(16), "stations", families)["stations"]
     assert hybrid is None
     assert plain > 0

@@ -55,6 +55,17 @@ def test_mask_in_another_frame_is_rotated(tmp_path):
     assert np.array_equal(missing[abs(sine - 0.3) > 0.02], sine[abs(sine - 0.3) > 0.02] < 0.3)
 
 
+def test_mask_with_no_frame_warns_on_an_equatorial_map(tmp_path):
+    hp.write_map(tmp_path / "sky.fits", SKY.to_healpix(), coord="C", dtype=float)
+    hp.write_map(tmp_path / "mask.fits", Z > 0.3, dtype=float)
+    with pytest.warns(UserWarning, match="mask states no frame, and is taken to be equatorial"):
+        read = s2c.read(tmp_path / "sky.fits", mask=tmp_path / "mask.fits")
+    with pytest.warns(UserWarning, match="mask states no frame"):
+        masked = s2c.read(tmp_path / "sky.fits").masked(s2c.read(tmp_path / "mask.fits"))
+    assert np.array_equal(read.missing, Z <= 0.3)
+    assert np.array_equal(masked.missing, Z <= 0.3)
+
+
 def test_mask_that_records_no_geometry_lies_as_the_map_does(tmp_path):
     hp.write_map(tmp_path / "sky.fits", Z, nest=True, dtype=float)
     np.save(tmp_path / "mask.npy", X > 0)
