@@ -31,9 +31,9 @@ HARD = "faint dust", "uneven Gaussian"
 SCENES = "CMB", "gravity", "panorama", "Earth by day", "Uffizi", "log dust", *HARD
 # Of the scenes in any table, those that had a say in an application's constants or steps.
 TUNED_ON = {
-    "denoise": {"Uffizi", "Earth", "log dust", "faint dust"},
+    "denoise": {"CMB", "Uffizi", "Earth", "log dust", "faint dust"},
     "inpaint": {"Earth by day", "log dust", "faint dust"},
-    "reconstruct": {"Earth by day"},
+    "reconstruct": {"Earth by day", "log dust", "faint dust"},
 }
 TUNED_ON |= {"compress": TUNED_ON["denoise"], "deconvolve": TUNED_ON["denoise"] | set(HARD)}
 

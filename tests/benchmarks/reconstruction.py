@@ -12,7 +12,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 import s2curvelet_plugin as s2c
 
-from ..scenes import judged, noisy, real_file, scene
+from ..scenes import judged, labelled, noisy, real_file, scene
 from ..support import ROOT, python
 from ..surveys import KINDS, directions, lat_lon, survey, to_shear, truth, values_at
 from .harness import THREADS, floor, race, table, unchecked
@@ -92,10 +92,10 @@ def _case(name, kind):
 
 
 def accuracy():
-    names = ["Uffizi", "Earth", "log dust", "CMB", "dust"]
+    names = ["Uffizi", "Earth", "CMB", "log dust", "dust"]
     with warnings.catch_warnings(action="ignore"):
         cases = [[_case(name, kind) for kind in range(4)] for name in names]
-    labels = [*names[:-1], "faint dust"]
+    labels = [labelled(name, "reconstruct") for name in (*names[:-1], "faint dust")]
     leads = [
         [label, *(" / ".join(f"{x:+.1f}" for x in each if np.isfinite(x)) for each, _ in row)]
         for label, row in zip(labels, cases, strict=True)
@@ -107,12 +107,12 @@ def accuracy():
     heads = [
         f"{kind} / {rival}" if rival else kind for kind, rival in zip(KINDS, CLASSIC, strict=True)
     ]
-    typical = np.median([each[0] for row in cases[:3] for each, _ in row])
-    worst = min(each[0] for row in cases[:4] for each, _ in row)
+    typical = np.median([each[0] for row in cases[:2] for each, _ in row])
+    worst = min(each[0] for row in cases[:3] for each, _ in row)
     return "\n\n".join(
         [
             table(["Lead in dB over the Wiener filter / a classic method", *heads], leads),
-            f"On the first three scenes the median lead over the Wiener filter is {typical:.2f} "
+            f"On the first two scenes the median lead over the Wiener filter is {typical:.2f} "
             f"dB. With the CMB, the least is {worst:.2f} dB.",
             table(["Errors within 2σ, outside / inside holes", *KINDS], shares),
         ]
