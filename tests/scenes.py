@@ -33,7 +33,7 @@ SCENES = "CMB", "gravity", "panorama", "Earth by day", "Uffizi", "log dust", *HA
 TUNED_ON = {
     "denoise": {"CMB", "Uffizi", "Earth", "log dust", "faint dust"},
     "inpaint": {"Earth by day", "log dust", "faint dust"},
-    "reconstruct": {"Earth by day", "log dust", "faint dust"},
+    "reconstruct": {"panorama", "Earth by day", "log dust", "faint dust"},
 }
 TUNED_ON |= {"compress": TUNED_ON["denoise"], "deconvolve": TUNED_ON["denoise"] | set(HARD)}
 

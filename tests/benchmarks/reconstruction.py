@@ -121,20 +121,19 @@ def accuracy():
 
 def large():
     rows, grid = [], s2c.Grid.of("healpix", nside=256)
-    for name in "panorama", "uneven Gaussian":
+    for name in "Potsdamer Platz", "panorama", "uneven Gaussian":
         alm, at = truth(name, 512, 21), judged(name, 256)
         sky = hp.alm2map(alm, 256)
         alm, sky = alm / sky[at].std(), sky / sky[at].std()
         own = survey(KINDS[0], alm, 21)
         seen, how = own.observe(own.noisy(22)), {"grid": grid, "threads": THREADS}
-        with warnings.catch_warnings(action="ignore"):
-            result = s2c.reconstruct(seen, **how)
-            best = s2c.reconstruct(seen, spectrum=hp.alm2cl(alm), prior="gaussian", draws=2, **how)
+        result = s2c.reconstruct(seen, **how)
+        best = s2c.reconstruct(seen, spectrum=hp.alm2cl(alm), prior="gaussian", draws=2, **how)
         miss = result.signal.to_healpix() - sky
         lead = 20 * np.log10((best.signal.to_healpix() - sky)[at].std() / miss[at].std())
         within = abs(miss) < 2 * result.sigma.to_healpix()
         shares = (f"{within[at & part].mean():.1%}" for part in (~own.holes, own.holes))
-        rows.append([name, f"{lead:+.1f}", " / ".join(shares)])
+        rows.append([labelled(name, "reconstruct"), f"{lead:+.1f}", " / ".join(shares)])
     header = ["Lead in dB over the Wiener filter", "Errors within 2σ, outside / inside holes"]
     return table(["A beam, holes and uneven noise, at nside 256", *header], rows)
 

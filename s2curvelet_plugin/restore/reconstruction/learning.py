@@ -30,10 +30,15 @@ class Learning(NamedTuple):
     settled: float = 0.1
     # The amplitude's many cells never come to such rest, and need not.
     amplitude_settled: float = 0.35
+    # After so many rounds that calm it is held, and only the noise is waited for. Where the sky is
+    # blank it would fall for ever, until the solver could not follow and the spectrum ran away.
+    calm_rounds: int = 4
     # It joins in once the spectrum changes by less than this.
     amplitude_from: float = 0.7
     # Each round's solves stop this share of σ from their end. The next round goes on from there.
     tolerance: float = 0.15
+    # Once the amplitude is calm they go further, or their own error would keep the spectrum moving.
+    calm_tolerance: float = 0.03
     steps: int = 40
     # No datum is weighted as more exact than these shares of what it gets from the degrees that its
     # neighbours do not resolve, and from the last octave. The solver would crawl, to gain nothing.
@@ -110,13 +115,13 @@ class Learner:
             self.likelihood, self.prior, self._probes, self.crew, LEARNING.steps
         )
 
-    def solve(self) -> None:
+    def solve(self, share: float = LEARNING.tolerance) -> None:
         """Filter the data, the simulated sky and the simulated noise."""
         self.prepare()
         survey, self._sky = self.survey, self.prior.sky(self._white)
         noise = survey.noise(self._variances - survey.stated, np.random.default_rng(4), False)
         data = [survey.values, survey.operator.forward(self._sky), noise]
-        tolerance = LEARNING.tolerance * self.posterior.reach
+        tolerance = share * self.posterior.reach
 
         def one(i: int) -> tuple[ComplexArray, RealArray]:
             start = self.solutions[i] if self.solutions else None
@@ -160,22 +165,27 @@ class Learner:
 
     def learn(self, atoms: AtomList | None) -> None:
         """Find all that was not given, and leave `posterior` ready for it."""
-        is_open = self._heights is not None or any(self.excesses)
+        is_open, calm = self._heights is not None or any(self.excesses), 0
         with reporting.task("learning the sky") as advance:
             for _ in range(LEARNING.rounds if is_open else 1):
-                self.solve()
+                self.solve(LEARNING.calm_tolerance if calm else LEARNING.tolerance)
                 prior, skies = self.prior, [*self.solutions, self._sky]
                 noises = [own.refine(each, used) for own, each, used in self._by_observation()]
                 change = max([self._refine_spectrum(), *noises])
                 is_settled = change < LEARNING.settled
                 if atoms and atoms.bands and change < LEARNING.amplitude_from:
                     self.amplitude = self.amplitude or Amplitude(atoms)
-                if self.amplitude:
+                if self.amplitude and calm < LEARNING.calm_rounds:
                     moved = self._refine_amplitude(self.amplitude, prior, skies)
                     is_settled &= moved < LEARNING.amplitude_settled
+                    calm += moved < LEARNING.amplitude_settled and self.prior.variances is not None
+                if calm == LEARNING.calm_rounds:
+                    is_settled = max(noises, default=0) < LEARNING.settled
                 advance(1)
-                if is_settled and not self._doubts_noise():
-                    break
+                if is_settled:
+                    if not self._doubts_noise():
+                        break
+                    calm = 0
         self.prepare()
 
     def _doubts_noise(self) -> bool:

@@ -52,6 +52,21 @@ def test_uneven_sky_beats_the_wiener_filter_and_has_small_errors_where_it_is_fai
         assert 0.5 < rms((ours / sigma)[part]) < 1.25
 
 
+@pytest.mark.parametrize("stated", [{}, {"noise_map": None}])
+@pytest.mark.slow
+def test_sky_that_is_half_blank_beats_the_wiener_filter(stated):
+    x = hp.pix2vec(64, np.arange(12 * 64**2))[0]
+    alm = unit_alm(scene("CMB", 64, 3) * np.clip(5 * x, 0, 1), 128)
+    own, truth = survey(KINDS[0], alm, 21), hp.alm2map(alm, 64)
+    values = own.noisy(22)
+    ours = s2c.reconstruct(own.observe(values, **stated))
+    best = s2c.reconstruct(own.observe(values), prior="gaussian", spectrum=hp.alm2cl(alm), draws=2)
+    miss, wiener = (each.signal.to_healpix() - truth for each in (ours, best))
+    assert rms(miss) < 0.95 * rms(wiener)
+    assert rms(miss[x < -0.3]) < 0.2 * rms(wiener[x < -0.3])
+    assert 0.8 < rms((miss / ours.sigma.to_healpix())[x > 0.3]) < 1.2
+
+
 def test_spectrum_is_found_through_a_beam_and_a_mask_and_draws_have_it():
     alm, fwhm = hp.map2alm(gaussian(SPECTRUM, NSIDE, 1), L - 1), 0.1
     seen = noisy(hp.alm2map(hp.almxfl(alm, hp.gauss_beam(fwhm, L - 1)), NSIDE), 0.05)
