@@ -6,6 +6,7 @@ from functools import cache
 import ducc0
 import healpy as hp
 import numpy as np
+from scipy.spatial import KDTree
 
 import s2curvelet_plugin as s2c
 
@@ -157,8 +158,8 @@ def discs(nside, count, degrees, seed=0):
     """Return the pixels within some discs at random places."""
     centres = np.random.default_rng(seed).normal(size=(count, 3))
     centres /= np.linalg.norm(centres, axis=1)[:, None]
-    points = np.array(hp.pix2vec(nside, np.arange(12 * nside**2)))
-    return (centres @ points).max(axis=0) > np.cos(np.radians(degrees))
+    points = np.transpose(hp.pix2vec(nside, np.arange(12 * nside**2)))
+    return KDTree(centres).query(points)[0] < 2 * np.sin(np.radians(degrees) / 2)
 
 
 def stripes(nside, seed, scans=1):

@@ -16,8 +16,10 @@ class AmplitudeRules(NamedTuple):
 
     # The finest cells have about so many harmonics each.
     cell_modes: float = 12.0
-    # Single precision bears this range of the atoms' variances, either way from 1.
-    variance_range: float = 1e6
+    # The atoms' variances keep to this range; single precision bears none higher. Where the sky is
+    # blank they would fall for ever, and from about 1e-4 what the atoms leak there misleads the
+    # spectrum, and both run away. The bound costs a nearly blank region about 1 dB.
+    variance_range: tuple[float, float] = (1e-2, 1e6)
     # The mean of a variance lies above its median, by this share of its logarithm's variance.
     doubt: float = 0.5
 
@@ -62,10 +64,10 @@ class Amplitude:
         common, doubt = refined(self._common, Powers(*(each.sum(axis=0) for each in powers)))
         if self.variances is None and not np.ptp(common):
             return 0.0
-        common += AMPLITUDE.doubt * doubt
-        before, limit = self._common + self._own, math.log(AMPLITUDE.variance_range)
+        before, limits = self._common + self._own, np.log(AMPLITUDE.variance_range)
+        common = np.clip(common + AMPLITUDE.doubt * doubt, *limits)
         own = [refined(a - common, Powers(*b))[0] for a, *b in zip(before, *powers, strict=True)]
-        step = np.clip(common + own, -limit, limit) - before
+        step = np.clip(common + own, *limits) - before
         self._pace *= 0.5 if np.sum(kept * step * self._last) < 0 else 1  # it swings to and fro
         self._common += self._pace * (common - self._common)
         self._last, self._own = step, before + self._pace * step - self._common

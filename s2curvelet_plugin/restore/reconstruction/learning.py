@@ -30,8 +30,8 @@ class Learning(NamedTuple):
     settled: float = 0.1
     # The amplitude's many cells never come to such rest, and need not.
     amplitude_settled: float = 0.35
-    # After so many rounds that calm it is held, and only the noise is waited for. Where the sky is
-    # blank it would fall for ever, until the solver could not follow and the spectrum ran away.
+    # After so many rounds that calm it is held, and only the noise is waited for: under a sky as
+    # uneven as dust the spectrum goes on swinging, to no gain.
     calm_rounds: int = 4
     # It joins in once the spectrum changes by less than this.
     amplitude_from: float = 0.7

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import s2curvelet_plugin as s2c
+from s2curvelet_plugin.restore.reconstruction import learning
 
 from ...scenes import discs, gaussian, noisy, rms, scene
 from ...support import error
@@ -52,9 +53,18 @@ def test_uneven_sky_beats_the_wiener_filter_and_has_small_errors_where_it_is_fai
         assert 0.5 < rms((ours / sigma)[part]) < 1.25
 
 
-@pytest.mark.parametrize("stated", [{}, {"noise_map": None}])
+@pytest.mark.parametrize(
+    ("stated", "rules"),
+    [
+        ({}, {}),
+        ({"noise_map": None}, {}),
+        ({}, {"settled": 0, "calm_rounds": 99, "calm_tolerance": 0.15}),
+    ],
+    ids=["plain", "noise not stated", "every round"],
+)
 @pytest.mark.slow
-def test_sky_that_is_half_blank_beats_the_wiener_filter(stated):
+def test_sky_that_is_half_blank_beats_the_wiener_filter(stated, rules, monkeypatch):
+    monkeypatch.setattr(learning, "LEARNING", learning.Learning(**rules))
     x = hp.pix2vec(64, np.arange(12 * 64**2))[0]
     alm = unit_alm(scene("CMB", 64, 3) * np.clip(5 * x, 0, 1), 128)
     own, truth = survey(KINDS[0], alm, 21), hp.alm2map(alm, 64)
