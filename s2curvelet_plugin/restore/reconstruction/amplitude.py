@@ -22,6 +22,9 @@ class AmplitudeRules(NamedTuple):
     variance_range: tuple[float, float] = (1e-2, 1e6)
     # The mean of a variance lies above its median, by this share of its logarithm's variance.
     doubt: float = 0.5
+    # A cell's simulated sky counts as at least this share of its mean. With round wavelets a cell
+    # may hold one atom, and dividing by its square would make an even sky look uneven.
+    least_sky: float = 0.25
 
 
 AMPLITUDE = AmplitudeRules()
@@ -58,7 +61,7 @@ class Amplitude:
         Return the rms change. With `keeps_level`, the spectrum is about to mend each band's level.
         """
         # The share of the simulated sky that was kept varies far less than its power does.
-        kept = kept * self._counts / (sky + 1e-30)
+        kept = kept * self._counts / (np.maximum(sky, AMPLITUDE.least_sky * self._counts) + 1e-30)
         levels = ((kept + noise).sum(axis=1) / (found.sum(axis=1) + 1e-30)) ** keeps_level
         powers = Powers(found * levels[:, None], kept, noise)
         common, doubt = refined(self._common, Powers(*(each.sum(axis=0) for each in powers)))

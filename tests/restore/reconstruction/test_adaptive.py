@@ -41,6 +41,17 @@ def test_gaussian_sky_gets_the_wiener_filter_and_honest_errors(kind):
     assert 0.92 < np.mean(shares) < 0.985
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+def test_round_wavelets_with_one_atom_to_a_cell_find_a_gaussian_sky_even(seed):
+    alm = unit_alm(scene("CMB", 64, seed), 128)
+    own, truth = survey(KINDS[1], alm, seed), hp.alm2map(alm, 64)
+    seen, how = own.observe(own.noisy(50)), {"L": 128, "draws": 2}
+    ours = s2c.reconstruct(seen, family="axisymmetric", **how)
+    even = s2c.reconstruct(seen, prior="gaussian", **how)
+    assert rms(ours.signal.to_healpix(64) - truth) < 1.01 * rms(even.signal.to_healpix(64) - truth)
+
+
 @pytest.mark.parametrize("family", ["curvelet", "directional", "axisymmetric"])
 @pytest.mark.slow
 def test_uneven_sky_beats_the_wiener_filter_and_has_small_errors_where_it_is_faint(family):
