@@ -124,7 +124,7 @@ class Scene:
 
     def places(self, count: float, rng: np.random.Generator) -> IntArray:
         """Return the flat indices of some known pixels, which lie evenly at random."""
-        size = min(max(round(count), 1), np.count_nonzero(self.areas))
+        size = min(max(round(count), 1), int(np.count_nonzero(self.areas)))
         return rng.choice(self.areas.size, size, False, self.areas.ravel())
 
     @property
