@@ -115,8 +115,8 @@ class Learner:
             self.likelihood, self.prior, self._probes, self.crew, LEARNING.steps
         )
 
-    def solve(self, share: float = LEARNING.tolerance) -> None:
-        """Filter the data, the simulated sky and the simulated noise."""
+    def solve(self, share: float) -> None:
+        """Filter the data, the simulated sky and the simulated noise, to this share of σ."""
         self.prepare()
         survey, self._sky = self.survey, self.prior.sky(self._white)
         noise = survey.noise(self._variances - survey.stated, np.random.default_rng(4), False)
